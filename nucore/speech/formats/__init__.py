@@ -1,0 +1,1 @@
+"""Readers of recognizers' files: one module for each toolkit."""
