@@ -1,0 +1,1 @@
+"""Benchmarks beside KenLM. Run one as `python -m benchmarks.NAME`."""

@@ -1,0 +1,5 @@
+"""`python -m nucore`."""
+
+from nucore.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `nucore` command: parse, call the library, print."""

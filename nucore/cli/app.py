@@ -1,0 +1,71 @@
+"""The command's entry point: the list of commands, and how a failure is told."""
+
+import io
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+import nucore
+from nucore.cli import describe, query, speech, train
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app.command()(train.train)
+app.command()(query.score)
+app.command("eval")(query.evaluate)
+app.command()(describe.info)
+app.command()(describe.verify)
+app.command()(query.generate)
+app.command()(speech.rescore)
+app.command()(speech.tune)
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Train nonuniform Markov language models, score text and rescore a recognizer's output."""
+    if version:
+        print(f"nucore {nucore.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that temporary files are removed on the way out."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise _Stopped(number)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # the locale never matters
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGTERM, _stop)
+    try:
+        status = app(prog_name="nucore", standalone_mode=False)
+        sys.stdout.flush()
+    except _Stopped as stopped:
+        status = _fail("interrupted; no file was changed", 128 + stopped.args[0])
+    except BrokenPipeError:  # the reader, such as `head`, has what it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 128 + signal.SIGPIPE
+    except (nucore.Error, OSError) as error:
+        status = _fail(str(error), 1)
+    except typer.TyperException as error:
+        status = _fail(f"{error.format_message().rstrip('.')}; see --help", 2)
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    return status

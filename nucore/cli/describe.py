@@ -1,0 +1,48 @@
+"""`nucore info` and `nucore verify`."""
+
+from typing import Any
+
+import nucore
+from nucore.cli.common import AsJson, ModelPath, print_json, table
+
+
+def info(model: ModelPath, as_json: AsJson = False) -> None:
+    """Describe a model."""
+    found = nucore.load(model, verify=False).info
+    if as_json:
+        print_json({"name": model.stem, **found.as_dict()})
+    else:
+        print(table({"name": model.stem, **summary(found)}))
+
+
+def verify(model: ModelPath) -> None:
+    """Check every checksum of a model."""
+    print(f"{model} is whole; its fingerprint is {nucore.load(model).info.fingerprint}")
+
+
+def summary(found: "nucore.ModelInfo") -> dict[str, object]:
+    rows: dict[str, object] = {
+        "model": f"{found.kind}, {found.estimator}, order {found.order}",
+        "text": f"unit {found.unit}, case {found.case}",
+        "vocabulary": f"{found.vocabulary_size:,}",
+        **{f"{length}-grams": f"{count:,}" for length, count in enumerate(found.ngram_counts, 1)},
+    }
+    if found.prune:
+        rows["pruned at"] = ",".join(map(str, found.prune))
+    if any(found.persistence):
+        rows["persistence"] = " ".join(f"{value:.2f}" for value in found.persistence)
+    for number, component in enumerate(found.components, 1):
+        rows[f"component {number}"] = f"{component['name']}, weight {component['weight']:.3f}"
+    if found.fit:
+        rows["fit"] = _describe_fit(found.fit)
+    rows["size"] = f"{found.size_bytes / 1e6:,.1f} MB" + ", compact" * found.compact
+    rows["format"] = f"version {found.format_version}, fingerprint {found.fingerprint}"
+    return rows
+
+
+def _describe_fit(fit: dict[str, Any]) -> str:
+    if perplexities := fit.get("deleted_perplexities"):
+        return f"deleted-block perplexity {perplexities[0]:.2f} to {perplexities[-1]:.2f} during EM"
+    text = f"held-out perplexity {fit['perplexity_before']:.2f} before, {fit['perplexity_after']:.2f} after"
+    text += f", on {fit['tokens']:,} tokens"
+    return text + "; no clear gain, so the Kneser-Ney starting point was kept" * bool(fit.get("kept_start"))

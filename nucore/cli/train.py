@@ -1,0 +1,82 @@
+"""`nucore train`."""
+
+import time
+from typing import Annotated, Literal
+
+import typer
+
+import nucore
+from nucore.cli.common import Encoding, Output, progress_bars, table
+from nucore.cli.describe import summary
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> object:
+    return typer.Option(help=text, rich_help_panel=panel, metavar=metavar)
+
+
+def train(
+    corpus: Annotated[
+        list[str], typer.Argument(help="Text files, one sentence a line; - is standard input.")
+    ],
+    output: Output,
+    order: Annotated[int, _option("Model", "The longest n-gram, from 1 to 16.")] = 5,
+    kind: Annotated[
+        Literal["nonuniform", "context", "state"], _option("Model", "How λ is read. ARPA holds only context.")
+    ] = "nonuniform",
+    estimator: Annotated[
+        Literal["learned", "paper", "kneser-ney"], _option("Model", "How the tables are filled.")
+    ] = "learned",
+    init: Annotated[
+        Literal["uniform", "jeffreys-perks", "natural-law"],
+        _option("Model", "The paper estimator's first λ."),
+    ] = "uniform",
+    blocks: Annotated[int, _option("Model", "How many blocks are deleted in turn for the fit.")] = 22,
+    iterations: Annotated[
+        int | None, _option("Model", "Passes of the fit: 12 for paper, 10 for learned.")
+    ] = None,
+    prune: Annotated[str | None, _option("Model", "Drop n-grams seen this often or less.", "0,0,1")] = None,
+    compact: Annotated[
+        bool, typer.Option("--compact", help="Store 16-bit values.", rich_help_panel="Model")
+    ] = False,
+    unit: Annotated[Literal["word", "char"], _option("Text", "What a token is.")] = "word",
+    case: Annotated[
+        Literal["keep", "lower", "upper"], _option("Text", "For the corpus and all queries.")
+    ] = "keep",
+    vocab: Annotated[str | None, _option("Text", "The vocabulary, one word a line.", "FILE")] = None,
+    min_count: Annotated[int | None, _option("Text", "Rarer words become <unk>.")] = None,
+    max_vocab: Annotated[int | None, _option("Text", "Keep this many of the most frequent words.")] = None,
+    encoding: Encoding = None,
+    threads: Annotated[int | None, _option("Resources", "By default, every core.")] = None,
+    memory: Annotated[str | None, _option("Resources", "By default, 3/4 of what is free.", "4G")] = None,
+    temp_dir: Annotated[
+        str | None, _option("Resources", "By default, the output's folder.", "FOLDER")
+    ] = None,
+    scheduler: Annotated[str | None, _option("Resources", "Run on this Dask cluster.", "ADDRESS")] = None,
+) -> None:
+    """Train a model on text."""
+    started = time.monotonic()
+    with progress_bars() as progress:
+        model = nucore.train(
+            corpus,
+            output,
+            order=order,
+            kind=kind,
+            estimator=estimator,
+            init=init,
+            blocks=blocks,
+            iterations=iterations,
+            prune=prune,
+            compact=compact,
+            unit=unit,
+            case=case,
+            vocab=vocab,
+            min_count=min_count,
+            max_vocab=max_vocab,
+            encoding=encoding,
+            threads=threads,
+            memory=memory,
+            temp_dir=temp_dir,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print(table({"wrote": output, **summary(model.info), "time": f"{time.monotonic() - started:.1f} s"}))

@@ -1,0 +1,269 @@
+"""A trained model, and every question that it answers."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nucore import report
+from nucore.arrays import Doubles
+from nucore.checks import list_of_texts, whole_number
+from nucore.errors import InputError, ModelFileError
+from nucore.opening import open_scorer
+from nucore.results import (
+    Candidate,
+    Sample,
+    Segment,
+    Segmentation,
+    State,
+    Token,
+    TokenArrays,
+    Totals,
+    log_scale,
+)
+from nucore.scoring.decode import SegmentArrays
+from nucore.scoring.forward import count_tokens
+from nucore.scoring.scorer import History, foreign_state
+from nucore.scoring.states import TOKEN_PADDING
+from nucore.store.reader import ModelFile
+from nucore.text.files import FilePath
+from nucore.text.lexicon import Encoded
+from nucore.text.rules import Text, encode
+from nucore.text.split import BOS, EOS, FIRST_PREDICTED, UNK
+
+# Longer batches go a piece at a time, so that their text and ids stay in the processor's cache.
+_TEXTS_AT_ONCE = 1000
+_MAX_GENERATED = 10**8
+
+
+class Model:
+    """Get one from `load` or `train`. It is safe to share between threads, to fork and to pickle.
+
+    A text is a string, or a list of tokens that is taken as it is. `bos` and `eos` say whether it is scored
+    after `<s>` and with `</s>`. `history` is a list of earlier texts, which only a model with a cache uses.
+    Log probabilities are natural logs.
+    """
+
+    def __init__(self, file: ModelFile) -> None:
+        self.path = file.path
+        self._file = file
+        self._lexicon, self._scorer, self._stamp, self.info = open_scorer(file)
+        self._rules = self._lexicon.rules
+        self.order = self.info.order
+
+    def __repr__(self) -> str:
+        return f"<nucore.Model {self.info.kind} {self.info.estimator} order {self.order} at {self.path}>"
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[str, str]]:
+        return _reload, (str(self.path), self.info.fingerprint)
+
+    def __contains__(self, token: object) -> bool:
+        """Tell whether a token is a known word, after the text rules' case and NFC."""
+        return isinstance(token, str) and not self.step_full(self._blank_state, token)[2]
+
+    @functools.cached_property
+    def vocabulary(self) -> tuple[str, ...]:
+        """Every token that can be predicted, with `<unk>` and `</s>`."""
+        return self._lexicon.words[FIRST_PREDICTED:]
+
+    def tokenize(self, text: Text) -> list[str]:
+        """Cut a text by the model's rules, leaving out the markers at its ends."""
+        encoded = self._encode([text], False, False)
+        return self._lexicon.tokens(encoded)[1 : len(encoded.ids) - int(encoded.ids[-1] == EOS)]
+
+    def score(self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None) -> float:
+        """Return the log probability of a text."""
+        if isinstance(text, str) and "\n" not in text:
+            data = self._rules.pack_lines(text)
+        else:
+            data = self._rules.pack([text])
+        return self._scorer.line_logprob(data, bos, eos, history)
+
+    def score_batch(
+        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> Doubles:
+        """Return the log probability of each text."""
+        batch = list_of_texts("texts", texts)
+        if len(batch) <= _TEXTS_AT_ONCE:
+            return self._scorer.logprobs(self._encode(batch, bos, eos), history)
+        return np.concatenate(
+            [self.score_batch(p, bos=bos, eos=eos, history=history) for p in _pieces(batch)]
+        )
+
+    def totals_batch(
+        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> Totals:
+        """Return each text's log probability, with its numbers of tokens and of unknown ones."""
+        batch = list_of_texts("texts", texts)
+        if len(batch) <= _TEXTS_AT_ONCE:
+            return self._totals(self._encode(batch, bos, eos), history)
+        parts = [self.totals_batch(piece, bos=bos, eos=eos, history=history) for piece in _pieces(batch)]
+        return Totals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def tokens(
+        self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> list[Token]:
+        """Return the exact conditional of each token. They add up to the text's score."""
+        encoded = self._encode([text], bos, eos)
+        columns = report.token_columns(self._lexicon, encoded, *self._scorer.conditionals(encoded, history))
+        return report.as_tuples(Token, columns)
+
+    def tokens_batch(
+        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> TokenArrays:
+        """Return what `tokens` does for many texts, as flat arrays."""
+        encoded = self._encode(list_of_texts("texts", texts), bos, eos)
+        logprobs, lengths = self._scorer.conditionals(encoded, history)
+        ids = encoded.ids[encoded.ids > BOS]
+        return TokenArrays(
+            report.token_offsets(encoded), ids - FIRST_PREDICTED, logprobs, lengths, ids == UNK
+        )
+
+    def segment(
+        self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> Segmentation:
+        """Return the most likely ⟨context, prediction⟩ path: for a mixture, its main component's."""
+        encoded = self._encode([text], bos, eos)
+        found = self._scorer.decode(encoded, history)
+        segments = report.as_tuples(Segment, report.segment_columns(self._lexicon, encoded, found, 1.0))
+        return Segmentation(float(found.total_logprob[0]), float(found.path_logprob[0]), segments)
+
+    def segment_batch(
+        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+    ) -> SegmentArrays:
+        """Return what `segment` does for many texts, as flat arrays."""
+        return self._scorer.decode(self._encode(list_of_texts("texts", texts), bos, eos), history)
+
+    def report(
+        self,
+        texts: Iterable[Text],
+        *,
+        tokens: bool = False,
+        segments: bool = False,
+        bos: bool = True,
+        eos: bool = True,
+        log_base: str = "e",
+        history: History = None,
+    ) -> list[dict[str, Any]]:
+        """Return for each text the JSON object that `nucore score` prints and the routes send."""
+        scale = log_scale(log_base)
+        encoded = self._encode(list_of_texts("texts", texts), bos, eos)
+        results = report.total_dicts(self._totals(encoded, history), scale)
+        extras: dict[str, Iterable[Any]] = {}
+        if tokens:
+            logprobs, lengths = self._scorer.conditionals(encoded, history)
+            columns = report.token_columns(self._lexicon, encoded, logprobs * scale, lengths)
+            extras["tokens"] = report.per_text(
+                report.as_dicts(Token._fields, columns), report.token_offsets(encoded)
+            )
+        if segments:
+            found = self._scorer.decode(encoded, history)
+            columns = report.segment_columns(self._lexicon, encoded, found, scale)
+            extras["path_logprob"] = (found.path_logprob * scale).tolist()
+            extras["segments"] = report.per_text(report.as_dicts(Segment._fields, columns), found.offsets)
+            if self.info.components:
+                extras["segmented_by"] = [self.info.components[0]["name"]] * len(results)
+        for name, values in extras.items():
+            for result, value in zip(results, values, strict=True):
+                result[name] = value
+        return results
+
+    def next(
+        self, context: Text = "", top: int = 10, *, bos: bool = True, history: History = None
+    ) -> list[Candidate]:
+        """Return the `top` likeliest next tokens, best first."""
+        top = whole_number("top", top, 1)
+        state = self._scorer.state_after(self._encode([context], bos, False).ids, history)
+        probabilities = self._scorer.distribution(state)[FIRST_PREDICTED:]
+        cutoff = np.partition(probabilities, -top)[-top] if top < len(probabilities) else 0
+        best = np.flatnonzero(probabilities >= cutoff)
+        best = best[np.argsort(-probabilities[best], kind="stable")[:top]]
+        logprobs = np.log(np.maximum(probabilities[best], np.finfo(float).tiny))
+        return report.as_tuples(
+            Candidate, [map(self.vocabulary.__getitem__, best.tolist()), logprobs.tolist()]
+        )
+
+    def generate(
+        self, prompt: Text = "", *, count: int = 1, max_tokens: int = 100, seed: int | None = None
+    ) -> list[Sample]:
+        """Continue a prompt `count` times, each up to `</s>` or for `max_tokens`. A seed repeats a run."""
+        count = whole_number("count", count, 1)
+        max_tokens = whole_number("max_tokens", max_tokens, 1, _MAX_GENERATED)
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+        given = self.tokenize(prompt)
+        state = self._scorer.state_after(self._encode([given], True, False).ids, None)
+        samples = []
+        for _ in range(count):
+            drawn = self._scorer.sample(state, rng, max_tokens).tolist()
+            tokens = [*given, *map(self._lexicon.words.__getitem__, drawn)]
+            text = self._rules.join(tokens[:-1] if drawn[-1] == EOS else tokens)
+            samples.append(Sample(text, self.score(tokens, eos=False)))
+        return samples
+
+    def start(self, *, bos: bool = True, history: History = None) -> State:
+        """Return the state before a sentence's first token."""
+        return State(self._scorer.state_after(self._encode([""], bos, False).ids, history))
+
+    def step(self, state: State, token: str) -> tuple[float, State]:
+        """Return a token's log probability and the state after it. `</s>` ends the sentence."""
+        logprob, _, _, following = self._step(state, token)
+        return logprob, following
+
+    def step_full(self, state: State, token: str) -> tuple[float, int, bool, State]:
+        """As `step`, returning (logprob, ngram_length, oov, state)."""
+        logprob, length, word, following = self._step(state, token)
+        return logprob, length, word == UNK, following
+
+    def recent(self, state: State) -> bytes:
+        """Return a key that is equal for states with the same last tokens, as far as those still matter."""
+        if not (isinstance(state, bytes) and state.startswith(self._stamp)):
+            raise foreign_state()
+        return self._scorer.recent(state)
+
+    def warm_up(self) -> None:
+        """Compile or load every scoring kernel now, so that no later call waits."""
+        self.report(["a"], tokens=True, segments=False)
+        if (self.info.components or [self.info.as_dict()])[0]["kind"] != "backoff":
+            self.segment("a")
+        self.step(self.start(history=["a"]), "a")
+        self.next("a", 1)
+        self.generate(max_tokens=1, seed=0)
+
+    @functools.cached_property
+    def _blank_state(self) -> State:
+        return self.start(bos=False)
+
+    def _step(self, state: State, token: str) -> tuple[float, int, int, Any]:
+        if not (isinstance(state, bytes) and state.startswith(self._stamp)):
+            raise foreign_state()
+        if not isinstance(token, str):
+            raise InputError(f"a token is a string, not {token!r:.40}")
+        return self._scorer.step(state, encode(self._rules.normalize(token)) + TOKEN_PADDING)
+
+    def _encode(self, texts: Sequence[Text], bos: bool, eos: bool) -> Encoded:
+        return self._lexicon.encode(texts, bool(bos), bool(eos))
+
+    def _totals(self, encoded: Encoded, history: History) -> Totals:
+        token_counts, oov_counts = np.empty((2, len(encoded.offsets) - 1), np.int64)
+        count_tokens(encoded.ids, encoded.offsets, token_counts, oov_counts)
+        return Totals(self._scorer.logprobs(encoded, history), token_counts, oov_counts)
+
+
+def load(path: FilePath, *, verify: bool = True) -> Model:
+    """Open a model. `verify=False` skips the tables' checksums, and so does not read the whole file."""
+    file = ModelFile(path)
+    if verify:
+        file.verify()
+    return Model(file)
+
+
+def _reload(path: str, fingerprint: str) -> Model:
+    model = load(path, verify=False)
+    if model.info.fingerprint != fingerprint:
+        raise ModelFileError(f"{path} was replaced after this model was pickled; load it again")
+    return model
+
+
+def _pieces(texts: Sequence[Text]) -> Iterable[Sequence[Text]]:
+    return (texts[first : first + _TEXTS_AT_ONCE] for first in range(0, len(texts), _TEXTS_AT_ONCE))

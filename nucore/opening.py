@@ -1,0 +1,35 @@
+"""Putting a model's parts together from its file."""
+
+from nucore.results import ModelInfo
+from nucore.scoring.ngrams import Ngrams
+from nucore.scoring.scorer import NgramScorer, Scorer
+from nucore.scoring.states import STAMP_BYTES
+from nucore.store.header import VOCABULARY
+from nucore.store.reader import ModelFile
+from nucore.text.lexicon import Lexicon
+from nucore.text.split import FIRST_PREDICTED
+
+
+def open_scorer(file: ModelFile) -> tuple[Lexicon, Scorer, bytes, ModelInfo]:
+    """Return the vocabulary, the scorer, the stamp that its states start with, and the description."""
+    lexicon = Lexicon(file.array(VOCABULARY, verify=True), file.rules)
+    stamp = bytes.fromhex(file.fingerprint)[:STAMP_BYTES]
+    component = file.components[0]
+    info = ModelInfo(
+        kind=component.kind,
+        estimator=component.estimator,
+        order=component.order,
+        unit=lexicon.rules.unit,
+        case=lexicon.rules.case,
+        vocabulary_size=lexicon.id_count - FIRST_PREDICTED,
+        ngram_counts=component.ngram_counts,
+        format_version=file.header["format_version"],
+        fingerprint=file.fingerprint,
+        size_bytes=file.size,
+        compact=component.compact,
+        prune=component.prune,
+        persistence=component.persistence,
+        fit=component.fit,
+        components=[],
+    )
+    return lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info

@@ -1,0 +1,83 @@
+"""Turning the kernels' flat arrays into one Python value for each text, token or segment.
+
+Everything here goes through `map` and `zip`, so that no bytecode runs per token.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from nucore.arrays import Array, Bytes, Doubles, Longs
+from nucore.results import Totals
+from nucore.scoring.decode import SegmentArrays
+from nucore.text.lexicon import Encoded, Lexicon
+from nucore.text.split import BOS, UNK
+
+Item = TypeVar("Item")
+Columns = Sequence[Iterable[Any]]
+
+# The largest exponent that stays finite, since JSON has no infinity.
+_MAX_EXPONENT = 709.0
+
+
+def slices(items: list[Item], starts: Array, stops: Array) -> Iterator[list[Item]]:
+    return map(items.__getitem__, map(slice, starts.tolist(), stops.tolist()))
+
+
+def per_text(items: Iterable[Item], offsets: Longs) -> Iterator[list[Item]]:
+    return slices(list(items), offsets[:-1], offsets[1:])
+
+
+def as_dicts(fields: Sequence[str], columns: Columns) -> Iterator[dict[str, Any]]:
+    return map(dict, map(zip, itertools.repeat(fields), zip(*columns, strict=True)))
+
+
+def as_tuples(kind: type[Item], columns: Columns) -> list[Item]:
+    return list(map(tuple.__new__, itertools.repeat(kind), zip(*columns, strict=True)))  # type: ignore[arg-type]
+
+
+def token_offsets(encoded: Encoded) -> Longs:
+    """Where each text's predicted tokens start, once the sentences' opening ids are left out."""
+    return encoded.offsets - np.arange(len(encoded.offsets))
+
+
+def token_columns(lexicon: Lexicon, encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> Columns:
+    """The fields of `Token`."""
+    predicted = encoded.ids > BOS
+    tokens = itertools.compress(lexicon.tokens(encoded), predicted.tolist())
+    return tokens, logprobs.tolist(), lengths.tolist(), (encoded.ids[predicted] == UNK).tolist()
+
+
+def segment_columns(lexicon: Lexicon, encoded: Encoded, found: SegmentArrays, scale: float) -> Columns:
+    """The fields of `Segment`."""
+    tokens = lexicon.tokens(encoded)
+    first = np.repeat(encoded.offsets[:-1] + 1, np.diff(found.offsets)) + found.start
+    return (
+        found.start.tolist(),
+        slices(tokens, first - found.context_length, first),
+        slices(tokens, first, first + found.prediction_length),
+        (found.logprob * scale).tolist(),
+        found.posterior.tolist(),
+    )
+
+
+def total_dicts(totals: Totals, scale: float) -> list[dict[str, Any]]:
+    """The results of `/v1/score`. A text with no token to score has no perplexity."""
+    logprob, token_count, oov_count = totals
+    perplexities = np.exp(np.minimum(-logprob / np.maximum(token_count, 1), _MAX_EXPONENT))
+    probabilities = np.exp(np.minimum(logprob, _MAX_EXPONENT))
+    columns = (logprob * scale, probabilities, perplexities, token_count, oov_count)
+    return [
+        {
+            "logprob": scaled,
+            "probability": probability,
+            "perplexity": perplexity if tokens else None,
+            "token_count": tokens,
+            "oov_count": unknown,
+        }
+        for scaled, probability, perplexity, tokens, unknown in zip(
+            *map(np.ndarray.tolist, columns), strict=True
+        )
+    ]

@@ -1,0 +1,1 @@
+"""Look-up, the recursions and next-word queries. Knows nothing of training."""

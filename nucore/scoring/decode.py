@@ -1,0 +1,229 @@
+"""The paper's NONUNIFORM-DECODE, with the posterior γ of each segment on the best path."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nucore.arrays import Bytes, Doubles, Ints, Longs, Pointer
+from nucore.intrinsics import advance, pointer, stack, widen
+from nucore.jit import inline, lean_kernel
+from nucore.scoring.lookup import WINDOW, look_up
+from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
+from nucore.scoring.recursion import (
+    BELIEF_SIZE,
+    escape_at,
+    mass_at,
+    scale_belief,
+    start_belief,
+    stop_probability,
+)
+from nucore.text.lexicon import Encoded
+
+_CARRIED = 0  # a back-pointer is the span that came before, or this
+_RESCALE_BELOW = 1e-120
+_LOOK_AHEAD = 4 * WINDOW
+
+
+class SegmentArrays(NamedTuple):
+    """Text i has the segments `offsets[i]:offsets[i + 1]`, and item i of `total_logprob` and `path_logprob`.
+
+    `start` indexes a segment's first predicted token within its text. `context_length` counts `<s>`.
+    """
+
+    offsets: Longs
+    total_logprob: Doubles
+    path_logprob: Doubles
+    start: Ints
+    context_length: Bytes
+    prediction_length: Bytes
+    logprob: Doubles
+    posterior: Doubles
+
+
+class _Trellis(NamedTuple):
+    """Per token of one sentence: its look-up row, 1 / p(token), and for each context length the forward
+    probability of reaching it and the best path's back-pointer."""
+
+    rows: Pointer
+    scales: Pointer
+    reach: Pointer
+    back: Pointer
+
+
+def decode(ngrams: Ngrams, encoded: Encoded) -> SegmentArrays:
+    """Find each text's most likely generation path."""
+    ids, offsets = encoded.ids, encoded.offsets
+    texts, tokens = len(offsets) - 1, len(ids) - len(offsets) + 1
+    found = SegmentArrays(
+        np.zeros(texts + 1, np.int64),
+        np.empty(texts),
+        np.empty(texts),
+        np.empty(tokens, np.int32),
+        np.empty(tokens, np.uint8),
+        np.empty(tokens, np.uint8),
+        np.empty(tokens),
+        np.empty(tokens),
+    )
+    room = max(_longest(offsets), _LOOK_AHEAD) + 1
+    scratch = np.empty(room * (3 * ngrams.order + 2))
+    count = _decode(ngrams.handle, ids, offsets, scratch, room, *found)
+    return SegmentArrays._make([*found[:3], *(column[:count] for column in found[3:])])
+
+
+@lean_kernel
+def _longest(offsets: Longs) -> int:
+    longest = 0
+    for text in range(len(offsets) - 1):
+        longest = max(longest, offsets[text + 1] - offsets[text])
+    return longest
+
+
+@inline
+def _forward(
+    view: View, trellis: _Trellis, token_count: int, belief: Pointer, best: Pointer
+) -> tuple[float, int]:
+    """Run the recursion with sums and with maxima; return the log probability and the best final span."""
+    order = view.order
+    start_belief(order, belief)
+    start_belief(order, best)
+    logprob, product = 0.0, 1.0
+    for t in range(token_count):
+        previous, row = advance(trellis.rows, 2 * order * t), advance(trellis.rows, 2 * order * (t + 1))
+        reach, best_reach, origin = belief[order], best[order], order
+        for span in range(1, order):
+            stop = stop_probability(view, previous, span)
+            reach += belief[span] * stop
+            origin += (span - origin) * (best[span] * stop > best_reach)
+            best_reach = max(best[span] * stop, best_reach)
+        probability = peak = 0.0
+        for length in range(order - 1, -1, -1):
+            if view.kind == STATE:
+                reach += belief[length]
+                origin += (length - origin) * (best[length] > best_reach)
+                best_reach = max(best[length], best_reach)
+            carried = view.persistence[length] * best[length]
+            trellis.reach[order * t + length] = reach
+            trellis.back[order * t + length] = origin * (carried <= best_reach)
+            belief[length + 1] = (reach + view.persistence[length] * belief[length]) * mass_at(row, length)
+            best[length + 1] = max(carried, best_reach) * mass_at(row, length)
+            probability += belief[length + 1]
+            peak = max(peak, best[length + 1])
+            if length:
+                reach *= escape_at(previous, length)
+                best_reach *= escape_at(previous, length)
+        trellis.scales[t] = 1 / probability
+        scale_belief(order, belief, trellis.scales[t])
+        if peak < _RESCALE_BELOW:
+            scale_belief(order, best, np.float64(1 / peak))
+        product *= probability
+        if product < _RESCALE_BELOW:
+            logprob, product = logprob + math.log(product), 1.0
+    last_span = order
+    for span in range(1, order):
+        last_span = span if best[span] > best[last_span] else last_span
+    return logprob + math.log(product), last_span
+
+
+@inline
+def _step_back(view: View, previous: Pointer, row: Pointer, scale: float, backward: Pointer) -> float:
+    """Move the backward variables from after a token to before it. Return that of a fresh pick."""
+    picked: float = mass_at(row, 0) * backward[1] * scale
+    for length in range(1, view.order):
+        predicted = mass_at(row, length) * backward[length + 1] * scale
+        picked = predicted + escape_at(previous, length) * picked
+        backward[length] = picked if view.kind == STATE else view.persistence[length] * predicted
+    backward[view.order] = picked
+    for span in range(1, view.order):
+        backward[span] += stop_probability(view, previous, span) * picked
+    return picked
+
+
+@inline
+def _backward(
+    view: View,
+    trellis: _Trellis,
+    token_count: int,
+    span: int,
+    backward: Pointer,
+    found: SegmentArrays,
+    end: int,
+) -> int:
+    """Follow the back-pointers, writing segments downward from index `end`; return the lowest index."""
+    order = view.order
+    for index in range(order + 1):
+        backward[index] = 1.0
+    # The open segment's probability from this token on, and that times the backward variable after it.
+    prediction_length, probability, ahead = 0, 1.0, 1.0
+    for t in range(token_count - 1, -1, -1):
+        previous, row = advance(trellis.rows, 2 * order * t), advance(trellis.rows, 2 * order * (t + 1))
+        length = span - 1
+        if view.kind == STATE:
+            ahead = backward[span]
+        prediction_length += 1
+        probability *= mass_at(row, length)
+        ahead *= mass_at(row, length) * trellis.scales[t]
+        picked = _step_back(view, previous, row, trellis.scales[t], backward)
+        origin = widen(trellis.back[order * t + length])
+        if origin == _CARRIED:
+            probability *= view.persistence[length]
+            ahead *= view.persistence[length]
+            span = length
+            continue
+        longest = min(origin, order - 1) if view.kind == STATE else order - 1
+        for passed in range(1, order):
+            probability *= escape_at(previous, passed) if length < passed <= longest else 1.0
+        end -= 1
+        found.start[end], found.context_length[end] = t, length
+        found.prediction_length[end] = prediction_length
+        found.logprob[end] = math.log(probability)
+        found.posterior[end] = min(trellis.reach[order * t + length] * ahead, 1.0)
+        span = origin
+        stop = 1.0 if view.kind == STATE or span == order else stop_probability(view, previous, span)
+        prediction_length, probability, ahead = 0, stop, stop * picked
+    return end
+
+
+@inline
+def _move_down(found: SegmentArrays, first: int, stop: int, to: int) -> float:
+    """Close the gap before a text's segments, and return their summed log probability."""
+    total = 0.0
+    for source in range(first, stop):
+        target = to + source - first
+        found.start[target], found.context_length[target] = found.start[source], found.context_length[source]
+        found.prediction_length[target] = found.prediction_length[source]
+        found.logprob[target], found.posterior[target] = found.logprob[source], found.posterior[source]
+        total += found.logprob[target]
+    return total
+
+
+@lean_kernel
+def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int, *columns: Pointer) -> int:
+    view, found = view_at(handle), SegmentArrays(*columns)
+    order = view.order
+    scales = pointer(scratch, np.float64)
+    reach = advance(scales, room)
+    rows = pointer(advance(reach, room * order), np.float32)
+    lengths = advance(pointer(advance(rows, 2 * room * order), np.int32), 1)
+    back = advance(lengths, room)
+    belief, best = stack(BELIEF_SIZE, np.float64), stack(BELIEF_SIZE, np.float64)
+    lengths[-1] = 0
+    count = looked_up_from = looked_up_texts = 0
+    for text in range(len(offsets) - 1):
+        if text == looked_up_texts:  # several sentences at a time, to fill the look-up's windows
+            looked_up_from = offsets[text]
+            while looked_up_texts + 1 < len(offsets) and offsets[looked_up_texts + 1] - looked_up_from < room:
+                looked_up_texts += 1
+            size = offsets[looked_up_texts] - looked_up_from
+            for first in range(0, size, WINDOW):
+                window = advance(pointer(ids, np.int32), looked_up_from + first)
+                window_rows = advance(rows, 2 * order * first)
+                look_up(handle, window, min(WINDOW, size - first), window_rows, advance(lengths, first))
+        trellis = _Trellis(advance(rows, 2 * order * (offsets[text] - looked_up_from)), scales, reach, back)
+        token_count = offsets[text + 1] - offsets[text] - 1
+        found.total_logprob[text], span = _forward(view, trellis, token_count, belief, best)
+        first = _backward(view, trellis, token_count, span, belief, found, count + token_count)
+        found.path_logprob[text] = _move_down(found, first, count + token_count, count)
+        count += count + token_count - first
+        found.offsets[text + 1] = count
+    return count

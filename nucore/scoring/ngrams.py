@@ -1,0 +1,111 @@
+"""A component's n-gram tables, described so that a kernel can reach them from one integer."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nucore.arrays import Pointer
+from nucore.intrinsics import pointer
+from nucore.jit import inline
+from nucore.store.buckets import Layout, Table, layout_for
+from nucore.store.header import Component
+from nucore.store.reader import ModelFile
+from nucore.store.tables import BuiltTable
+
+NONUNIFORM, CONTEXT, STATE, BACKOFF = range(4)
+KIND_CODES = {"nonuniform": NONUNIFORM, "context": CONTEXT, "state": STATE, "backoff": BACKOFF}
+
+#: A word's record is its mass and escape as floats, then these two integers.
+WORD_CELLS, FIRST_TABLE, INDEX_IN_SHARD = 4, 2, 3
+
+
+class Ngrams:
+    """Keeps alive everything that `handle` points at."""
+
+    def __init__(self, file: ModelFile, component: Component) -> None:
+        self.component = component
+        self.order = order = component.order
+        self.unigrams = file.array(component.unigrams, verify=True)
+        self.shards = file.array(component.shards, verify=True)
+        self.id_count = len(self.unigrams)
+        sizes = np.diff(self.shards)
+        #: For each shard, its tables of n-grams of length 2 and up.
+        self.tables = [list(_open_tables(file, component, *shard)) for shard in enumerate(sizes.tolist())]
+
+        shard_of = np.repeat(np.arange(len(sizes)), sizes)
+        self._words = np.empty((self.id_count, WORD_CELLS), np.int32)
+        self._words[:, :2] = self.unigrams.view(np.int32)
+        self._words[:, FIRST_TABLE] = shard_of * (order - 1)
+        self._words[:, INDEX_IN_SHARD] = np.arange(self.id_count) - self.shards[shard_of]
+        self._directory = np.array(
+            [(t.cells.ctypes.data, len(t.cells), t.shift) for tables in self.tables for t in tables], np.int64
+        )
+        self._persistence = np.array([0, *component.persistence, 0], np.float64)
+        self._fields = np.array(
+            [
+                order,
+                KIND_CODES[component.kind],
+                self.id_count,
+                self._words.ctypes.data,
+                self._directory.ctypes.data,
+                self._persistence.ctypes.data,
+                component.compact,
+                layout_for(component.compact, top=False).width,
+                layout_for(component.compact, top=True).width,
+            ],
+            np.int64,
+        )
+        self.handle: int = self._fields.ctypes.data
+
+
+def _open_tables(file: ModelFile, component: Component, shard: int, parents: int) -> Iterator[BuiltTable]:
+    for length in range(2, component.order + 1):
+        layout = layout_for(component.compact, top=length == component.order)
+        table = BuiltTable(file.array(component.table(shard, length)), layout, parents)
+        parents = table.slot_count
+        yield table
+
+
+class View(NamedTuple):
+    """What a kernel sees of `Ngrams`. `persistence[m]` is κ for a span of m tokens."""
+
+    order: int
+    kind: int
+    id_count: int
+    words: Pointer
+    directory: Pointer
+    persistence: Pointer
+    compact: bool
+    width: int
+    top_width: int
+
+
+@inline
+def view_at(handle: int) -> View:
+    fields = pointer(handle, np.int64)
+    return View(
+        fields[0],
+        fields[1],
+        fields[2],
+        pointer(fields[3], np.int32),
+        pointer(fields[4], np.int64),
+        pointer(fields[5], np.float64),
+        fields[6] != 0,
+        fields[7],
+        fields[8],
+    )
+
+
+@inline
+def layout_of(view: View, length: int) -> Layout:
+    top = length == view.order
+    return Layout(view.top_width if top else view.width, 1 if top else 2, view.compact)
+
+
+@inline
+def table_of(view: View, last_word: int, length: int) -> Table:
+    entry = 3 * (view.words[WORD_CELLS * last_word + FIRST_TABLE] + length - 2)
+    return Table(
+        pointer(view.directory[entry], np.int32), view.directory[entry + 1], view.directory[entry + 2]
+    )

@@ -1,0 +1,119 @@
+"""Everything that can be asked of one set of n-gram tables, in terms of token ids."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from nucore.arrays import Bytes, Doubles, Ints
+from nucore.errors import InputError
+from nucore.jit import entry_point
+from nucore.scoring import forward, predict, states
+from nucore.scoring.decode import SegmentArrays, decode
+from nucore.scoring.ngrams import Ngrams
+from nucore.text.lexicon import Encoded, Lexicon
+from nucore.text.rules import Text
+
+#: Earlier sentences, or expected names and terms. Only a model with a cache reads it.
+History = Sequence[Text] | None
+
+
+class Scorer(Protocol):
+    """What `Model` needs of a plain model or a mixture. A state's first bytes are the model's stamp."""
+
+    def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
+        """Score one packed line."""
+
+    def logprobs(self, encoded: Encoded, history: History) -> Doubles:
+        """Score each text."""
+
+    def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
+        """Give each predicted token's log probability and n-gram length."""
+
+    def decode(self, encoded: Encoded, history: History) -> SegmentArrays:
+        """Find each text's best path."""
+
+    def state_after(self, ids: Ints, history: History) -> bytes:
+        """Give the state after one encoded text."""
+
+    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
+        """Give a padded token's log probability, n-gram length and id, and the next state."""
+
+    def recent(self, state: bytes) -> bytes:
+        """Give the part of a state that names its last tokens."""
+
+    def distribution(self, state: bytes) -> Doubles:
+        """Give each id's probability after a state."""
+
+    def sample(self, state: bytes, rng: np.random.Generator, max_tokens: int) -> Ints:
+        """Draw ids after a state, up to and including EOS."""
+
+
+class NgramScorer:
+    """The `Scorer` of a plain model."""
+
+    def __init__(self, ngrams: Ngrams, lexicon: Lexicon, stamp: bytes) -> None:
+        self._ngrams, self._lexicon = ngrams, lexicon
+        self._handle, self._words = ngrams.handle, lexicon.handle
+        self._stamp = stamp
+        self._state_size = states.state_size(ngrams.order)
+        self._recent = states.recent_bytes(ngrams.order)
+
+    @functools.cached_property
+    def _evaluate_line(self) -> Callable[..., float]:
+        return entry_point(forward.evaluate_line, 0, 0, b"", True, True)
+
+    @functools.cached_property
+    def _step_token(self) -> Callable[..., Any]:
+        return entry_point(states.step_token, 0, 0, bytearray(), b"")
+
+    def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
+        return self._evaluate_line(self._handle, self._words, data, bos, eos)
+
+    def logprobs(self, encoded: Encoded, history: History) -> Doubles:
+        logprobs = np.empty(len(encoded.offsets) - 1)
+        forward.evaluate(self._handle, encoded.ids, logprobs)
+        return logprobs
+
+    def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
+        count = len(encoded.ids) - len(encoded.offsets) + 1
+        logprobs, lengths = np.empty(count), np.empty(count, np.uint8)
+        forward.conditionals(self._handle, encoded.ids, logprobs, lengths)
+        return logprobs, lengths
+
+    def decode(self, encoded: Encoded, history: History) -> SegmentArrays:
+        if self._ngrams.component.kind == "backoff":
+            raise InputError(
+                "a backoff model, as imported from ARPA, has no segmentation; "
+                "ask for per-token scores, or train a model with `nucore train`"
+            )
+        return decode(self._ngrams, encoded)
+
+    def state_after(self, ids: Ints, history: History) -> bytes:
+        buffer = bytearray(self._stamp.ljust(self._state_size, b"\0"))
+        states.run(self._handle, buffer, ids)
+        return bytes(buffer)
+
+    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
+        if len(state) != self._state_size:
+            raise foreign_state()
+        buffer = bytearray(state)
+        logprob, length, word = self._step_token(self._handle, self._words, buffer, token)
+        return logprob, length, word, bytes(buffer)
+
+    def recent(self, state: bytes) -> bytes:
+        return state[self._recent]
+
+    def distribution(self, state: bytes) -> Doubles:
+        probabilities = np.zeros(self._ngrams.id_count)
+        predict.distribution(self._handle, state, probabilities)
+        return probabilities
+
+    def sample(self, state: bytes, rng: np.random.Generator, max_tokens: int) -> Ints:
+        words = np.empty(max_tokens, np.int32)
+        return words[: predict.sample(self._handle, bytearray(state), rng, words)]
+
+
+def foreign_state() -> InputError:
+    return InputError("this is not a state of this model; get one from its start() or step()")

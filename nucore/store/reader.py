@@ -1,0 +1,114 @@
+"""Opening a model file: its header, and its arrays as views of one read-only mapping."""
+
+import contextlib
+import json
+import math
+import mmap
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from nucore.arrays import Array
+from nucore.errors import InputError, ModelFileError
+from nucore.store.header import (
+    ARRAY_OFFSET,
+    FORMAT_NAME,
+    FORMAT_VERSION,
+    HEADER_CHECKSUM_KEY,
+    HEADER_KEY,
+    Component,
+)
+from nucore.store.pages import DamagedFileError, ForeignFileError, locate_values
+from nucore.text.files import FilePath
+from nucore.text.rules import TextRules
+
+
+class ModelFile:
+    """The mapping lasts as long as this object or any array taken from it."""
+
+    def __init__(self, path: FilePath) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a model's path is a string or a Path, not {path!r:.60}")
+        self.path = Path(path).absolute()
+        self._name = os.fspath(path)
+        try:
+            self._data = self._map()
+            self._values = locate_values(self._data)
+            self.header = self._read_header()
+        except ForeignFileError:
+            raise ModelFileError(
+                f"{self._name} is not a nucore model; make one with `nucore train`, "
+                "or from an ARPA file with `nucore import-arpa`"
+            ) from None
+        except DamagedFileError as error:
+            raise self.damaged(str(error)) from None
+        self.size = len(self._data)
+        self.fingerprint = self._data[self._values[HEADER_CHECKSUM_KEY]].decode()
+
+    @property
+    def rules(self) -> TextRules:
+        return TextRules(**self.header["text"])
+
+    @property
+    def components(self) -> list[Component]:
+        return [Component(**fields) for fields in self.header["components"]]
+
+    def array(self, name: str, *, verify: bool = False) -> Array:
+        """Return a read-only view of an array."""
+        description, span = self.header["arrays"].get(name), self._values.get(name.encode())
+        if description is None or span is None:
+            raise self.damaged(f"{name} is missing")
+        value = memoryview(self._data)[span]
+        if verify and xxhash.xxh3_128_hexdigest(value) != description["checksum"]:
+            raise self.damaged(f"the checksum of {name} does not match")
+        dtype, shape = np.dtype(description["dtype"]), description["shape"]
+        if ARRAY_OFFSET + math.prod(shape) * dtype.itemsize > len(value):
+            raise self.damaged(f"{name} is too short")
+        return np.frombuffer(value, dtype, math.prod(shape), ARRAY_OFFSET).reshape(shape)
+
+    def verify(self) -> None:
+        """Check every array's checksum, which also brings the whole file into memory."""
+        for name in self.header["arrays"]:
+            self.array(name, verify=True)
+
+    def damaged(self, reason: str) -> ModelFileError:
+        return ModelFileError(f"{self._name} is damaged: {reason}; copy or train it again")
+
+    def _map(self) -> mmap.mmap:
+        try:
+            if self.path.exists() and not self.path.is_file():  # opening a pipe would block
+                raise ModelFileError(f"{self._name} is not a regular file; a model is one file")
+            with self.path.open("rb") as file:
+                data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except OSError as error:
+            raise ModelFileError(f"cannot open the model {self._name}: {error.strerror}") from None
+        except ValueError:  # an empty file
+            raise ForeignFileError from None
+        with contextlib.suppress(AttributeError, OSError):  # look-ups are random, so fewer pages are faster
+            data.madvise(mmap.MADV_HUGEPAGE)
+        return data
+
+    def _read_header(self) -> dict[str, Any]:
+        if HEADER_KEY not in self._values:
+            raise ForeignFileError
+        text = self._data[self._values[HEADER_KEY]]
+        checksum = self._data[self._values.get(HEADER_CHECKSUM_KEY, slice(0))]
+        try:
+            header = json.loads(text)
+        except ValueError:
+            header = None
+        is_ours = isinstance(header, dict) and header.get("format") == FORMAT_NAME
+        # Before the checksum, which a later format may compute in another way.
+        if is_ours and isinstance(version := header.get("format_version"), int) and version > FORMAT_VERSION:
+            raise ModelFileError(
+                f"{self._name} has the newer format version {version}, and this nucore reads up to "
+                f"{FORMAT_VERSION}; upgrade nucore"
+            )
+        if not is_ours and not checksum:
+            raise ForeignFileError
+        if not is_ours or checksum != xxhash.xxh3_128_hexdigest(text).encode():
+            raise DamagedFileError("the checksum of its header does not match")
+        return dict(header)

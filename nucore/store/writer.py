@@ -1,0 +1,132 @@
+"""Writing a model file beside its destination, and publishing it by rename."""
+
+import contextlib
+import dataclasses
+import json
+import mmap
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import lmdb
+import numpy as np
+import xxhash
+
+from nucore.arrays import Array
+from nucore.errors import InputError, ResourceError
+from nucore.store.header import (
+    ARRAY_OFFSET,
+    FORMAT_NAME,
+    FORMAT_VERSION,
+    HEADER_CHECKSUM_KEY,
+    HEADER_KEY,
+    Component,
+)
+from nucore.store.pages import PAGE_HEADER_BYTES
+from nucore.store.temporary import temporary_folder
+from nucore.text.files import FilePath
+from nucore.text.rules import TextRules
+
+# LMDB keeps a transaction's pages in memory until it commits.
+_TRANSACTION_BYTES = 32 << 20
+_MAX_VALUE_BYTES = (1 << 32) - (1 << 17)
+
+
+class ModelWriter:
+    """Takes arrays one at a time, then the header. Get one from `write_model`."""
+
+    def __init__(self, environment: lmdb.Environment) -> None:
+        self._environment = environment
+        self._arrays: dict[str, dict[str, Any]] = {}
+        self._pending: list[tuple[bytes, Any]] = []
+        self._pending_bytes = self._committed_bytes = 0
+        self.finished = False
+
+    def add(self, name: str, array: Array) -> None:
+        """Store an array under a name."""
+        if array.nbytes > _MAX_VALUE_BYTES:
+            raise ResourceError(f"{name} is over LMDB's 4 GiB for one value; prune, or lower the order")
+        value = np.zeros(_fill_pages(ARRAY_OFFSET + array.nbytes), np.uint8)
+        value[ARRAY_OFFSET : ARRAY_OFFSET + array.nbytes] = array.reshape(-1).view(np.uint8)
+        checksum = xxhash.xxh3_128_hexdigest(value.data)
+        self._arrays[name] = {"dtype": array.dtype.str, "shape": array.shape, "checksum": checksum}
+        self._put(name.encode(), value.data)
+
+    def finish(self, rules: TextRules, components: Sequence[Component], **sections: object) -> None:
+        """Write the header, with any further `sections`."""
+        header = {
+            "format": FORMAT_NAME,
+            "format_version": FORMAT_VERSION,
+            "text": dataclasses.asdict(rules),
+            "components": [dataclasses.asdict(component) for component in components],
+            "arrays": self._arrays,
+            **sections,
+        }
+        text = json.dumps(header, allow_nan=False).encode()
+        text = text.ljust(_fill_pages(len(text)))
+        self._put(HEADER_KEY, text)
+        self._put(HEADER_CHECKSUM_KEY, xxhash.xxh3_128_hexdigest(text).encode())
+        self._commit()
+        self.finished = True
+
+    def _put(self, key: bytes, value: Any) -> None:
+        self._pending.append((key, value))
+        self._pending_bytes += len(value)
+        if self._pending_bytes >= _TRANSACTION_BYTES:
+            self._commit()
+
+    def _commit(self) -> None:
+        self._committed_bytes += self._pending_bytes
+        self._environment.set_mapsize((self._committed_bytes >> 19) + 64 << 20)  # twice the need
+        with self._environment.begin(write=True) as transaction:
+            while self._pending:
+                transaction.put(*self._pending.pop(0))
+        self._pending_bytes = 0
+
+
+def _fill_pages(size: int) -> int:
+    """Round a value up to whole pages: LMDB then aligns it, and its checksum covers the slack."""
+    return size + -(size + PAGE_HEADER_BYTES) % min(mmap.PAGESIZE, 1 << 15)
+
+
+def check_destination(path: FilePath) -> Path:
+    """Return the file that writing to `path` replaces, or say why it cannot be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"the output is a string or a Path, not {path!r:.60}")
+    destination = Path(path).resolve()
+    if os.fspath(path) == "-" or (destination.exists() and not destination.is_file()):
+        raise InputError(f"the output {path} is not a regular file; name one, such as model.lmdb")
+    if not destination.parent.is_dir():
+        raise InputError(f"the folder of the output {path} does not exist; create it first")
+    return destination
+
+
+@contextlib.contextmanager
+def write_model(path: FilePath) -> Iterator[ModelWriter]:
+    """Yield a writer. The file at `path` is replaced only if the block finishes the model and ends well."""
+    destination = check_destination(path)
+    with temporary_folder(destination.parent) as folder:
+        partial = folder / "model"
+        try:
+            with lmdb.open(str(partial), subdir=False, lock=False, mode=0o666, lib_version=0) as environment:
+                writer = ModelWriter(environment)
+                yield writer
+                if not writer.finished:
+                    raise RuntimeError("the model's header was never written")
+            partial.replace(destination)
+        except lmdb.Error as error:
+            reason = str(error).rpartition(": ")[2]
+            raise ResourceError(
+                f"cannot write {path}: {reason}; if the disk is full, free some space or write elsewhere"
+            ) from None
+    _sync_folder(destination.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

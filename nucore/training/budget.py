@@ -1,0 +1,87 @@
+"""How much memory and how many cores a run may use."""
+
+import contextlib
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from nucore.checks import whole_number
+from nucore.errors import InputError
+
+MIN_MEMORY = 512 << 20
+# The interpreter, the compiled kernels, the fit's sample and the writer's transaction.
+_RESERVED = 384 << 20
+_MIN_TASK_BYTES = 64 << 20
+_MAX_THREADS = 1024
+_SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([KMGT])(?:I?B?)|B?)", re.IGNORECASE)
+
+
+class Budget(NamedTuple):
+    memory: int
+    threads: int
+
+    @property
+    def task_bytes(self) -> int:
+        return task_share(self.memory, self.threads)
+
+
+def task_share(memory: int, threads: int) -> int:
+    """What each of a process's tasks may use."""
+    return max((memory - _RESERVED) // threads, _MIN_TASK_BYTES)
+
+
+def choose_budget(memory: int | str | None, threads: int | None) -> Budget:
+    """By default, three quarters of the memory that is free now, and every core."""
+    size = max(available_memory() * 3 // 4, MIN_MEMORY) if memory is None else parse_size(memory)
+    if size < MIN_MEMORY:
+        raise InputError(f"--memory {memory} is too little: training needs at least {MIN_MEMORY >> 20}M")
+    wanted = available_cores() if threads is None else whole_number("threads", threads, 1, _MAX_THREADS)
+    return Budget(size, min(wanted, (size - _RESERVED) // _MIN_TASK_BYTES))
+
+
+def parse_size(size: int | str) -> int:
+    """Read bytes, or a size such as 512M or 1.5G, in powers of 1024."""
+    if not (match := _SIZE.fullmatch(str(size).strip())):
+        raise InputError(f"--memory takes a size such as 512M or 4G, not {size!r:.40}")
+    return int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper()))
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    """The machine's free memory, or what the tightest control group leaves."""
+    free = [psutil.virtual_memory().available]
+    for controller, limit, used in [
+        ("", "memory.max", "anon"),
+        ("memory", "memory.limit_in_bytes", "total_rss"),
+    ]:
+        for group in _control_groups(root, controller):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                size = int((group / limit).read_text())
+                free.append(size)
+                statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                free.append(size - int(statistics.get(used, 0)))
+    return min(free)
+
+
+def available_cores(root: Path = Path("/")) -> int:
+    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for group in _control_groups(root, ""):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, (group / "cpu.max").read_text().split())
+            cores.append(math.ceil(quota / period))
+    return min(cores)
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """This process's group and those above it. The unified hierarchy's controller is ""."""
+    mount = root / "sys/fs/cgroup" / controller
+    yield mount
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                yield from (mount / str(group).lstrip("/") for group in (Path(path), *Path(path).parents))

@@ -1,0 +1,77 @@
+"""What a training run is asked to do, checked before any work starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from nucore.checks import one_of, whole_number
+from nucore.errors import InputError
+from nucore.store.header import MAX_ORDER, Kind
+
+EstimatorName: TypeAlias = Literal["learned", "paper", "kneser-ney"]
+Init: TypeAlias = Literal["uniform", "jeffreys-perks", "natural-law"]
+
+_MAX_BLOCKS = 1000
+_MAX_ITERATIONS = 10_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one set of n-gram tables is estimated. `prune` has a threshold for every order, or is empty."""
+
+    order: int = 5
+    kind: Kind = "nonuniform"
+    estimator: EstimatorName = "learned"
+    init: Init = "uniform"
+    blocks: int = 22
+    iterations: int | None = None
+    prune: tuple[int, ...] = ()
+    compact: bool = False
+
+    def threshold(self, length: int) -> int:
+        """N-grams of this length are dropped where they occur this often or less."""
+        return self.prune[length - 1] if self.prune else 0
+
+
+def checked_recipe(
+    order: int,
+    kind: Kind,
+    estimator: EstimatorName,
+    init: Init,
+    blocks: int,
+    iterations: int | None,
+    prune: str | Sequence[int] | None,
+    compact: bool,
+) -> Recipe:
+    order = whole_number("order", order, 1, MAX_ORDER)
+    one_of("kind", kind, Kind)
+    one_of("estimator", estimator, EstimatorName)
+    one_of("init", init, Init)
+    if init != "uniform" and estimator != "paper":
+        raise InputError(f"--init {init} is a starting value of the paper's estimator; add --estimator paper")
+    blocks = whole_number("blocks", blocks, 2, _MAX_BLOCKS)
+    if iterations is not None:
+        iterations = whole_number("iterations", iterations, 0, _MAX_ITERATIONS)
+    return Recipe(order, kind, estimator, init, blocks, iterations, _thresholds(prune, order), bool(compact))
+
+
+def whole_numbers(name: str, values: str | Sequence[int] | None, low: int, high: int) -> list[int]:
+    """Read a list given as numbers, or as text such as "0,0,1"."""
+    try:
+        numbers = list(
+            map(int, values.replace(",", " ").split()) if isinstance(values, str) else values or ()
+        )
+    except (ValueError, TypeError):
+        raise InputError(f"{name} takes whole numbers separated by commas, not {values!r:.40}") from None
+    return [whole_number(f"each number of {name}", number, low, high) for number in numbers]
+
+
+def _thresholds(prune: str | Sequence[int] | None, order: int) -> tuple[int, ...]:
+    thresholds = whole_numbers("prune", prune, 0, 2**31 - 1)
+    if len(thresholds) > order:
+        raise InputError(
+            f"prune has {len(thresholds)} thresholds for {order} orders; give at most one for each"
+        )
+    if thresholds != sorted(thresholds):
+        raise InputError("prune's thresholds must not fall from one order to the next, as in 0,0,1")
+    return (*thresholds, *thresholds[-1:] * (order - len(thresholds))) if any(thresholds) else ()

@@ -1,0 +1,127 @@
+"""`nucore.train`: check the options, then read, estimate and publish."""
+
+import contextlib
+import errno
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from nucore.checks import one_of
+from nucore.errors import InputError, ResourceError
+from nucore.model import Model, load
+from nucore.store.header import VOCABULARY, Kind
+from nucore.store.temporary import temporary_folder
+from nucore.store.writer import check_destination, write_model
+from nucore.text.files import FilePath
+from nucore.text.rules import Case, Text, TextRules, Unit
+from nucore.training import paper
+from nucore.training.budget import Budget, choose_budget
+from nucore.training.corpus import (
+    checked_paths,
+    checked_vocabulary,
+    packed_files,
+    packed_sentences,
+    read_corpus,
+)
+from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
+from nucore.training.pipeline import train_component
+from nucore.training.progress import Progress, silent
+from nucore.training.runner import Runner, local_runner
+
+
+def train(
+    corpus: FilePath | Iterable[FilePath] | None = None,
+    output: FilePath | None = None,
+    *,
+    sentences: Iterable[Text] | None = None,
+    order: int = 5,
+    kind: Kind = "nonuniform",
+    estimator: EstimatorName = "learned",
+    init: Init = "uniform",
+    blocks: int = 22,
+    iterations: int | None = None,
+    unit: Unit = "word",
+    case: Case = "keep",
+    vocab: FilePath | None = None,
+    min_count: int | None = None,
+    max_vocab: int | None = None,
+    encoding: str | None = None,
+    prune: str | Sequence[int] | None = None,
+    compact: bool = False,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    temp_dir: FilePath | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """Train on files, or on `sentences`; write the model to `output` and return it.
+
+    The options are those of `nucore train`. `progress(stage, done, total)` is called as the work goes on.
+    A file at `output` is replaced only by a whole model.
+    """
+    recipe = checked_recipe(order, kind, estimator, init, blocks, iterations, prune, compact)
+    choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
+    one_of("unit", unit, Unit)
+    one_of("case", case, Case)
+    rules, budget, progress = TextRules(unit, case), choose_budget(memory, threads), progress or silent
+    if (corpus is None) == (sentences is None):
+        raise InputError("give either a corpus of files or sentences=, and not both")
+    if output is None:
+        raise InputError('name the file to write, as in output="model.lmdb"')
+    destination = check_destination(output)
+    if sentences is None:
+        paths = checked_paths(corpus)
+        if any(Path(path).resolve() == destination for path in [*paths, *filter(None, [vocab])]):
+            raise InputError(f"the output {output} is also an input, and would be lost; choose another name")
+        text = packed_files(paths, encoding, rules)
+    else:
+        text = packed_sentences(sentences, rules)
+    # Not the system's temporary folder, which is often small or held in memory.
+    parent = destination.parent if temp_dir is None else Path(temp_dir).resolve()
+
+    with (
+        _explaining_failures(parent),
+        temporary_folder(parent) as folder,
+        _runner(recipe, budget, scheduler, folder, progress) as runner,
+        write_model(output) as writer,
+    ):
+        tokens, letters = read_corpus(text, rules, choice, encoding, folder / "tokens", progress)
+        _check_budget(recipe, tokens.length, budget)
+        writer.add(VOCABULARY, letters)
+        writer.finish(rules, [train_component(tokens, recipe, runner, writer, "0")])
+    return load(output, verify=False)
+
+
+def _runner(
+    recipe: Recipe, budget: Budget, scheduler: str | None, folder: Path, progress: Progress
+) -> contextlib.AbstractContextManager[Runner]:
+    if scheduler is None:
+        return local_runner(budget.threads, budget.task_bytes, progress)
+    if recipe.estimator == "paper":
+        raise InputError("--estimator paper holds the whole model in one process; leave out --scheduler")
+    from nucore.training.cluster import cluster_runner  # an optional extra
+
+    return cluster_runner(scheduler, budget, folder, progress)
+
+
+def _check_budget(recipe: Recipe, length: int, budget: Budget) -> None:
+    needed = paper.memory_needed(length, recipe.order) if recipe.estimator == "paper" else 0
+    if needed > budget.memory:
+        raise ResourceError(
+            f"--estimator paper works in memory and may need {needed / 2**30:.1f}G for this corpus, over the "
+            f"budget of {budget.memory / 2**30:.1f}G; raise --memory, or use learned or kneser-ney"
+        )
+
+
+@contextlib.contextmanager
+def _explaining_failures(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise ResourceError("training ran out of memory; set a lower --memory") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE):
+            raise  # it may come from the caller's own `sentences`
+        raise ResourceError(
+            f"cannot write temporary files in {folder}: {error.strerror}; "
+            "free some space, or name another folder with --temp-dir"
+        ) from None

@@ -1,0 +1,40 @@
+import os
+import re
+from pathlib import Path
+from pydoc_data.topics import topics
+
+import pytest
+from hypothesis import settings
+
+import nucore
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = Path(os.environ.get("NUCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no corpora: set NUCORE_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def corpus_path(tmp_path_factory):
+    """English that every Python has: lower case, one sentence a line."""
+    sentences = re.split(r"[.:?]\s|\n\n", " ".join(topics.values()).lower())
+    lines = (" ".join(re.findall(r"[a-z]+(?:'[a-z]+)?", sentence)) for sentence in sentences)
+    path = tmp_path_factory.mktemp("corpus") / "corpus.txt"
+    path.write_text("".join(f"{line}\n" for line in dict.fromkeys(lines) if line.count(" ") >= 3))
+    return path
+
+
+@pytest.fixture(scope="session")
+def model_path(corpus_path):
+    return nucore.train(corpus_path, corpus_path.with_name("docs.lmdb"), order=3).path
+
+
+@pytest.fixture(scope="session")
+def model(model_path):
+    return nucore.load(model_path)
