@@ -1,0 +1,1 @@
+"""The HTTP service. Its public surface is the `nuserve` command and the routes, not these modules."""

@@ -1,0 +1,39 @@
+"""A small model of English that every Python has: the text behind `help()`."""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import nucore
+
+_PARAGRAPH_BREAK = re.compile(r"\n\s*\n")
+_NOT_PROSE = re.compile(r">>>|::=|^\s*[|+]|^\s*(?:[-=*~]{4,})$", re.MULTILINE)
+_SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)[.?!:;][)\"”]*(?:\s+|$)")
+_WORD = re.compile(r"[^\W_]+(?:['_-][^\W_]+)*")
+_SHORTEST_SENTENCE = 4
+
+
+def sentences() -> Iterator[str]:
+    """Yield each sentence of the prose once, without punctuation, code, tables or headings."""
+    from pydoc_data.topics import topics
+
+    seen = set()
+    for topic in topics.values():
+        for paragraph in _PARAGRAPH_BREAK.split(topic.replace("’", "'")):
+            if _NOT_PROSE.search(paragraph):
+                continue
+            # What follows the last full stop is a signature or a line of code.
+            for sentence in _SENTENCE_END.split(paragraph)[:-1]:
+                words = _WORD.findall(sentence)
+                text = " ".join(words)
+                if len(words) >= _SHORTEST_SENTENCE and text not in seen:
+                    seen.add(text)
+                    yield text
+
+
+def train(folder: Path) -> Path:
+    print("Training the demo model on Python's help text. A first run compiles, too.", file=sys.stderr)
+    path = folder / "demo.lmdb"
+    nucore.train(sentences=sentences(), output=path, order=4, case="lower")
+    return path

@@ -1,0 +1,149 @@
+"""The bodies that the routes take."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
+from pydantic_core import core_schema
+
+import nucore
+
+# Far beyond any recognizer's scores, yet no weighted sum of such numbers overflows.
+_LARGEST_NUMBER = 1e100
+_WEIGHTS = nucore.Weights()
+_STRING_SCHEMA = {"type": "string", "pattern": r"^[^\u0000]*$"}
+
+
+def _text_schema(*_: object) -> core_schema.CoreSchema:
+    word = core_schema.str_schema(strict=True)
+    return core_schema.union_schema(
+        [word, core_schema.list_schema(word, strict=True, fail_fast=True)],
+        mode="left_to_right",
+        custom_error_type="text_type",
+        custom_error_message="Input should be a string, or a list of tokens that are strings",
+    )
+
+
+def _whole(number: object) -> object:
+    """JSON has one kind of number, so 10.0 is an integer."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _example(body: dict[str, Any]) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
+String = Annotated[str, WithJsonSchema(_STRING_SCHEMA)]
+Text = Annotated[
+    str | list[str],
+    GetPydanticSchema(_text_schema),
+    WithJsonSchema({"anyOf": [_STRING_SCHEMA, {"type": "array", "items": _STRING_SCHEMA}]}),
+]
+# Lists stop at their first bad item: a million of them would make a million errors.
+Texts = Annotated[list[Text], Field(fail_fast=True)]
+Number = Annotated[float, Field(ge=-_LARGEST_NUMBER, le=_LARGEST_NUMBER, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
+LogBase = Annotated[Literal["e", "10", "2"], Field(description="The base of the reply's log probabilities.")]
+Bos = Annotated[bool, Field(description="Whether the text starts a sentence.")]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, cache_strings="keys")
+
+
+class Request(Strict):
+    model: String | None = Field(None, description="The model's name. Required where several are served.")
+
+
+class RequestWithHistory(Request):
+    history: Texts | None = Field(
+        None,
+        description="Earlier sentences, or expected names and terms. Only a model with a cache uses them. "
+        "They count against the limits on texts and tokens.",
+    )
+
+
+class TextsRequest(RequestWithHistory):
+    model_config = _example({"texts": ["the value is returned", "value the returned is"]})
+
+    texts: Texts = Field(description="Sentences. Each is a string, or a list of tokens taken as it is.")
+    bos: Bos = True
+    eos: bool = Field(True, description="Whether to score the end of the sentence, `</s>`.")
+    log_base: LogBase = "e"
+
+
+class NextRequest(RequestWithHistory):
+    model_config = _example({"context": "the value of", "top": 5})
+
+    context: Text = Field("", description="The sentence so far.")
+    top: Count = Field(10, description="How many candidates to return.")
+    bos: Bos = True
+    log_base: LogBase = "e"
+
+
+class GenerateRequest(Request):
+    model_config = _example({"prompt": "the function", "count": 3, "max_tokens": 20, "seed": 1})
+
+    prompt: Text = Field("", description="The start of each sentence.")
+    count: Count = Field(1, description="How many sentences to sample.")
+    max_tokens: Count = Field(100, description="Where to cut off a sentence that has not ended.")
+    seed: Seed | None = Field(None, description="The same seed and model give the same sentences.")
+    log_base: LogBase = "e"
+
+
+class Hypothesis(Strict):
+    text: String
+    score: Number = Field(description="The recognizer's score: a natural log, higher is better.")
+    old_lm_score: Number = Field(0.0, description="The first-pass language model's part in `score`.")
+
+
+class Utterance(Strict):
+    id: String
+    hypotheses: list[Hypothesis] = Field(fail_fast=True)
+
+
+class WeightedRequest(RequestWithHistory):
+    lm_weight: Number = Field(_WEIGHTS.lm_weight, description="Times this model's natural log probability.")
+    word_bonus: Number = Field(_WEIGHTS.word_bonus, description="Added for each word.")
+    oov_penalty: Number = Field(_WEIGHTS.oov_penalty, description="Taken off for each unknown word.")
+    old_lm_weight: Number = Field(_WEIGHTS.old_lm_weight, description="Times `old_lm_score`, taken off.")
+
+    def weights(self) -> nucore.Weights:
+        return nucore.Weights(
+            lm_weight=self.lm_weight,
+            word_bonus=self.word_bonus,
+            oov_penalty=self.oov_penalty,
+            old_lm_weight=self.old_lm_weight,
+        )
+
+
+class RescoreRequest(WeightedRequest):
+    model_config = _example(
+        {
+            "utterances": [
+                {
+                    "id": "utt1",
+                    "hypotheses": [
+                        {"text": "the value is return", "score": -4.1},
+                        {"text": "the value is returned", "score": -4.3},
+                    ],
+                }
+            ],
+            "lm_weight": 0.5,
+        }
+    )
+
+    utterances: list[Utterance] = Field(fail_fast=True)
+
+
+class LatticeRequest(WeightedRequest):
+    model_config = _example(
+        {
+            "lattice": "VERSION=1.0\nUTTERANCE=utt1\nN=3 L=3\nI=0\nI=1\nI=2\n"
+            "J=0 S=0 E=1 W=the a=-1.0\nJ=1 S=1 E=2 W=valley a=-2.0\nJ=2 S=1 E=2 W=value a=-2.5\n",
+            "top": 2,
+        }
+    )
+
+    lattice: String = Field(description="The text of one HTK SLF file.")
+    top: Count = Field(1, description="How many different transcripts to return.")

@@ -1,0 +1,91 @@
+"""The parent process: binds the port, runs the workers and cleans up after them."""
+
+import functools
+import ipaddress
+import os
+import signal
+import socket
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.supervisors import Multiprocess
+
+from nuserve import demo, logs
+from nuserve.roster import Roster
+from nuserve.settings import Settings, StartupError
+
+# Longer than the idle time of common load balancers, so that they close a connection first.
+_KEEP_ALIVE_SECONDS = 75
+
+
+def run(settings: Settings) -> None:
+    """Serve until SIGTERM or Ctrl-C. Raises StartupError if a model can't be loaded."""
+    # uvicorn raises the signal again once it has drained; exiting normally removes the folder below.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
+    with (
+        _bind(settings.host, settings.port) as listener,
+        tempfile.TemporaryDirectory(prefix="nuserve-", ignore_cleanup_errors=True) as folder,
+    ):
+        address, port = listener.getsockname()[:2]
+        settings = replace(settings, host=address, port=port)
+        if settings.demo:
+            settings = replace(settings, models={"demo": demo.train(Path(folder))})
+        roster = Roster(Path(folder), parent=os.getpid(), workers=settings.workers)
+        config = _configure(settings, roster)
+        logs.event("listening", host=address, port=port, workers=settings.workers)
+        if settings.api_key is None and not ipaddress.ip_address(address).is_loopback:
+            logs.event("no_api_key", level="warning", detail="Anyone who can reach the port can use /v1.")
+        try:
+            if settings.workers == 1:
+                uvicorn.Server(config).run([listener])
+            else:
+                Multiprocess(config, sockets=[listener]).run()
+        finally:
+            if failure := roster.failure():
+                raise StartupError(failure)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+        # Where a name such as localhost has both, more clients can reach the IPv4 address.
+        family, kind, protocol, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        listener = socket.socket(family, kind, protocol)
+        if os.name == "posix":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise StartupError(
+            f"Can't listen on {host}:{port}: {cause}. Choose another --host or --port."
+        ) from error
+    return listener
+
+
+def _configure(settings: Settings, roster: Roster) -> uvicorn.Config:
+    return uvicorn.Config(
+        functools.partial(_start_worker, settings, roster),
+        factory=True,
+        workers=settings.workers,
+        lifespan="on",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        access_log=False,
+        log_config=logs.CONFIG,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        # Compiling kernels on a busy machine can keep a worker from answering its parent for seconds.
+        timeout_worker_healthcheck=60,
+    )
+
+
+def _start_worker(settings: Settings, roster: Roster) -> ASGIApp:
+    # Imported here, so that a parent that only supervises stays small.
+    from nuserve.app import create_app
+
+    return create_app(settings, roster)
