@@ -1,7 +1,27 @@
-"""Rescoring a speech recognizer's N-best lists and lattices."""
+"""Rescoring a speech recognizer's N-best lists and lattices.
+
+The adapters for decoders are in `nucore.speech.pyctcdecode` and `nucore.speech.flashlight`.
+"""
 
 from nucore.speech.nbest import Hypothesis, Ranked, Ranking, Utterance, rescore
+from nucore.speech.reading import read_nbest
+from nucore.speech.references import read_references
 from nucore.speech.search import rescore_lattice
+from nucore.speech.tuning import Tuning, tune
 from nucore.speech.weights import Weights
+from nucore.speech.wer import ErrorRates
 
-__all__ = ["Hypothesis", "Ranked", "Ranking", "Utterance", "Weights", "rescore", "rescore_lattice"]
+__all__ = [
+    "ErrorRates",
+    "Hypothesis",
+    "Ranked",
+    "Ranking",
+    "Tuning",
+    "Utterance",
+    "Weights",
+    "read_nbest",
+    "read_references",
+    "rescore",
+    "rescore_lattice",
+    "tune",
+]

@@ -1,10 +1,44 @@
 """What the readers share. A `place` is a file and a line, and opens every error."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from nucore.errors import InputError
+from nucore.speech.nbest import Hypothesis, Utterance
 from nucore.text.files import FilePath, display_name, read_lines
+
+_TENSOR = re.compile(r"tensor\(\[?([^,\])]*)\]?(, \w+=.*)?\)")
+
+#: The place and the value of each key.
+Table = dict[str, tuple[str, str]]
+
+
+class Placed(NamedTuple):
+    """An utterance, and where it starts."""
+
+    utterance: Utterance
+    place: str
+
+
+class RankedLists:
+    """Gathers hypotheses that come in any order, each with its utterance and its rank."""
+
+    def __init__(self) -> None:
+        self._lists: dict[str, tuple[str, dict[int, Hypothesis]]] = {}
+
+    def add(self, id: str, rank: int, hypothesis: Hypothesis, place: str) -> None:
+        ranks = self._lists.setdefault(id, (place, {}))[1]
+        if rank in ranks:
+            raise InputError(f"{place}: utterance {id!r:.60} already has a hypothesis of rank {rank}")
+        ranks[rank] = hypothesis
+
+    def finish(self) -> list[Placed]:
+        return [
+            Placed(Utterance(id, [ranks[rank] for rank in sorted(ranks)]), place)
+            for id, (place, ranks) in self._lists.items()
+        ]
 
 
 def placed_lines(path: FilePath, encoding: str | None) -> Iterator[tuple[str, str]]:
@@ -15,27 +49,38 @@ def placed_lines(path: FilePath, encoding: str | None) -> Iterator[tuple[str, st
             yield f"{name}, line {number}", line
 
 
-def keyed_lines(path: FilePath, encoding: str | None) -> dict[str, tuple[str, str]]:
+def keyed_lines(path: FilePath, encoding: str | None) -> Table:
     """Read `key value` lines, giving the place and the value of each key."""
-    table: dict[str, tuple[str, str]] = {}
-    for place, line in placed_lines(path, encoding):
+    return split_keys(placed_lines(path, encoding))
+
+
+def split_keys(lines: Iterable[tuple[str, str]]) -> Table:
+    table: Table = {}
+    for place, line in lines:
         key, *value = line.split(maxsplit=1)
-        if key in table:
-            raise InputError(f"{place}: {key!r:.60} is already in {table[key][0]}")
-        table[key] = place, "".join(value).strip()
+        add_key(table, key, "".join(value), place)
     return table
 
 
-def check_same_keys(
-    first: dict[str, tuple[str, str]],
-    first_name: object,
-    second: dict[str, tuple[str, str]],
-    second_name: object,
-) -> None:
-    for table, other, other_name in (first, second, second_name), (second, first, first_name):
-        for key, (place, _) in table.items():
-            if key not in other:
-                raise InputError(f"{place}: {key!r:.60} has no line in {other_name}")
+def add_key(table: Table, key: str, value: str, place: str) -> None:
+    if key in table:
+        raise InputError(f"{place}: {key!r:.60} is already in {table[key][0]}")
+    table[key] = place, value.strip()
+
+
+def check_same_keys(tables: Mapping[str, Table]) -> None:
+    """`tables` has each file's name and content."""
+    for table in tables.values():
+        for name, other in tables.items():
+            if not table.keys() <= other.keys():
+                key = next(key for key in table if key not in other)
+                raise InputError(f"{table[key][0]}: {key!r:.60} has no line in {name}")
+
+
+def parse_tensor(text: str, place: str) -> float:
+    """Read a score that PyTorch may have printed, as in `tensor(-4.06, device='cuda:0')`."""
+    match = _TENSOR.fullmatch(text.strip())
+    return parse_number(match[1] if match else text, place)
 
 
 def parse_number(text: str, place: str, what: str = "score") -> float:

@@ -1,0 +1,178 @@
+"""`nucore rescore` and `nucore tune`."""
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nucore.cli.common import AsJson, Encoding, ModelPath, Output, print_json, warn
+from nucore.errors import InputError
+
+if TYPE_CHECKING:
+    from nucore.speech.jobs import Job
+    from nucore.speech.wer import ErrorRates
+
+
+def _option(panel: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+_FORMATS = "tsv (the default), kaldi, espnet, nemo, vosk, mlm-scoring, slf or kaldi-lattice."
+_REF_HELP = "True transcripts: Kaldi text, sclite trn, a NeMo manifest or mlm-scoring's JSON."
+
+Input = Annotated[
+    str, typer.Argument(metavar="INPUT", help="N-best lists or lattices: a file, a folder or -.")
+]
+Format = Annotated[str | None, _option("Input", _FORMATS, "NAME")]
+History = Annotated[str | None, _option("Input", "Earlier text or expected terms, for a cache.", "FILE")]
+BeamSize = Annotated[int | None, _option("Input", "NeMo: the lines for each utterance.", "N")]
+Partial = Annotated[bool, typer.Option("--partial", help="Leave out references that have no hypotheses.")]
+Cer = Annotated[bool, typer.Option("--cer", help="Count errors in characters, not words.")]
+AcousticScale = Annotated[float, _option("Kaldi", "Multiplies acoustic costs. Default 0.1.", "X")]
+Words = Annotated[str | None, _option("Kaldi", "The words.txt that spells word numbers.", "FILE")]
+AcCost = Annotated[str | None, _option("Kaldi", "Acoustic costs. Default: acwt beside the text.", "FILE")]
+LmCost = Annotated[str | None, _option("Kaldi", "The old language model's costs (lmwt.lmonly).", "FILE")]
+GraphCost = Annotated[str | None, _option("Kaldi", "The rest of the graph's costs (lmwt.nolm).", "FILE")]
+MaxPaths = Annotated[int | None, _option("Lattices", "The most paths that leave a node. Default 32.", "N")]
+MaxLinks = Annotated[int, _option("Lattices", "Refuse a larger lattice. Default 100,000.", "N")]
+
+
+def rescore(
+    model: ModelPath,
+    input: Input,
+    lm_weight: Annotated[float | None, _option("Weights", "Of the model. Default 0.5.", "W")] = None,
+    word_bonus: Annotated[float | None, _option("Weights", "Added for each word.", "B")] = None,
+    oov_penalty: Annotated[float | None, _option("Weights", "Taken off for each unknown word.", "P")] = None,
+    old_lm_weight: Annotated[
+        float | None, _option("Weights", "How much of the old model to remove.", "W")
+    ] = None,
+    weights: Annotated[
+        str | None, _option("Weights", "From `nucore tune`; flags override it.", "FILE")
+    ] = None,
+    ref: Annotated[str | None, typer.Option(metavar="FILE", help=f"{_REF_HELP} Reports error rates.")] = None,
+    as_json: AsJson = False,
+    partial: Partial = False,
+    cer: Cer = False,
+    format: Format = None,
+    encoding: Encoding = None,
+    history: History = None,
+    beam_size: BeamSize = None,
+    acoustic_scale: AcousticScale = 0.1,
+    words: Words = None,
+    ac_cost: AcCost = None,
+    lm_cost: LmCost = None,
+    graph_cost: GraphCost = None,
+    costs: Annotated[
+        bool,
+        typer.Option(
+            "--costs", help="Print `key cost` for each hypothesis instead.", rich_help_panel="Kaldi"
+        ),
+    ] = False,
+    top: Annotated[int, _option("Lattices", "Word strings for each lattice in --json. Default 1.", "N")] = 1,
+    max_paths: MaxPaths = None,
+    max_links: MaxLinks = 100_000,
+) -> None:
+    """Rerank a recognizer's N-best lists or lattices, and print `id text` for each winner."""
+    options = dict(locals())
+    from nucore.speech.weights import Weights
+
+    if costs and (ref or as_json):
+        raise InputError("--costs prints costs alone; leave out --ref and --json")
+    given = {name: options[name] for name in vars(Weights()) if options[name] is not None}
+    chosen = dataclasses.replace(Weights() if weights is None else Weights.load(weights), **given)
+    job = _job(options)
+    if costs:
+        sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs())
+        return
+    rankings, rates = job.rescore(chosen, top)
+    if as_json:
+        import orjson
+
+        print(orjson.dumps(rates or {"results": rankings}).decode())
+        return
+    for ranking in rankings:
+        words_heard = ranking.hypotheses[0].text.split() if ranking.hypotheses else []
+        print(" ".join([ranking.id, *words_heard]))
+    if rates:
+        print(_describe(rates, cer), file=sys.stderr)
+
+
+def tune(
+    model: ModelPath,
+    input: Input,
+    ref: Annotated[str, typer.Option(metavar="FILE", help=_REF_HELP)],
+    output: Output,
+    as_json: AsJson = False,
+    partial: Partial = False,
+    cer: Cer = False,
+    format: Format = None,
+    encoding: Encoding = None,
+    history: History = None,
+    beam_size: BeamSize = None,
+    acoustic_scale: AcousticScale = 0.1,
+    words: Words = None,
+    ac_cost: AcCost = None,
+    lm_cost: LmCost = None,
+    graph_cost: GraphCost = None,
+    max_paths: MaxPaths = None,
+    max_links: MaxLinks = 100_000,
+) -> None:
+    """Find the weights with the lowest word error rate on a development set, for `rescore --weights`."""
+    options = dict(locals())
+    _check_output(output, [model, input, ref, history, words, ac_cost, lm_cost, graph_cost])
+    tuning = _job(options).tune()
+    weights = dataclasses.asdict(tuning.weights)
+    if as_json:
+        print_json({**dataclasses.asdict(tuning.rates), "weights": weights})
+    else:
+        flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in weights.items())
+        print(_describe(tuning.rates, cer), flags, sep="\n")
+    output.write_text(json.dumps(weights, indent=2) + "\n", encoding="utf-8")
+
+
+def _job(options: dict[str, Any]) -> "Job":
+    """Build a job from the options that the two commands share."""
+    from nucore.checks import whole_number
+    from nucore.model import load
+    from nucore.speech.formats.kaldi import KaldiOptions
+    from nucore.speech.jobs import Job
+    from nucore.speech.reading import Source, choose_format
+    from nucore.speech.references import References
+    from nucore.text.files import read_lines
+
+    path, encoding, ref, history, beam = map(
+        options.get, ("input", "encoding", "ref", "history", "max_paths")
+    )
+    kaldi = KaldiOptions(**{name: options[name] for name in vars(KaldiOptions())})
+    max_links = whole_number("--max-links", options["max_links"], 1)
+    format = choose_format(str(path), options["format"])
+    if kaldi != KaldiOptions() and not format.startswith("kaldi"):
+        raise InputError(f"Kaldi's options do not apply to {format}; pass --format kaldi or kaldi-lattice")
+    return Job(
+        load(options["model"]),
+        Source(str(path), format, encoding, options["beam_size"], kaldi, max_links),
+        warn,
+        references=None if ref is None else References(ref, encoding),
+        partial=options["partial"],
+        cer=options["cer"],
+        history=None if history is None else list(read_lines(history, encoding)),
+        beam=None if beam is None else whole_number("--max-paths", beam, 1),
+    )
+
+
+def _check_output(output: Path, inputs: list[Path | str | None]) -> None:
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"cannot write {output}; give -o a file in a folder that exists")
+    if output.exists() and any(each and Path(each).exists() and output.samefile(each) for each in inputs):
+        raise InputError(f"{output} is also an input; give -o another name")
+
+
+def _describe(rates: "ErrorRates", cer: bool) -> str:
+    unit = "character" if cer else "word"
+    return (
+        f"{unit} error rate: first pass {rates.first_pass_wer:.2f}%, rescored {rates.wer:.2f}%, "
+        f"oracle {rates.oracle_wer:.2f}% ({rates.reference_words:,} {unit}s)"
+    )

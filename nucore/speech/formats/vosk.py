@@ -1,0 +1,37 @@
+"""Vosk's results after `SetMaxAlternatives`: JSON objects one after another, or in an array."""
+
+from nucore.errors import InputError
+from nucore.speech.formats.fields import Placed
+from nucore.speech.formats.json_values import JsonFile
+from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.text.files import FilePath
+
+
+def read_vosk(path: FilePath, encoding: str | None) -> list[Placed]:
+    """Number the final results from 1, skipping partial ones."""
+    file = JsonFile.open(path, encoding)
+    found: list[Placed] = []
+    while file.peek():
+        for _ in file.items() if file.peek() == "[" else [None]:
+            place = file.place
+            if (hypotheses := _read_result(file)) is not None:
+                found.append(Placed(Utterance(str(len(found) + 1), hypotheses), place))
+    return found
+
+
+def _read_result(file: JsonFile) -> list[Hypothesis] | None:
+    place, alternatives = file.place, None
+    others = {}
+    for name in file.members():
+        if name == "alternatives":
+            # In spite of its name, `confidence` is a log likelihood: the path's negated cost.
+            alternatives = [file.hypothesis("confidence") for _ in file.items()]
+        else:
+            others[name] = file.value()
+    if alternatives is not None or "partial" in others:
+        return alternatives
+    if others.get("text") == "":
+        return [Hypothesis("", 0.0)]
+    raise InputError(
+        f'{place}: this result has no "alternatives"; call SetMaxAlternatives(10) on the recognizer'
+    )

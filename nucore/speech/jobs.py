@@ -1,0 +1,104 @@
+"""Rescoring and tuning from files: what the two commands do between parsing and printing."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from nucore.errors import InputError
+from nucore.model import Model
+from nucore.scoring.scorer import History
+from nucore.speech.formats.kaldi import read_kaldi_texts
+from nucore.speech.lattice import Lattice
+from nucore.speech.nbest import Ranking, Utterance, rescore
+from nucore.speech.reading import LATTICE_FORMATS, Source
+from nucore.speech.references import References
+from nucore.speech.search import best_strings
+from nucore.speech.tuning import Tuning, tally_lattice, tune_lattices, tune_lists
+from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
+from nucore.speech.wer import ErrorRates, Reference, case_warning
+from nucore.text.advice import unknown_word_warning
+
+_NO_OLD_MODEL = (
+    "the lattices have no language-model scores, so the model is all that weighs against the acoustics; "
+    "try --lm-weight 9.5, or find the weight with `nucore tune`"
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """With `partial`, references that have no hypotheses are left out. `warn` takes each warning, or None."""
+
+    model: Model
+    source: Source
+    warn: Callable[[str | None], None]
+    references: References | None = None
+    partial: bool = False
+    cer: bool = False
+    history: History = None
+    beam: int | None = None
+
+    def rescore(self, weights: Weights, top: int) -> tuple[list[Ranking], ErrorRates | None]:
+        """Rank every list, or the `top` best strings of every lattice. The rates need references."""
+        if self.source.format in LATTICE_FORMATS:
+            return self._rescore_lattices(weights, top)
+        utterances, truths = self._lists()
+        rankings = rescore(self.model, utterances, weights, history=self.history)
+        return rankings, ErrorRates.of(map(Reference.tally, truths, rankings)) if truths else None
+
+    def tune(self) -> Tuning:
+        if self.source.format in LATTICE_FORMATS:
+            pairs = [(lattice, truth) for lattice, truth in self._lattices() if truth]
+            lattices, truths = [lattice for lattice, _ in pairs], [truth for _, truth in pairs]
+            self._advise(
+                [best_strings(self.model, each, DEFAULT_WEIGHTS, beam=1) for each in lattices], truths
+            )
+            return tune_lattices(self.model, lattices, truths, self.history, self.beam)
+        return tune_lists(self.model, *self._lists(), self.history)
+
+    def costs(self) -> list[tuple[str, float]]:
+        """Give each key of a Kaldi text file, in its order, with the model's negated log probability."""
+        if self.source.format != "kaldi":
+            raise InputError("--costs needs --format kaldi, whose keys name each hypothesis")
+        table = read_kaldi_texts(self.source.path, self.source.encoding, self.source.kaldi)
+        texts = [text for _, text in table.values()]
+        self.warn(unknown_word_warning(self.model, texts))
+        return list(zip(table, (-self.model.score_batch(texts, history=self.history)).tolist(), strict=True))
+
+    def _rescore_lattices(self, weights: Weights, top: int) -> tuple[list[Ranking], ErrorRates | None]:
+        utterances, truths, errors = [], [], []
+        for lattice, truth in self._lattices():
+            found = best_strings(self.model, lattice, weights, top=top, history=self.history, beam=self.beam)
+            utterances.append(found)
+            if truth:
+                truths.append(truth)
+                errors.append(tally_lattice(self.model, lattice, truth, found.hypotheses[0].text))
+        self._advise(utterances, truths)
+        if weights == DEFAULT_WEIGHTS and not any(each.hypotheses[0].old_lm_score for each in utterances):
+            self.warn(_NO_OLD_MODEL)
+        rankings = rescore(self.model, utterances, weights, history=self.history)
+        return rankings, ErrorRates.of(errors) if errors else None
+
+    def _lists(self) -> tuple[list[Utterance], list[Reference]]:
+        found = self.source.lists(self.references)
+        truths = [truth for utterance, place in found if (truth := self._truth(utterance.id, place))]
+        self._check_references()
+        utterances = [utterance for utterance, _ in found]
+        self._advise(utterances, truths)
+        return utterances, truths
+
+    def _lattices(self) -> Iterator[tuple[Lattice, Reference | None]]:
+        for lattice, place in self.source.lattices():
+            yield lattice, self._truth(lattice.id, place)
+        self._check_references()
+
+    def _truth(self, id: str, place: str) -> Reference | None:
+        return Reference(self.references.take(id, place), self.cer) if self.references else None
+
+    def _check_references(self) -> None:
+        if self.references and not self.partial:
+            self.references.check_all_taken()
+
+    def _advise(self, utterances: list[Utterance], truths: list[Reference]) -> None:
+        texts = [each.hypotheses[0].text if each.hypotheses else "" for each in utterances]
+        self.warn(unknown_word_warning(self.model, texts))
+        if truths:
+            self.warn(case_warning(truths, texts))

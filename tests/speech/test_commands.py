@@ -1,0 +1,158 @@
+import json
+import math
+import sys
+
+import jiwer
+import pytest
+
+from nucore import Weights
+from nucore.cli.app import main
+
+LISTS = "a\t1\t-1\tthe mat sat on the zebra\na\t2\t-2\tthe cat sat on the mat\nb\t1\t0\t\nb\t2\t-90\ta dog\n"
+REFERENCES = "b a dog\na the cat sat on the mat\n"
+LATTICE = "J=0 S=0 E=1 W=the\nJ=1 S=1 E=2 W=zebra a=-1\nJ=2 S=1 E=2 W=cat a=-90\nJ=3 S=2 E=3 W=sat\n"
+
+
+@pytest.fixture
+def run(pets, monkeypatch, capsys, tmp_path):
+    """Run a command on the small model, in the folder that `write` fills."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # pytest keeps its own handlers
+
+    def run(command, *arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["nucore", command, str(pets.path), *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        output = capsys.readouterr()
+        assert (stop.value.code or 0) == status, output.err
+        return output
+
+    return run
+
+
+@pytest.fixture
+def files(write):
+    write("lists", LISTS)
+    write("ref", REFERENCES)
+
+
+def test_rescore_prints_each_winner_and_the_rates_apart(run, files):
+    output = run("rescore", "lists", "--ref", "ref")
+    assert output.out == "a the cat sat on the mat\nb\n"
+    assert "first pass 50.00%, rescored 25.00%, oracle 0.00% (8 words)" in output.err
+
+
+def test_json_is_the_routes_reply_or_the_rates(run, files, pets):
+    best = json.loads(run("rescore", "lists", "--json").out)["results"][0]["hypotheses"][0]
+    assert best.keys() == {"index", "text", "total", "lm_logprob", "posterior"}
+    assert best["total"] == pytest.approx(-2 + 0.5 * pets.score("the cat sat on the mat"))
+    rates = json.loads(run("rescore", "lists", "--json", "--ref", "ref").out)
+    assert rates == {"wer": 25, "first_pass_wer": 50, "oracle_wer": 0, "reference_words": 8}
+
+
+def test_tuned_weights_repeat_their_rate_and_flags_override_them(run, files):
+    tuned = json.loads(run("tune", "lists", "--ref", "ref", "-o", "w.json", "--json").out)
+    assert (tuned["wer"], Weights(**tuned["weights"])) == (0, Weights.load("w.json"))
+    assert run("rescore", "lists", "--weights", "w.json").out == "a the cat sat on the mat\nb a dog\n"
+    off = ["--lm-weight", 0, "--word-bonus", 0, "--oov-penalty", 0]
+    assert run("rescore", "lists", "--weights", "w.json", *off).out == "a the mat sat on the zebra\nb\n"
+
+
+@pytest.mark.parametrize("output", ["ref", "missing/w.json", "."])
+def test_tune_refuses_an_output_that_it_cannot_or_must_not_write(run, files, tmp_path, output):
+    assert "give -o" in run("tune", "lists", "--ref", "ref", "-o", output, status=1).err
+    assert (tmp_path / "ref").read_text() == REFERENCES
+
+
+def test_ids_must_match_the_references(run, files, write):
+    write("fewer", "a the cat\n")
+    write("more", REFERENCES + "c the rat\n")
+    assert (
+        "lists, line 3: utterance 'b' is not in fewer"
+        in run("rescore", "lists", "--ref", "fewer", status=1).err
+    )
+    assert "more, line 3: 'c' has no hypotheses" in run("rescore", "lists", "--ref", "more", status=1).err
+    assert "(8 words)" in run("rescore", "lists", "--ref", "more", "--partial").err
+
+
+def test_letter_case_gets_a_warning(run, files, write):
+    write("upper", "a\t1\t0\tTHE CAT SAT ON THE MAT\nb\t1\t0\tA DOG\n")
+    warnings = run("rescore", "upper", "--ref", "ref").err
+    assert "the letter case is why" in warnings
+    assert "references and the hypotheses differ in letter case" in warnings
+    assert "letter case" not in run("rescore", "lists", "--ref", "ref").err
+
+
+def test_nemo_takes_its_ids_and_beam_size_from_the_references(run, files, write):
+    write("beams", "a zebra\t-1\na dog\t-1.1\nthe cat\t-1\nzebra\t-9\n")
+    assert run("rescore", "beams", "--format", "nemo", "--ref", "ref").out == "b a dog\na the cat\n"
+
+
+def test_kaldi_costs_come_in_input_order_without_cost_files(run, write, pets):
+    write("words", "u-2 1 2\nv-1\nu-1 2\n")
+    write("words.txt", "<eps> 0\nthe 1\ncat 2\n")
+    lines = run("rescore", "words", "--format", "kaldi", "--words", "words.txt", "--costs").out.splitlines()
+    assert [line.split()[0] for line in lines] == ["u-2", "v-1", "u-1"]
+    costs = [float(line.split()[1]) for line in lines]
+    assert costs == pytest.approx(-pets.score_batch(["the cat", "", "cat"]), abs=1e-5)
+
+
+def test_real_kaldi_cost_files(run, write, data_dir):
+    paths = [data_dir / "formats/kaldi-nbest" / name for name in ("acwt", "lmwt.nolm", "lmwt.lmonly")]
+    acoustic, graph, lm = (dict(map(str.split, path.read_text().splitlines())) for path in paths)
+    write("text", "".join(f"{key} {key}\n" for key in acoustic))
+    flags = ["--ac-cost", paths[0], "--graph-cost", paths[1], "--lm-cost", paths[2], "--acoustic-scale", 0.08]
+    output = run(
+        "rescore", "text", "--format", "kaldi", *flags, "--lm-weight", 0, "--old-lm-weight", 0.25, "--json"
+    )
+
+    totals = {h["text"]: h["total"] for each in json.loads(output.out)["results"] for h in each["hypotheses"]}
+    expected = {k: -(0.08 * float(acoustic[k]) + float(graph[k]) + 0.75 * float(lm[k])) for k in acoustic}
+    assert totals == pytest.approx(expected)
+
+
+def test_real_espnet_output_against_its_sclite_references(run, data_dir):
+    folder = data_dir / "formats"
+    output = run(
+        "rescore", folder / "espnet", "--ref", folder / "sclite/espnet-ref.trn", "--partial", "--json"
+    )
+    truths, firsts = (
+        [line.split(maxsplit=1)[1] for line in (folder / "espnet" / name).read_text().splitlines()]
+        for name in ("ref.text", "1best_recog/text")
+    )
+    assert json.loads(output.out)["first_pass_wer"] == pytest.approx(100 * jiwer.wer(truths, firsts))
+
+
+def test_a_folder_of_lattices_is_tuned_and_rescored(run, write):
+    write("lattices/one.slf", LATTICE)
+    write("lattices/two.lat", "UTTERANCE=named\n" + LATTICE)
+    write("lattices/notes.txt", "not a lattice")
+    write("ref", "one the cat sat\nnamed the cat sat\n")
+    source = ["lattices", "--format", "slf"]
+
+    untuned = run("rescore", *source)
+    assert untuned.out == "one the zebra sat\nnamed the zebra sat\n"
+    assert "no language-model scores" in untuned.err
+    rates = json.loads(run("tune", *source, "--ref", "ref", "-o", "w.json", "--json").out)
+    assert (rates["wer"], rates["oracle_wer"]) == (0, 0)
+    assert math.isclose(rates["first_pass_wer"], 100 / 3)
+    assert run("rescore", *source, "--weights", "w.json").out == "one the cat sat\nnamed the cat sat\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["x.slf", "--max-links", 3], "over 3 links"),
+        (["x.slf", "--max-paths", 0], "--max-paths must be"),
+        (["x.slf", "--format", "kaldi-lattice"], "--words"),
+        (["x.slf", "--lm-weight", "nan"], "lm_weight must be a finite number"),
+        (["x.slf", "--acoustic-scale", 1], "do not apply to slf"),
+        (["x.slf", "--costs"], "--costs needs --format kaldi"),
+        (["missing"], "cannot read missing"),
+        (["."], "is a folder"),
+    ],
+)
+def test_mistakes_get_one_line(run, write, arguments, message):
+    write("x.slf", LATTICE)
+    [line] = run("rescore", *arguments, status=1).err.splitlines()
+    assert message in line
