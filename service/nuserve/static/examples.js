@@ -1,0 +1,38 @@
+// What the page opens with. Any model but the demo may be of any language, so it supplies its own text.
+
+import { call } from "./api.js";
+
+const DEMO = {
+  sentence: "if there is no such teapot an exception is raised",
+  hypotheses: [
+    "-4.1 the function is cold with no arguments",
+    "-4.4 the function is called with know arguments",
+    "-4.9 the function is called with no arguments",
+    "-5.6 the junction is called with no argument",
+  ].join("\n"),
+};
+const SAMPLES = 8;
+const MOST_TOKENS = { word: 14, char: 30 };
+
+/** Sample a few sentences, and take the longest that ended by itself, if any did. */
+export async function sample(model, limits, seed) {
+  const max_tokens = Math.min(MOST_TOKENS[model.unit], limits.max_generated_tokens);
+  const count = Math.min(SAMPLES, limits.max_count);
+  const { results } = await call("v1/generate", { model: model.name, count, max_tokens, seed });
+  const worth = (text) => split(text, model).length % max_tokens;
+  return results.map(({ text }) => text).sort((one, other) => worth(other) - worth(one))[0];
+}
+
+export async function examples(model, limits) {
+  if (model.name === "demo") return DEMO;
+  const sentence = await sample(model, limits, 1);
+  const tokens = split(sentence, model);
+  const swap = (at) => [...tokens.slice(0, at), tokens[at + 1], tokens[at], ...tokens.slice(at + 2)];
+  const variants = tokens.length > 2 ? [swap(0), tokens, swap(tokens.length - 2)] : [tokens];
+  const line = (variant, rank) => `${(-4 - rank / 2).toFixed(1)} ${variant.join(separator(model))}`;
+  return { sentence, hypotheses: variants.map(line).join("\n") };
+}
+
+export const separator = (model) => (model.unit === "char" ? "" : " ");
+
+const split = (text, model) => (model.unit === "char" ? [...text] : text.split(" "));

@@ -1,0 +1,55 @@
+// Drawing the reply of /v1/rescore.
+
+import { cutNote, element, fixed, percent, table, withShare } from "./dom.js";
+
+const MOST_UTTERANCES = 20;
+const MOST_HYPOTHESES = 100;
+const COLUMNS = [
+  ["Rank", "rank"],
+  ["Hypothesis", "text"],
+  ["Score", "number.wide-only"],
+  ["LM", "number.wide-only"],
+  ["Total", "number"],
+  ["Posterior", "number"],
+];
+
+export function drawRankings(rankings, utterances) {
+  const shown = rankings.slice(0, MOST_UTTERANCES);
+  return [
+    ...shown.flatMap((ranking, index) => [
+      rankings.length > 1 && element("h3", ranking.id),
+      drawRanking(ranking.hypotheses, utterances[index].hypotheses),
+      cutNote(MOST_HYPOTHESES, ranking.hypotheses.length, "hypotheses"),
+    ]),
+    cutNote(shown.length, rankings.length, "utterances"),
+  ];
+}
+
+function drawRanking(ranked, given) {
+  const firstPass = [...given.keys()].sort((one, other) => given[other].score - given[one].score);
+  const winning = new Set(ranked[0].text.split(/\s+/));
+  const rows = ranked.slice(0, MOST_HYPOTHESES).map((hypothesis, rank) => [
+    [String(rank + 1), drawMove(firstPass.indexOf(hypothesis.index) - rank)],
+    drawText(hypothesis.text, winning),
+    fixed(given[hypothesis.index].score),
+    fixed(hypothesis.lm_logprob),
+    fixed(hypothesis.total),
+    withShare(element("span.meter", percent(hypothesis.posterior)), hypothesis.posterior),
+  ]);
+  return table(COLUMNS, rows);
+}
+
+function drawMove(places) {
+  if (places === 0) return null;
+  const move = places > 0 ? element("small.up", `▲${places}`) : element("small.down", `▼${-places}`);
+  move.setAttribute("role", "img");
+  move.setAttribute("aria-label", `${places > 0 ? "up" : "down"} ${Math.abs(places)}`);
+  return move;
+}
+
+/** Mark the words that the winner does not have. */
+function drawText(text, winning) {
+  if (!text) return element("span.hint", "empty");
+  const mark = (part) => (part.trim() && !winning.has(part) ? element("mark", part) : part);
+  return element("bdi", text.split(/(\s+)/).map(mark));
+}
