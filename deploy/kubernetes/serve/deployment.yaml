@@ -43,6 +43,8 @@ spec:
             # Named, so that a missing model stops the pod and the demo is never served by mistake.
             - {name: NUSERVE_MODELS, value: /models/default.lmdb}
             - {name: NUSERVE_WORKERS, value: "2"}
+            # So that the largest requests together stay well inside the memory limit.
+            - {name: NUSERVE_MAX_TOKENS, value: "200000"}
             - name: NUSERVE_API_KEY
               valueFrom:
                 secretKeyRef: {name: nuserve, key: api-key}

@@ -11,16 +11,17 @@ const DEMO = {
     "-5.6 the junction is called with no argument",
   ].join("\n"),
 };
-const SAMPLES = 8;
-const MOST_TOKENS = { word: 14, char: 30 };
+const SAMPLES = 20;
+const MOST_TOKENS = { word: 11, char: 20 };
 
-/** Sample a few sentences, and take the longest that ended by itself, if any did. */
+/** Sample several sentences, and take the one that is likeliest for its length. */
 export async function sample(model, limits, seed) {
   const max_tokens = Math.min(MOST_TOKENS[model.unit], limits.max_generated_tokens);
   const count = Math.min(SAMPLES, limits.max_count);
   const { results } = await call("v1/generate", { model: model.name, count, max_tokens, seed });
-  const worth = (text) => split(text, model).length % max_tokens;
-  return results.map(({ text }) => text).sort((one, other) => worth(other) - worth(one))[0];
+  const isPoor = ({ text }) => text.includes("<unk>") || split(text, model).length < max_tokens / 2;
+  const cost = ({ text, logprob }) => -logprob / (split(text, model).length + 1);
+  return results.sort((one, other) => isPoor(one) - isPoor(other) || cost(one) - cost(other))[0].text;
 }
 
 export async function examples(model, limits) {

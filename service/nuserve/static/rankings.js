@@ -4,6 +4,8 @@ import { cutNote, element, fixed, percent, table, withShare } from "./dom.js";
 
 const MOST_UTTERANCES = 20;
 const MOST_HYPOTHESES = 100;
+// Scripts without spaces are compared character by character.
+const WORD_BREAK = /(\s+|[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}])/u;
 const COLUMNS = [
   ["Rank", "rank"],
   ["Hypothesis", "text"],
@@ -27,7 +29,7 @@ export function drawRankings(rankings, utterances) {
 
 function drawRanking(ranked, given) {
   const firstPass = [...given.keys()].sort((one, other) => given[other].score - given[one].score);
-  const winning = new Set(ranked[0].text.split(/\s+/));
+  const winning = new Set(ranked[0].text.split(WORD_BREAK));
   const rows = ranked.slice(0, MOST_HYPOTHESES).map((hypothesis, rank) => [
     [String(rank + 1), drawMove(firstPass.indexOf(hypothesis.index) - rank)],
     drawText(hypothesis.text, winning),
@@ -51,5 +53,5 @@ function drawMove(places) {
 function drawText(text, winning) {
   if (!text) return element("span.hint", "empty");
   const mark = (part) => (part.trim() && !winning.has(part) ? element("mark", part) : part);
-  return element("bdi", text.split(/(\s+)/).map(mark));
+  return element("bdi", text.split(WORD_BREAK).map(mark));
 }
