@@ -1,6 +1,8 @@
 """`nucore score`, `eval` and `generate`."""
 
+import contextlib
 import dataclasses
+import os
 import sys
 from collections.abc import Iterator
 from typing import Annotated
@@ -76,5 +78,7 @@ def generate(
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same sentences.")] = None,
 ) -> None:
     """Sample sentences from a model."""
+    with contextlib.suppress(UnicodeError):  # an argument is UTF-8 even where the locale says otherwise
+        prompt = os.fsencode(prompt).decode()
     for sample in nucore.load(model).generate(prompt, count=count, max_tokens=max_tokens, seed=seed):
         print(sample.text)

@@ -19,7 +19,7 @@ from nucore.training.workspace import Pieces
 
 
 class Histograms(NamedTuple):
-    """Context i has Kneser-Ney masses `mass[start[i]:stop[i]]` in those buckets: all that normalising needs."""
+    """Context i has Kneser-Ney masses `mass[start[i]:stop[i]]` in those buckets."""
 
     start: Longs
     stop: Longs

@@ -26,7 +26,7 @@ _CONTEXTS_AT_ONCE = 8000
 
 
 class Words(NamedTuple):
-    """The empty context: Kneser-Ney's unigrams, each word's bucket, and the facts that longer contexts use."""
+    """The empty context: Kneser-Ney's unigrams, each word's bucket, and facts for longer contexts."""
 
     unigrams: Unigrams
     buckets: Array

@@ -15,8 +15,8 @@ from nucore.training.progress import Progress
 DEFAULT_EPOCHS = 10
 
 # The penalties weigh against the whole sample's likelihood, so a small corpus stays near Kneser-Ney.
-_THETA_PENALTY, _NETWORK_PENALTY = 20.0, 10.0
-_THETA_RATE, _NETWORK_RATE, _PERSISTENCE_RATE = 0.01, 0.015, 0.05
+_THETA_PENALTY, _NETWORK_PENALTY = 20.0, 20.0
+_THETA_RATE, _NETWORK_RATE, _PERSISTENCE_RATE = 0.02, 0.04, 0.05
 _MOMENTUM, _VARIANCE_MOMENTUM = 0.85, 0.98
 
 
