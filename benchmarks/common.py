@@ -9,7 +9,9 @@ import itertools
 import os
 import shutil
 import subprocess
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import nucore
 
@@ -89,3 +91,30 @@ def kenlm_model(structure: str = "probing") -> Path:
             subprocess.run(lmplz_command(novels_text(), arpa), check=True, capture_output=True)
         subprocess.run(build_binary_command(structure, arpa, path), check=True, capture_output=True)
     return path
+
+
+class Row(NamedTuple):
+    """One measure of ours beside the peer's. `target` is for their ratio."""
+
+    work: str
+    unit: str
+    ours: float
+    beside: float
+    target: str = ""
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, so that the docs can take it as it is."""
+    for cells in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print()
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    def figure(value: float) -> str:
+        return f"{value:,.0f}" if value >= 1000 else f"{value:#.3g}".rstrip(".")
+
+    cells = [
+        (r.work, r.unit, figure(r.ours), figure(r.beside), figure(r.ours / r.beside), r.target) for r in rows
+    ]
+    print_table(["Work", "Unit", "Ours", "Beside", "Ratio", "Target"], cells)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from nucore.errors import Error, InputError, ModelFileError, ResourceError
 
 if TYPE_CHECKING:
+    from nucore.arpa import export_arpa, import_arpa
     from nucore.model import Model, load
     from nucore.results import (
         Candidate,
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
         rescore_lattice,
         tune,
     )
+    from nucore.training.mixture.mix import mix
     from nucore.training.train import train
 
 __version__ = "0.1.0"
@@ -64,8 +66,11 @@ __all__ = [
     "Tuning",
     "Utterance",
     "Weights",
+    "export_arpa",
+    "import_arpa",
     "load",
     "log_scale",
+    "mix",
     "read_nbest",
     "read_references",
     "rescore",
@@ -76,6 +81,8 @@ __all__ = [
 
 # Where the names live that `nucore.results` does not have.
 _HOMES = {
+    "arpa": ("export_arpa", "import_arpa"),
+    "training.mixture.mix": ("mix",),
     "model": ("Model", "load"),
     "scoring.decode": ("SegmentArrays",),
     "speech": (

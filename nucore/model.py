@@ -223,11 +223,12 @@ class Model:
 
     def warm_up(self) -> None:
         """Compile or load every scoring kernel now, so that no later call waits."""
-        self.report(["a"], tokens=True, segments=False)
+        self.score("a")
+        self.report(["a"], tokens=True, history=["a"])
         if (self.info.components or [self.info.as_dict()])[0]["kind"] != "backoff":
             self.segment("a")
         self.step(self.start(history=["a"]), "a")
-        self.next("a", 1)
+        self.next("a", 1, history=["a"])
         self.generate(max_tokens=1, seed=0)
 
     @functools.cached_property

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli import describe, query, speech, train
+from nucore.cli import arpa, describe, mix, query, speech, train
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command()(train.train)
@@ -21,6 +21,9 @@ app.command()(describe.verify)
 app.command()(query.generate)
 app.command()(speech.rescore)
 app.command()(speech.tune)
+app.command()(mix.mix)
+app.command()(arpa.import_arpa)
+app.command()(arpa.export_arpa)
 
 
 @app.callback(invoke_without_command=True)

@@ -68,7 +68,7 @@ def context_weights(view: View, belief: Pointer, previous: Pointer, weights: Poi
 def advance_belief(view: View, belief: Pointer, previous: Pointer, row: Pointer) -> np.float64:
     """Take in one token. Return the new belief's sum: the old sum times the token's conditional."""
     reach = picking_afresh(view, belief, previous)
-    total: np.float64 = np.float64(0)
+    total = 0.0
     for context_length in range(view.order - 1, 0, -1):
         if view.kind == STATE:
             reach += belief[context_length]
@@ -77,8 +77,7 @@ def advance_belief(view: View, belief: Pointer, previous: Pointer, row: Pointer)
         total += belief[context_length + 1]
         reach *= escape_at(previous, context_length)
     belief[1] = reach * mass_at(row, 0)
-    total += belief[1]
-    return total
+    return np.float64(total + belief[1])
 
 
 @inline

@@ -132,8 +132,7 @@ def _decode(stream: Any, name: str, encoding: str | None) -> Iterator[str]:
         if text:
             # A CR LF pair may straddle two chunks.
             text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
-        # Files joined with `cat` have byte-order marks in the middle too.
-        text = _unify_line_ends(text).replace("\ufeff", "")
+        text = _unify_line_ends(text)
         if (nul := text.find("\0")) >= 0:
             line += text.count("\n", 0, nul)
             raise InputError(
@@ -141,15 +140,20 @@ def _decode(stream: Any, name: str, encoding: str | None) -> Iterator[str]:
                 "if it is UTF-16 without a byte-order mark, pass --encoding utf-16-le"
             )
         if end := text.rfind("\n") + 1:
-            yield "".join([*unfinished, text[:end]])
+            yield _without_marks("".join([*unfinished, text[:end]]))
             unfinished.clear()
             line += text.count("\n")
         unfinished.append(text[end:])
         if not data:
             break
         data = stream.read1(_CHUNK_BYTES)
-    if any(unfinished):
-        yield "".join([*unfinished, "\n"])
+    if last := _without_marks("".join(unfinished)):
+        yield last + "\n"
+
+
+def _without_marks(lines: str) -> str:
+    """Files joined with `cat` have byte-order marks at the starts of later lines too."""
+    return lines.removeprefix("\ufeff").replace("\n\ufeff", "\n")
 
 
 def _unify_line_ends(text: str) -> str:
