@@ -1,12 +1,18 @@
 """A model's perplexity on a file."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from nucore.arrays import Bytes, Doubles
 from nucore.errors import InputError
+from nucore.mixture.scorer import MixtureScorer
 from nucore.model import Model
+from nucore.report import token_offsets
 from nucore.results import TokenArrays
+from nucore.text.lexicon import Encoded
+from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
 
 @dataclass(frozen=True)
@@ -38,4 +44,13 @@ def evaluate(scored: Iterable[TokenArrays]) -> Evaluation:
 
 def score_batches(model: Model, batches: Iterable[list[str]], document: bool) -> Iterable[TokenArrays]:
     """With `document`, each sentence has all those before it as its history."""
-    return map(model.tokens_batch, batches)
+    scorer = model._scorer
+    if not (document and isinstance(scorer, MixtureScorer) and scorer.mixture.caches):
+        return map(model.tokens_batch, batches)
+    scored = scorer.document(model._encode(batch, True, True) for batch in batches)
+    return itertools.starmap(_token_arrays, scored)
+
+
+def _token_arrays(encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> TokenArrays:
+    ids = encoded.ids[encoded.ids > BOS]
+    return TokenArrays(token_offsets(encoded), ids - FIRST_PREDICTED, logprobs, lengths, ids == UNK)

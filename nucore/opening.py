@@ -1,5 +1,10 @@
 """Putting a model's parts together from its file."""
 
+import dataclasses
+import itertools
+
+from nucore.mixture.scorer import MixtureScorer
+from nucore.mixture.section import SECTION, Mixture, describe, read_mixture
 from nucore.results import ModelInfo
 from nucore.scoring.ngrams import Ngrams
 from nucore.scoring.scorer import NgramScorer, Scorer
@@ -32,4 +37,21 @@ def open_scorer(file: ModelFile) -> tuple[Lexicon, Scorer, bytes, ModelInfo]:
         fit=component.fit,
         components=[],
     )
-    return lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info
+    if SECTION not in file.header:
+        return lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info
+    mixture = read_mixture(file)
+    return lexicon, MixtureScorer(file, mixture, lexicon, stamp), stamp, _mixture_info(info, mixture)
+
+
+def _mixture_info(main: ModelInfo, mixture: Mixture) -> ModelInfo:
+    components = [member.component for member in mixture.members]
+    counts = itertools.zip_longest(*(component.ngram_counts for component in components), fillvalue=0)
+    return dataclasses.replace(
+        main,
+        kind="mixture",
+        order=max(component.order for component in components),
+        ngram_counts=list(map(sum, counts)),
+        compact=all(component.compact for component in components),
+        fit=mixture.fit,
+        components=describe(mixture),
+    )

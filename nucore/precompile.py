@@ -16,6 +16,10 @@ def precompile() -> None:
         path = Path(folder, "model.lmdb")
         nucore.train(sentences=lines, output=path, estimator="paper", iterations=1, prune=[0, 0, 1])
         nucore.train(sentences=lines, output=path).warm_up()
+        mixture = nucore.train(sentences=lines, output=path, estimator="kneser-ney", classes=[4], cache=True)
+        mixture.warm_up()
+        mixture.next(history=lines[:1])
+        mixture.score(lines[0], history=lines[:1])
 
 
 if __name__ == "__main__":

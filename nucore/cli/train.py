@@ -38,6 +38,12 @@ def train(
     compact: Annotated[
         bool, typer.Option("--compact", help="Store 16-bit values.", rich_help_panel="Model")
     ] = False,
+    classes: Annotated[
+        str | None, _option("Model", "Mix in a model of word classes for each number.", "64,200,600")
+    ] = None,
+    cache: Annotated[
+        bool, typer.Option("--cache", help="Favour the words of a query's history.", rich_help_panel="Model")
+    ] = False,
     unit: Annotated[Literal["word", "char"], _option("Text", "What a token is.")] = "word",
     case: Annotated[
         Literal["keep", "lower", "upper"], _option("Text", "For the corpus and all queries.")
@@ -67,6 +73,8 @@ def train(
             iterations=iterations,
             prune=prune,
             compact=compact,
+            classes=classes,
+            cache=cache,
             unit=unit,
             case=case,
             vocab=vocab,

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nucore.checks import one_of
 from nucore.errors import InputError, ResourceError
+from nucore.mixture.section import finish_mixture
 from nucore.model import Model, load
 from nucore.store.header import VOCABULARY, Kind
 from nucore.store.temporary import temporary_folder
@@ -22,6 +23,7 @@ from nucore.training.corpus import (
     packed_sentences,
     read_corpus,
 )
+from nucore.training.mixture.train import checked_extras, train_mixture
 from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
 from nucore.training.pipeline import train_component
 from nucore.training.progress import Progress, silent
@@ -47,6 +49,8 @@ def train(
     encoding: str | None = None,
     prune: str | Sequence[int] | None = None,
     compact: bool = False,
+    classes: str | Sequence[int] | None = None,
+    cache: bool = False,
     threads: int | None = None,
     memory: int | str | None = None,
     temp_dir: FilePath | None = None,
@@ -62,6 +66,7 @@ def train(
     choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
     one_of("unit", unit, Unit)
     one_of("case", case, Case)
+    extras = checked_extras(classes, cache, unit)
     rules, budget, progress = TextRules(unit, case), choose_budget(memory, threads), progress or silent
     if (corpus is None) == (sentences is None):
         raise InputError("give either a corpus of files or sentences=, and not both")
@@ -87,7 +92,10 @@ def train(
         tokens, letters = read_corpus(text, rules, choice, encoding, folder / "tokens", progress)
         _check_budget(recipe, tokens.length, budget)
         writer.add(VOCABULARY, letters)
-        writer.finish(rules, [train_component(tokens, recipe, runner, writer, "0")])
+        if extras:
+            finish_mixture(writer, rules, train_mixture(tokens, recipe, extras, runner, writer))
+        else:
+            writer.finish(rules, [train_component(tokens, recipe, runner, writer, "0")])
     return load(output, verify=False)
 
 

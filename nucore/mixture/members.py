@@ -1,0 +1,160 @@
+"""A mixture's n-gram components, and the kernels that sum their conditionals.
+
+A state is the model's stamp, a digest of the history, the last id where there is a history, and then each
+member's own state.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nucore.arrays import Array, Bytes, Doubles, Ints, Pointer
+from nucore.intrinsics import advance, pointer, widen
+from nucore.jit import inline, kernel, lean_kernel
+from nucore.mixture.cache import Counts, adapt, unknown_key
+from nucore.mixture.section import Member
+from nucore.scoring.forward import conditionals
+from nucore.scoring.ngrams import Ngrams
+from nucore.scoring.predict import sample
+from nucore.scoring.states import STAMP_BYTES, state_size, step_word
+from nucore.store.reader import ModelFile
+from nucore.text.lexicon import find_word
+from nucore.text.split import BOS, EOS, FIRST_PREDICTED, UNK
+
+DIGEST = slice(STAMP_BYTES, STAMP_BYTES + 8)
+PREVIOUS = slice(DIGEST.stop, DIGEST.stop + 8)
+#: The least probability, since an ARPA file may give a word none.
+TINY = float(np.finfo(float).tiny)
+
+_PREVIOUS_AT = PREVIOUS.start
+_ROW = np.dtype(
+    [(name, np.int64) for name in ("ngrams", "ids", "shares", "start", "stop", "of_words")]
+    + [("weight", float)]
+)
+
+
+class Members:
+    """Keeps alive everything that `rows`, the kernels' view of the members, points at."""
+
+    def __init__(self, file: ModelFile, members: Sequence[Member]) -> None:
+        self.ngrams = [Ngrams(file, member.component) for member in members]
+        self._shares = [np.asarray(member.projection.shares, np.float32) for member in members]
+        self._ids = [np.asarray(member.projection.ids, np.int32) for member in members]
+        self.rows = np.zeros(len(members), _ROW)
+        #: Where each member's state is within the mixture's.
+        self.spans: list[slice] = []
+        self.state_size = PREVIOUS.stop
+        for index, member in enumerate(members):
+            span = slice(self.state_size, self.state_size + state_size(member.component.order))
+            addresses = self.ngrams[index].handle, *(a[index].ctypes.data for a in (self._ids, self._shares))
+            self.rows[index] = (*addresses, span.start, span.stop, member.classes is None, member.weight)
+            self.spans.append(span)
+            self.state_size = span.stop + -span.stop % 8
+
+    def probabilities(self, ids: Ints, text_count: int) -> tuple[Doubles, Bytes]:
+        """Give each predicted token's probability, and the longest n-gram that a model of words has."""
+        count = len(ids) - text_count
+        probabilities, lengths = np.zeros(count), np.zeros(count, np.uint8)
+        _sum_conditionals(self.rows, ids, probabilities, lengths)
+        return probabilities, lengths
+
+
+@inline
+def _id_in(row: Array, word: int) -> int:
+    return widen(pointer(row["ids"], np.int32)[word])
+
+
+@inline
+def _weighted(row: Array, word: int, logprob: float) -> float:
+    probability: float = row["weight"] * pointer(row["shares"], np.float32)[word] * math.exp(logprob)
+    return probability
+
+
+@inline
+def _knows(row: Array, word: int) -> bool:
+    knows: bool = (row["of_words"] != 0) & ((word == UNK) | (_id_in(row, word) != UNK))
+    return knows
+
+
+@kernel
+def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: Bytes) -> None:
+    own_ids, logprobs, own_lengths = np.empty_like(ids), np.empty_like(probabilities), np.empty_like(lengths)
+    for row in rows:
+        for t in range(len(ids)):
+            own_ids[t] = _id_in(row, ids[t])
+        conditionals(row["ngrams"], own_ids, logprobs, own_lengths)
+        token = 0
+        for word in ids:
+            if word > BOS:
+                probabilities[token] += _weighted(row, word, logprobs[token])
+                lengths[token] = max(lengths[token], own_lengths[token] * _knows(row, word))
+                token += 1
+
+
+@lean_kernel
+def _step_members(rows: Array, state: Pointer, word: int) -> tuple[float, int]:
+    probability, length = 0.0, 0
+    for row in rows:
+        logprob, own_length = step_word(row["ngrams"], advance(state, row["start"]), _id_in(row, word))
+        probability += _weighted(row, word, logprob)
+        length = max(length, own_length * _knows(row, word))
+    return probability, length
+
+
+@lean_kernel
+def step_token(
+    rows: Array, lexicon: int, counts: Counts, buffer: bytearray, token: bytes
+) -> tuple[float, int, int]:
+    """Advance a state in place; return a padded token's log probability, n-gram length and id."""
+    state, data, size = pointer(buffer, np.uint8), pointer(token, np.uint8), len(token) - 8
+    word = find_word(lexicon, data, size)
+    probability, length = _step_members(rows, state, word)
+    if len(counts.caches):
+        previous = pointer(advance(state, _PREVIOUS_AT), np.int64)
+        key = unknown_key(data, 0, size) if word == UNK else word
+        probability = adapt(counts, previous[0], key, probability)
+        previous[0] = word
+    return math.log(max(probability, TINY)), length, word
+
+
+@inline
+def _draw_member(rows: Array, left: float) -> int:
+    for index in range(len(rows) - 1):
+        left -= rows[index]["weight"]
+        if left < 0:
+            return index
+    return len(rows) - 1
+
+
+@inline
+def _draw_share(row: Array, id_count: int, own_id: int, left: float) -> int:
+    drawn = UNK
+    for word in range(FIRST_PREDICTED, id_count):
+        if _id_in(row, word) == own_id:
+            drawn = word
+            left -= pointer(row["shares"], np.float32)[word]
+            if left < 0:
+                break
+    return drawn
+
+
+@kernel
+def sample_words(
+    rows: Array, id_count: int, buffer: bytearray, spare: bytearray, rng: np.random.Generator, words: Ints
+) -> int:
+    """Draw a member, one of its ids, then a word of that id, up to EOS; return how many were drawn.
+
+    `spare` has room for any member's state.
+    """
+    state, own_id = pointer(buffer, np.uint8), np.empty(1, np.int32)
+    for count in range(len(words)):
+        row = rows[_draw_member(rows, rng.random())]
+        for byte in range(row["stop"] - row["start"]):
+            spare[byte] = state[row["start"] + byte]
+        sample(row["ngrams"], spare, rng, own_id)
+        words[count] = _draw_share(row, id_count, own_id[0], rng.random())
+        _step_members(rows, state, widen(words[count]))
+        if words[count] == EOS:
+            return count + 1
+    return len(words)

@@ -1,0 +1,120 @@
+"""`nucore.mix`: one model file from several."""
+
+import collections
+import dataclasses
+import math
+import numbers
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from nucore.errors import InputError
+from nucore.mixture.section import Cache, Member, Mixture, finish_mixture
+from nucore.model import Model, load
+from nucore.store.header import VOCABULARY
+from nucore.store.reader import ModelFile
+from nucore.store.writer import ModelWriter, check_destination, write_model
+from nucore.text.files import FilePath
+from nucore.training.mixture.sources import JointVocabulary, Source
+from nucore.training.mixture.tuning import USUAL_KEPT, Tuned, tune
+
+MAX_COMPONENTS = 64
+
+
+def mix(
+    models: Iterable[Model | FilePath],
+    output: FilePath,
+    *,
+    dev: FilePath | None = None,
+    weights: str | Sequence[float] | None = None,
+    encoding: str | None = None,
+) -> Model:
+    """Write to `output` the per-token mixture of models, over all their words, and return it.
+
+    The weights are fitted on the file `dev`, or are given, one for each model, and scaled to add up to 1.
+    A file at `output` is replaced only by a whole model.
+    """
+    if (
+        isinstance(models, str | os.PathLike)
+        or not isinstance(models, Iterable)
+        or len(given := list(models)) < 2
+    ):
+        raise InputError("a mixture needs a list of two models or more")
+    if (dev is None) == (weights is None):
+        raise InputError("give either --dev, a text to fit the weights on, or --weights, and not both")
+    if not isinstance(dev, str | os.PathLike | None):
+        raise InputError(f"dev is the path of a text file, not {dev!r:.40}")
+    chosen = [] if weights is None else _checked_weights(weights, len(given))
+    destination = check_destination(output)
+    files = [model._file if isinstance(model, Model) else ModelFile(model) for model in given]
+    if any(
+        Path(path).resolve() == destination for path in [*(file.path for file in files), *filter(None, [dev])]
+    ):
+        raise InputError(f"the output {output} is also an input, and would be lost; choose another name")
+    if (count := sum(len(file.components) for file in files)) > MAX_COMPONENTS:
+        raise InputError(
+            f"the models have {count} components, and a mixture holds {MAX_COMPONENTS}; mix fewer"
+        )
+    for file in files:
+        file.verify()  # the copy gets new checksums, which must not vouch for damage
+
+    sources = list(map(Source, files, _names(files)))
+    joint = JointVocabulary(sources)
+    tuned = Tuned(chosen, [USUAL_KEPT] * len(sources)) if dev is None else tune(sources, joint, dev, encoding)
+    with write_model(output) as writer:
+        writer.add(VOCABULARY, joint.lexicon.letters)
+        members = _copy_members(sources, joint, tuned, writer)
+        term_length = max(source.mixture.term_length for source in sources)
+        mixture = Mixture(members, _pool_caches(sources, tuned.weights), term_length, tuned.fit)
+        finish_mixture(writer, joint.lexicon.rules, mixture)
+    return load(output, verify=False)
+
+
+def _checked_weights(weights: str | Sequence[float], count: int) -> list[float]:
+    try:
+        values = list(map(float, weights.replace(",", " ").split()) if isinstance(weights, str) else weights)
+        scaled = [float(value / math.fsum(values)) for value in values]
+        valid = all(isinstance(value, numbers.Real) and value > 0 for value in [*values, *scaled])
+    except (ValueError, TypeError, ArithmeticError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"weights takes numbers above 0 separated by commas, as in 0.7,0.3, not {weights!r:.40}"
+        )
+    if len(scaled) != count:
+        raise InputError(f"weights has {len(scaled)} numbers for {count} models; give one for each")
+    return scaled
+
+
+def _names(files: Sequence[ModelFile]) -> list[str]:
+    """A model is named after its file, and numbered too where two files have one name."""
+    stems = [os.fsencode(file.path.stem).decode(errors="replace") for file in files]
+    return [f"{stem}-{number}" if stems.count(stem) > 1 else stem for number, stem in enumerate(stems, 1)]
+
+
+def _copy_members(
+    sources: Sequence[Source], joint: JointVocabulary, tuned: Tuned, writer: ModelWriter
+) -> list[Member]:
+    """Put first the heaviest model of words: one that has a segmentation, if any has."""
+    members: list[Member] = []
+    for index, source in enumerate(sources):
+        outer = joint.projection(index, tuned.kept[index])
+        for member in source.mixture.members:
+            old = member.component
+            new = dataclasses.replace(old, prefix=str(len(members)))
+            for name in source.file.header["arrays"]:
+                if name.startswith(f"{old.prefix}/tables/") or name in (old.unigrams, old.shards):
+                    writer.add(new.prefix + name.removeprefix(old.prefix), source.file.array(name))
+            weight, projection = tuned.weights[index] * member.weight, outer.followed_by(member.projection)
+            members.append(Member(member.name, weight, member.classes, new, projection))
+    main = max(members, key=lambda m: (m.classes is None, m.component.kind != "backoff", m.weight))
+    return [main, *(member for member in members if member is not main)]
+
+
+def _pool_caches(sources: Sequence[Source], weights: Sequence[float]) -> list[Cache]:
+    """Caches that differ only in weight would hold the same counts."""
+    pooled: dict[Cache, float] = collections.defaultdict(float)
+    for source, weight in zip(sources, weights, strict=True):
+        for cache in source.mixture.caches:
+            pooled[dataclasses.replace(cache, weight=0.0)] += weight * cache.weight
+    return [dataclasses.replace(cache, weight=weight) for cache, weight in pooled.items()]
