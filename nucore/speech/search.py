@@ -26,6 +26,10 @@ _USUAL_BEAM = 32
 # Unless a beam is named, it narrows so that no lattice takes more steps of the model than this.
 _MAX_STEPS = 500_000
 _CACHED_STEPS = 1 << 15
+# A word costs one more step for each this many characters.
+_STEP_CHARACTERS = 64
+# Strings share their links, so a small lattice can spell far more text than it holds.
+_MAX_CHARACTERS = 4_000_000
 
 #: The number of an earlier prefix, and the word that follows it.
 _Prefix = tuple[int, str]
@@ -134,7 +138,7 @@ class _Search:
             paths, key=lambda key: -paths[key].total - lm_weight * step(paths[key].state, "</s>")[0]
         )
         prefixes = list(self._numbers)
-        hypotheses = []
+        hypotheses, characters = [], 0
         for prefix in best[:top]:
             path, words = paths[prefix], []
             if not math.isfinite(path.total + path.score + path.old_lm_score):
@@ -143,10 +147,13 @@ class _Search:
                 words.append(prefix[1])
                 prefix = prefixes[prefix[0]]
             hypotheses.append(Hypothesis(" ".join(reversed(words)), path.score, path.old_lm_score))
+            if (characters := characters + len(hypotheses[-1].text)) > _MAX_CHARACTERS:
+                break
         return hypotheses
 
     def _steps(self, link: Link) -> int:
-        return max(1, len(self._tokens[self._words[link.label]]) + len(self._space))
+        tokens = self._tokens[self._words[link.label]]
+        return max(1, len(tokens) + len(self._space)) + len(link.label) // _STEP_CHARACTERS
 
     def _extend(self, links: Iterable[Link], at: dict[int, dict[_Prefix, _Path]]) -> dict[_Prefix, _Path]:
         numbers, advance = self._numbers, self._advance

@@ -1,5 +1,6 @@
 """Word error rate: substitutions, deletions and insertions over the references' words, in percent."""
 
+import unicodedata
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -69,6 +70,7 @@ class Reference:
         return int(rows[-1][-1])
 
     def _split(self, text: str) -> list[str]:
+        text = unicodedata.normalize("NFC", text)
         return list("".join(text.split())) if self._characters else text.split()
 
 

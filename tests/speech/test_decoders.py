@@ -6,7 +6,7 @@ import multiprocessing
 import numpy as np
 import pytest
 
-from nucore import InputError
+from nucore import InputError, import_arpa
 from nucore.speech.pyctcdecode import build_ctcdecoder
 
 TRUTH = "the cat sat on the mat"
@@ -57,12 +57,10 @@ def test_pyctcdecode_decodes_batches_in_a_pool(pyctcdecode, emissions, pets):
         assert decoder.decode_batch(pool, [emissions, emissions]) == [TRUTH, TRUTH]
 
 
-def test_unknown_words_cost_what_they_do_with_kenlm(pyctcdecode, data_dir):
+def test_unknown_words_cost_what_they_do_with_kenlm(pyctcdecode, data_dir, tmp_path):
     kenlm = pytest.importorskip("kenlm")
-    from nucore import kenlm as ours
-
     path = str(data_dir / "formats/arpa/kenlm-test.arpa")
-    model = ours.Model(path)._model
+    model = import_arpa(path, tmp_path / "model.lmdb")
     theirs = pyctcdecode.LanguageModel(kenlm.Model(path), model.vocabulary)
     scorer = build_ctcdecoder(LABELS, model)._language_model
     their_state, our_state = theirs.get_start_state(), scorer.get_start_state()

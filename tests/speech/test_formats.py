@@ -29,6 +29,19 @@ def test_tsv_is_grouped_by_id_and_sorted_by_rank(tmp_path, data):
     assert read_nbest(tmp_path / "lists") == named("b", "a")
 
 
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ('u\t1\t0\t"a cat"', '"a cat"'),
+        ('u\t1.0\t0\t"a ""cat"""', 'a "cat"'),
+        ('"u"\t1\t0\t"a cat"', "a cat"),
+        ('u\t1\t0\t"a" or "cat', '"a" or "cat'),
+    ],
+)
+def test_only_a_writers_quoting_is_undone(write, line, text):
+    assert read_nbest(write("lists", line)) == [Utterance("u", [Hypothesis(text, 0)])]
+
+
 def test_nemo(write):
     assert read_nbest(write("beams.tsv", NEMO), "nemo", beam_size=2) == named("1", "2")
 

@@ -176,6 +176,12 @@ def test_the_beam_narrows_to_bound_the_work(pets, monkeypatch):
     assert 1000 < len(steps) <= 2000
 
 
+def test_the_text_that_comes_out_is_bounded(pets, monkeypatch):
+    monkeypatch.setattr("nucore.speech.search._MAX_CHARACTERS", 2500)
+    links = [(0, 1, "x" * 1000, 0, 0), *((1, 2, word, 0, 0) for word in WORDS)]
+    assert len(found(pets, slf(links), top=8)) == 3
+
+
 def kaldi_lattices(write, text):
     options = KaldiOptions(acoustic_scale=0.5, words=write("words.txt", "<eps> 0\ncat 1\ndog 2\n!SIL 3\n"))
     return [lattice for lattice, _ in Source(write("lat", text), "kaldi-lattice", kaldi=options).lattices()]

@@ -90,6 +90,10 @@ def test_a_list_without_hypotheses_counts_as_deletions(pets):
     assert tune(pets, [Utterance("u", [])], {"u": "the cat"}).rates.wer == 100
 
 
+def test_composed_and_decomposed_accents_are_the_same_word(pets):
+    assert tune(pets, [Utterance("u", [Hypothesis("caf\xe9", 0)])], {"u": "cafe\u0301"}).rates.wer == 0
+
+
 def test_character_error_rate(pets):
     rates = tune(
         pets, [Utterance("u", [Hypothesis("今天天汽 很好", 0)])], {"u": "今天天气很好"}, cer=True

@@ -10,6 +10,7 @@ from nucore.speech.nbest import Hypothesis, Utterance
 from nucore.text.files import FilePath, display_name, read_lines
 
 _TENSOR = re.compile(r"tensor\(\[?([^,\])]*)\]?(, \w+=.*)?\)")
+_QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 #: The place and the value of each key.
 Table = dict[str, tuple[str, str]]
@@ -47,6 +48,18 @@ def placed_lines(path: FilePath, encoding: str | None) -> Iterator[tuple[str, st
     for number, line in enumerate(read_lines(path, encoding), 1):
         if line.strip():
             yield f"{name}, line {number}", line
+
+
+def split_tabs(line: str) -> list[str]:
+    """Undo the quoting of a spreadsheet or of pandas, but leave a text that merely stands in quotes."""
+    fields = [field.strip() for field in line.rstrip().split("\t")]
+    if '"' not in line:
+        return fields
+    quoted = [bool(_QUOTED.fullmatch(field)) for field in fields]
+    return [
+        field[1:-1].replace('""', '"') if is_quoted and (sum(quoted) > 1 or '""' in field) else field
+        for field, is_quoted in zip(fields, quoted, strict=True)
+    ]
 
 
 def keyed_lines(path: FilePath, encoding: str | None) -> Table:

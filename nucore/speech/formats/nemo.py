@@ -2,7 +2,7 @@
 
 from nucore.checks import whole_number
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, parse_tensor, placed_lines
+from nucore.speech.formats.fields import Placed, parse_tensor, placed_lines, split_tabs
 from nucore.speech.nbest import Hypothesis, Utterance
 from nucore.text.files import FilePath, display_name
 
@@ -13,11 +13,10 @@ def read_nemo(
     """Number the utterances from 1. Without `beam_size`, there is one for each reference."""
     places, hypotheses = [], []
     for place, line in placed_lines(path, encoding):
-        text, tab, score = line.rstrip().rpartition("\t")
-        if not tab or "\t" in text.strip():
+        if len(fields := split_tabs(line)) != 2:
             raise InputError(f"{place}: NeMo's beams have a text, a tab and a score, not {line!r:.40}")
         places.append(place)
-        hypotheses.append(Hypothesis(text.strip(), parse_tensor(score, place)))
+        hypotheses.append(Hypothesis(fields[0], parse_tensor(fields[1], place)))
     if not hypotheses:
         return []
     if beam_size is None:

@@ -1,7 +1,14 @@
 """Our own N-best format: `id TAB rank TAB score TAB text`."""
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, RankedLists, parse_index, parse_number, placed_lines
+from nucore.speech.formats.fields import (
+    Placed,
+    RankedLists,
+    parse_index,
+    parse_number,
+    placed_lines,
+    split_tabs,
+)
 from nucore.speech.nbest import Hypothesis
 from nucore.text.files import FilePath
 
@@ -11,7 +18,7 @@ _COLUMNS = ["id", "rank", "score", "text"]
 def read_tsv(path: FilePath, encoding: str | None) -> list[Placed]:
     lists = RankedLists()
     for place, line in placed_lines(path, encoding):
-        fields = [field.strip() for field in line.rstrip().split("\t")]
+        fields = split_tabs(line)
         # Files joined with `cat` repeat their headers.
         if len(fields) == 4 and fields[1].lower() == "rank" and fields[2].lower() == "score":
             continue
@@ -23,6 +30,9 @@ def read_tsv(path: FilePath, encoding: str | None) -> list[Placed]:
             )
         id, rank, score, *text = fields
         lists.add(
-            id, parse_index(rank, place, "rank"), Hypothesis("".join(text), parse_number(score, place)), place
+            id,
+            parse_index(rank.removesuffix(".0"), place, "rank"),
+            Hypothesis("".join(text), parse_number(score, place)),
+            place,
         )
     return lists.finish()
