@@ -2,6 +2,7 @@
 
 import bz2
 import contextlib
+import functools
 import gzip
 import lzma
 import os
@@ -37,8 +38,8 @@ _KENLM_ROOM = 1.5
 _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     # Without a name or a time, so that a model always gives the same bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=2),
+    ".bz2": functools.partial(bz2.BZ2File, mode="wb"),
+    ".xz": functools.partial(lzma.LZMAFile, mode="wb", preset=2),
 }
 
 
