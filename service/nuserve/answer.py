@@ -20,7 +20,8 @@ class Answer:
     unknown_tokens: int = 0
     failure: dict[str, object] | None = None
 
-    async def send(self, send: Send) -> None:
+    async def send(self, send: Send, *, keep_open: bool = False) -> None:
+        """With `keep_open` the client gets the whole reply, but the caller has yet to end it."""
         chunks = self.chunks
         headers = [
             (b"content-type", self.media_type),
@@ -32,4 +33,4 @@ class Answer:
             await send({"type": "http.response.body", "body": chunk, "more_body": True})
             # A fast reader never fills the socket, so nothing else would give other requests a turn.
             await asyncio.sleep(0)
-        await send({"type": "http.response.body", "body": chunks[-1]})
+        await send({"type": "http.response.body", "body": chunks[-1], "more_body": keep_open})

@@ -67,9 +67,7 @@ def create_app(settings: Settings, roster: Roster) -> ASGIApp:
     _complete_openapi(app, settings)
     if roster.is_open():
         lifecycle.rejoin()
-    return Gateway(
-        app, dispatcher, metrics, access_log if settings.access_log else None, paths, settings.api_key
-    )
+    return Gateway(app, dispatcher, metrics, access_log, paths, settings)
 
 
 def _add_status_routes(

@@ -111,7 +111,10 @@ def main() -> None:
     try:
         sys.exit(app(prog_name="nuserve", standalone_mode=False))
     except typer.TyperException as error:
-        _fail(f"{error.format_message()} See `nuserve --help`.", status=2)
+        option = getattr(error, "param", None)
+        variable = f"NUSERVE_{option.name.upper()}" if option else ""
+        remedy = f"Check {variable}, which is set" if variable in os.environ else "See `nuserve --help`"
+        _fail(f"{error.format_message().rstrip('.')}. {remedy}.", status=2)
     except (StartupError, nucore.Error, OSError) as error:
         _fail(str(error), status=1)
 

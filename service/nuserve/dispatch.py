@@ -11,16 +11,11 @@ from starlette.types import Receive, Send
 
 from nuserve.answer import Answer
 from nuserve.bulk import BulkPool
-from nuserve.problems import Problem, unavailable
+from nuserve.problems import unavailable
 from nuserve.registry import Registry
 from nuserve.routes import Route
 from nuserve.settings import Settings
-
-Headers = dict[bytes, bytes]
-
-
-class ClientLeft(Exception):
-    """The client closed its connection, or stopped reading, before it had the answer."""
+from nuserve.upload import ClientLeft, Upload
 
 
 class Dispatcher:
@@ -32,28 +27,20 @@ class Dispatcher:
         self._max_wait = settings.max_wait
         self._turn_started: float | None = None
 
-    async def handle(self, route: Route, headers: Headers, receive: Receive, send: Send) -> Answer:
+    async def handle(self, route: Route, upload: Upload, send: Send) -> Answer:
         """Send the answer and return it. Raises Problem, with nothing sent, to refuse the request."""
-        if headers.get(b"content-encoding", b"identity").lower() != b"identity":
-            raise Problem(
-                415, "Compressed bodies are not accepted. Send plain JSON, with no Content-Encoding."
-            )
-        declared = int(headers.get(b"content-length", 0))
-        self._check_length(declared)
+        declared = upload.check_headers()
         if not self._registry.is_loaded:
             await self._registry.wait_until_loaded(self._limits.max_seconds)
-        body, has_more = b"", True
-        if declared <= route.small_bytes:
-            body, has_more = await self._read(receive, body, route.small_bytes)
-        if not has_more and route.is_small(body):
+        body = await upload.read(route.small_bytes) if declared <= route.small_bytes else b""
+        if not upload.has_more and route.is_small(body):
             self._shed_load()
             answer = route.answer(body)
             await answer.send(send)
             return answer
         with self.pool.place():
-            if has_more:
-                body, _ = await self._read(receive, body, self._limits.max_body_bytes)
-            answer = await self._compute_in_pool(route, body, receive)
+            body = await upload.read(self._limits.max_body_bytes)
+            answer = await self._compute_in_pool(route, body, upload.receive)
             try:
                 async with asyncio.timeout(self._limits.max_seconds):
                     await answer.send(send)
@@ -63,24 +50,6 @@ class Dispatcher:
 
     def _compute(self, path: str, body: bytes) -> Answer:
         return self.routes[path].answer(body)
-
-    async def _read(self, receive: Receive, start: bytes, enough: int) -> tuple[bytes, bool]:
-        """Read on until the body ends or is longer than `enough`. Returns it, and whether more is to come."""
-        chunks, length, has_more = [start] if start else [], len(start), True
-        try:
-            async with asyncio.timeout(self._limits.max_seconds):
-                while has_more and length <= enough:
-                    message = await receive()
-                    if message["type"] == "http.disconnect":
-                        raise ClientLeft
-                    chunks.append(message["body"])
-                    length += len(chunks[-1])
-                    has_more = message["more_body"]
-                    self._check_length(length)
-        except TimeoutError:
-            detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
-            raise Problem(408, detail, headers={"Connection": "close"}) from None
-        return b"".join(chunks), has_more
 
     async def _compute_in_pool(self, route: Route, body: bytes, receive: Receive) -> Answer:
         work = asyncio.ensure_future(self.pool.run(route.path, body))
@@ -99,10 +68,6 @@ class Dispatcher:
             raise ClientLeft
         seconds = self._limits.max_seconds
         raise unavailable(f"No answer within the limit max_seconds, {seconds:g}. Try again, or send less.")
-
-    def _check_length(self, length: int) -> None:
-        if length > (limit := self._limits.max_body_bytes):
-            raise Problem(413, f"The body is over the limit max_body_bytes, {limit}. Send less at once.")
 
     def _shed_load(self) -> None:
         """Refuse a request that has waited too long behind the others that arrived with it.

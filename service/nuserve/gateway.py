@@ -13,9 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nuserve import logs
 from nuserve.answer import Answer
-from nuserve.dispatch import ClientLeft, Dispatcher, Headers
+from nuserve.dispatch import Dispatcher
 from nuserve.metrics import OTHER, Metrics
 from nuserve.problems import Problem, answer_to_bug
+from nuserve.settings import Settings
+from nuserve.upload import ClientLeft, Headers, Upload
 
 _REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _METHODS = frozenset(method.value for method in HTTPMethod)
@@ -29,16 +31,17 @@ class Gateway:
         app: ASGIApp,
         dispatcher: Dispatcher,
         metrics: Metrics,
-        access_log: logs.AccessLog | None,
+        access_log: logs.AccessLog,
         paths: Collection[str],
-        api_key: str | None,
+        settings: Settings,
     ) -> None:
         self._app = app
         self._dispatcher = dispatcher
         self._metrics = metrics
-        self._access_log = access_log
+        self._access_log = access_log if settings.access_log else None
+        self._limits = settings.limits
         self._paths = frozenset(paths)
-        self._key_digest = hashlib.sha256(api_key.encode()).digest() if api_key else None
+        self._key_digest = hashlib.sha256(settings.api_key.encode()).digest() if settings.api_key else None
         self._id_prefix = secrets.token_hex(6).encode()
         self._serials = itertools.count(1)
 
@@ -60,25 +63,30 @@ class Gateway:
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
             await send(message)
 
-        answer = None
+        upload = Upload(headers, receive, self._limits)
+        answer, is_refused = None, False
         try:
-            answer = await self._route(scope, headers, receive, send_with_id)
+            answer = await self._route(scope, headers, upload, send_with_id)
         except ClientLeft:
             status = _CLIENT_LEFT
         except Exception as error:
             answer = error.answer() if isinstance(error, Problem) else answer_to_bug(error)
-            if not status:
-                await answer.send(send_with_id)
+            if is_refused := not status:
+                await answer.send(send_with_id, keep_open=True)
         self._record(scope, request_id.decode(), status, answer, time.perf_counter() - started)
+        if is_refused:
+            await upload.discard()
+            await send({"type": "http.response.body"})
 
-    async def _route(self, scope: Scope, headers: Headers, receive: Receive, send: Send) -> Answer | None:
+    async def _route(self, scope: Scope, headers: Headers, upload: Upload, send: Send) -> Answer | None:
         path = scope["path"]
         if self._key_digest and path.startswith("/v1"):
             _check_key(headers, self._key_digest)
         route = self._dispatcher.routes.get(path)
         if route and scope["method"] == "POST":
-            return await self._dispatcher.handle(route, headers, receive, send)
-        await self._app(scope, receive, send)
+            return await self._dispatcher.handle(route, upload, send)
+        upload.has_more = False
+        await self._app(scope, upload.receive, send)
         return None
 
     def _record(

@@ -43,17 +43,13 @@ def complete(document: dict[str, Any], settings: Settings) -> None:
 
 
 def _add_limits(schemas: dict[str, Any], settings: Settings) -> None:
+    """The limits on texts and tokens are sums over several fields, which JSON Schema can't state."""
     limits = settings.limits
-    for shape, field, keyword, limit in (
-        ("TextsRequest", "texts", "maxItems", limits.max_texts),
-        ("RescoreRequest", "utterances", "maxItems", limits.max_texts),
-        ("Utterance", "hypotheses", "maxItems", limits.max_texts),
-        ("NextRequest", "top", "maximum", limits.max_top),
-        ("LatticeRequest", "top", "maximum", limits.max_lattice_top),
-        ("GenerateRequest", "count", "maximum", limits.max_count),
-        ("GenerateRequest", "max_tokens", "maximum", limits.max_generated_tokens),
+    for shape, field, limit in (
+        ("NextRequest", "top", limits.max_top),
+        ("LatticeRequest", "top", limits.max_lattice_top),
+        ("GenerateRequest", "count", limits.max_count),
+        ("GenerateRequest", "max_tokens", limits.max_generated_tokens),
     ):
         schema = schemas[shape]["properties"][field]
-        schema[keyword] = limit
-        if "default" in schema:
-            schema["default"] = min(schema["default"], limit)
+        schema.update(maximum=limit, default=min(schema["default"], limit))

@@ -21,7 +21,7 @@ from nuserve.settings import Limits
 
 Text = str | list[str]
 # Normalising can turn one character into three.
-_MOST_TOKENS_A_CHARACTER = 3
+_MOST_TOKENS_A_CHARACTER = {"word": 1, "char": 3}
 
 
 class Operations:
@@ -108,7 +108,9 @@ class Operations:
                 max_links=self._limits.max_lattice_links,
             )
         except nucore.InputError as error:
-            raise bad_field("lattice", reason(error)) from None
+            raise bad_field(
+                "lattice", reason(error).removeprefix("lattice, ").removeprefix("lattice: ")
+            ) from None
         return _answer(name, results=[ranking])
 
     def _report(self, request: TextsRequest, *, tokens: bool = False, segments: bool = False) -> Answer:
@@ -145,18 +147,19 @@ class Operations:
         self, model: nucore.Model, field: str, texts: Sequence[Text], history: Sequence[Text] | None
     ) -> None:
         self._check_count(field, len(texts), "texts")
-        tokens_left = self._limits.max_tokens
+        limit = self._limits.max_tokens
         if history:
             self._check_count("history", len(texts) + len(history), "texts, with the history,")
         # Counting exactly costs as much as scoring, and only a very long request needs it.
-        if (sum(map(len, texts)) + sum(map(len, history or ()))) * _MOST_TOKENS_A_CHARACTER <= tokens_left:
+        characters = sum(map(len, texts)) + sum(map(len, history or ()))
+        if characters * _MOST_TOKENS_A_CHARACTER[model.info.unit] <= limit:
             return
+        tokens = 0
         for name, group in ((field, texts), ("history", history or ())):
-            for text in group:
-                tokens_left -= len(model.tokenize(text) if isinstance(text, str) else text)
-                if tokens_left < 0:
-                    limit = self._limits.max_tokens
-                    raise bad_field(name, f"Over the limit max_tokens, {limit} a request. Send less at once.")
+            # Each text's </s> is free, so that a text of exactly the limit passes.
+            tokens += int(model.totals_batch(group).token_count.sum()) - len(group)
+            if tokens > limit:
+                raise bad_field(name, f"{tokens} tokens are over the limit max_tokens, {limit}. Send fewer.")
 
 
 def _answer(model: str, **fields: Any) -> Answer:

@@ -64,7 +64,7 @@ def post_routes(operations: Operations) -> list[Route]:
             operations.rescore_lattice,
             requests.LatticeRequest,
             replies.RescoreReply,
-            2 * _KIB,
+            _KIB,
             asks_much=lambda request: request.top > 10,
         ),
         Route(
@@ -83,6 +83,6 @@ def post_routes(operations: Operations) -> list[Route]:
             requests.GenerateRequest,
             replies.GenerateReply,
             2 * _KIB,
-            asks_much=lambda request: request.count * request.max_tokens > 500,
+            asks_much=lambda request: request.count * (len(request.prompt) + request.max_tokens) > 1000,
         ),
     ]

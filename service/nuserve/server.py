@@ -2,6 +2,7 @@
 
 import functools
 import ipaddress
+import math
 import os
 import signal
 import socket
@@ -78,6 +79,8 @@ def _configure(settings: Settings, roster: Roster) -> uvicorn.Config:
         server_header=False,
         access_log=False,
         log_config=logs.CONFIG,
+        # Upload, answer and download each have this long; only a client that never reads takes longer.
+        timeout_graceful_shutdown=math.ceil(3 * settings.limits.max_seconds),
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         # Compiling kernels on a busy machine can keep a worker from answering its parent for seconds.
         timeout_worker_healthcheck=60,
