@@ -26,6 +26,10 @@ def _element(builder: Any, base: Any, index: Any, as_type: Any) -> Any:
     return builder.bitcast(builder.gep(base, [index]), as_type.as_pointer())
 
 
+def _load_ints(builder: Any, base: Any) -> Any:
+    return builder.load(builder.bitcast(base, ir.VectorType(_INT, 16).as_pointer()), align=4)
+
+
 def _splat(builder: Any, value: Any, lanes: int) -> Any:
     vector = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, _INT(0))
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, lanes)(None))
@@ -116,11 +120,23 @@ def equal_ints(typing: Any, base: Any, value: Any) -> Any:
     """Return a mask whose bit i tells whether the 32-bit `base[i]` equals `value`, for i below 16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        ints = builder.load(_element(builder, arguments[0], _LONG(0), ir.VectorType(_INT, 16)), align=4)
+        ints = _load_ints(builder, arguments[0])
         wanted = _splat(builder, builder.trunc(arguments[1], _INT), 16)
         return _bit_mask(builder, builder.icmp_unsigned("==", ints, wanted))
 
     return types.int64(base, types.int64), generate
+
+
+@_intrinsic
+def equal_runs(typing: Any, left: Any, right: Any) -> Any:
+    """Return a mask whose bit i tells whether the 32-bit `left[i]` equals `right[i]`, for i below 16."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _bit_mask(
+            builder, builder.icmp_unsigned("==", *(_load_ints(builder, base) for base in arguments))
+        )
+
+    return types.int64(left, right), generate
 
 
 @_intrinsic

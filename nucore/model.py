@@ -23,14 +23,14 @@ from nucore.results import (
     log_scale,
 )
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.forward import count_tokens
+from nucore.scoring.forward import count_tokens, list_predicted
 from nucore.scoring.scorer import History, foreign_state
 from nucore.scoring.states import TOKEN_PADDING
 from nucore.store.reader import ModelFile
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Encoded
 from nucore.text.rules import Text, encode
-from nucore.text.split import BOS, EOS, FIRST_PREDICTED, UNK
+from nucore.text.split import EOS, FIRST_PREDICTED, UNK
 
 # Longer batches go a piece at a time, so that their text and ids stay in the processor's cache.
 _TEXTS_AT_ONCE = 1000
@@ -115,10 +115,9 @@ class Model:
         """Return what `tokens` does for many texts, as flat arrays."""
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
         logprobs, lengths = self._scorer.conditionals(encoded, history)
-        ids = encoded.ids[encoded.ids > BOS]
-        return TokenArrays(
-            report.token_offsets(encoded), ids - FIRST_PREDICTED, logprobs, lengths, ids == UNK
-        )
+        offsets, ids = np.empty_like(encoded.offsets), np.empty(len(logprobs), np.int32)
+        list_predicted(encoded.ids, encoded.offsets, offsets, ids)
+        return TokenArrays(offsets, ids, logprobs, lengths, ids == UNK - FIRST_PREDICTED)
 
     def segment(
         self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None

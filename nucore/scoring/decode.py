@@ -8,10 +8,11 @@ import numpy as np
 from nucore.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.intrinsics import advance, pointer, stack, widen
 from nucore.jit import inline, lean_kernel
-from nucore.scoring.lookup import WINDOW, look_up
+from nucore.scoring.lookup import WINDOW, Rows, look_up, row_at
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
 from nucore.scoring.recursion import (
     BELIEF_SIZE,
+    RESCALE_BELOW,
     escape_at,
     mass_at,
     scale_belief,
@@ -21,8 +22,6 @@ from nucore.scoring.recursion import (
 from nucore.text.lexicon import Encoded
 
 _CARRIED = 0  # a back-pointer is the span that came before, or this
-_RESCALE_BELOW = 1e-120
-_LOOK_AHEAD = 4 * WINDOW
 
 
 class SegmentArrays(NamedTuple):
@@ -45,7 +44,7 @@ class _Trellis(NamedTuple):
     """Per token of one sentence: its look-up row, 1 / p(token), and for each context length the forward
     probability of reaching it and the best path's back-pointer."""
 
-    rows: Pointer
+    rows: Rows
     scales: Pointer
     reach: Pointer
     back: Pointer
@@ -65,8 +64,8 @@ def decode(ngrams: Ngrams, encoded: Encoded) -> SegmentArrays:
         np.empty(tokens),
         np.empty(tokens),
     )
-    room = max(_longest(offsets), _LOOK_AHEAD) + 1
-    scratch = np.empty(room * (3 * ngrams.order + 2))
+    room = max(_longest(offsets), WINDOW) + 1
+    scratch = np.empty(room * (3 * ngrams.order + 3))
     count = _decode(ngrams.handle, ids, offsets, scratch, room, *found)
     return SegmentArrays._make([*found[:3], *(column[:count] for column in found[3:])])
 
@@ -89,7 +88,7 @@ def _forward(
     start_belief(order, best)
     logprob, product = 0.0, 1.0
     for t in range(token_count):
-        previous, row = advance(trellis.rows, 2 * order * t), advance(trellis.rows, 2 * order * (t + 1))
+        previous, row = row_at(order, trellis.rows, t), row_at(order, trellis.rows, t + 1)
         reach, best_reach, origin = belief[order], best[order], order
         for span in range(1, order):
             stop = stop_probability(view, previous, span)
@@ -114,10 +113,10 @@ def _forward(
                 best_reach *= escape_at(previous, length)
         trellis.scales[t] = 1 / probability
         scale_belief(order, belief, trellis.scales[t])
-        if peak < _RESCALE_BELOW:
+        if peak < RESCALE_BELOW:
             scale_belief(order, best, np.float64(1 / peak))
         product *= probability
-        if product < _RESCALE_BELOW:
+        if product < RESCALE_BELOW:
             logprob, product = logprob + math.log(product), 1.0
     last_span = order
     for span in range(1, order):
@@ -156,7 +155,7 @@ def _backward(
     # The open segment's probability from this token on, and that times the backward variable after it.
     prediction_length, probability, ahead = 0, 1.0, 1.0
     for t in range(token_count - 1, -1, -1):
-        previous, row = advance(trellis.rows, 2 * order * t), advance(trellis.rows, 2 * order * (t + 1))
+        previous, row = row_at(order, trellis.rows, t), row_at(order, trellis.rows, t + 1)
         length = span - 1
         if view.kind == STATE:
             ahead = backward[span]
@@ -203,23 +202,26 @@ def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int,
     order = view.order
     scales = pointer(scratch, np.float64)
     reach = advance(scales, room)
-    rows = pointer(advance(reach, room * order), np.float32)
-    lengths = advance(pointer(advance(rows, 2 * room * order), np.int32), 1)
-    back = advance(lengths, room)
+    cells = pointer(advance(reach, room * order), np.float32)
+    lengths = pointer(advance(cells, 2 * room * order), np.int32)
+    places = advance(lengths, room + 1)
+    back = advance(places, room)
     belief, best = stack(BELIEF_SIZE, np.float64), stack(BELIEF_SIZE, np.float64)
-    lengths[-1] = 0
+    lengths[0] = places[-1] = 0
     count = looked_up_from = looked_up_texts = 0
     for text in range(len(offsets) - 1):
         if text == looked_up_texts:  # several sentences at a time, to fill the look-up's windows
             looked_up_from = offsets[text]
             while looked_up_texts + 1 < len(offsets) and offsets[looked_up_texts + 1] - looked_up_from < room:
                 looked_up_texts += 1
-            size = offsets[looked_up_texts] - looked_up_from
-            for first in range(0, size, WINDOW):
-                window = advance(pointer(ids, np.int32), looked_up_from + first)
-                window_rows = advance(rows, 2 * order * first)
-                look_up(handle, window, min(WINDOW, size - first), window_rows, advance(lengths, first))
-        trellis = _Trellis(advance(rows, 2 * order * (offsets[text] - looked_up_from)), scales, reach, back)
+            used = widen(1)
+            for first in range(looked_up_from, offsets[looked_up_texts], WINDOW):
+                rows = Rows(cells, lengths, advance(places, first - looked_up_from))
+                size = min(WINDOW, offsets[looked_up_texts] - first)
+                used = look_up(handle, pointer(ids, np.int32), first, size, rows, used)
+        trellis = _Trellis(
+            Rows(cells, lengths, advance(places, offsets[text] - looked_up_from)), scales, reach, back
+        )
         token_count = offsets[text + 1] - offsets[text] - 1
         found.total_logprob[text], span = _forward(view, trellis, token_count, belief, best)
         first = _backward(view, trellis, token_count, span, belief, found, count + token_count)

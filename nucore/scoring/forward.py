@@ -1,16 +1,18 @@
 """The paper's NONUNIFORM-EVALUATE in O(nT), for whole batches: string probabilities and conditionals."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nucore.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.intrinsics import advance, pointer, stack
 from nucore.jit import inline, kernel, lean_kernel
-from nucore.scoring.lookup import WINDOW, look_up
-from nucore.scoring.ngrams import BACKOFF, View, view_at
+from nucore.scoring.lookup import WINDOW, Rows, length_at, look_up, row_at
+from nucore.scoring.ngrams import BACKOFF, NONUNIFORM, STATE, View, view_at, with_constants
 from nucore.scoring.recursion import (
     BELIEF_SIZE,
+    RESCALE_BELOW,
     ROW_SIZE,
     advance_belief,
     backoff_logprob,
@@ -19,60 +21,94 @@ from nucore.scoring.recursion import (
 )
 from nucore.text.lexicon import encode_line
 from nucore.text.rules import PADDING
-from nucore.text.split import BOS, UNK
+from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
-# Far enough above underflow for any one token's probability to fit below it.
-_RESCALE_BELOW = 1e-120
 _PADDING_BYTES = len(PADDING)
-_WINDOW_FLOATS, _WINDOW_LENGTHS = (WINDOW + 1) * ROW_SIZE, WINDOW + 1
+# A window's rows come after the last row of the window before.
+_ROW_COUNT = WINDOW + 1
+_ROW_CELLS = _ROW_COUNT * ROW_SIZE
+
+
+class _Output(NamedTuple):
+    """`values` takes a log probability for each sentence, or else each token's conditional."""
+
+    per_token: bool
+    values: Pointer
+    ngram_lengths: Pointer
 
 
 @inline
-def _next_window(
-    handle: int, view: View, ids: Pointer, first: int, count: int, rows: Pointer, lengths: Pointer
-) -> None:
-    """Look up a window, keeping the last window's final row at index -1."""
-    stride = 2 * view.order
+def _next_window(handle: int, order: int, ids: Pointer, first: int, count: int, rows: Rows) -> None:
     if first:
-        for cell in range(stride):
-            rows[cell - stride] = rows[(WINDOW - 1) * stride + cell]
-    lengths[-1] = lengths[WINDOW - 1] if first else 0
-    look_up(handle, advance(ids, first), count, rows, lengths)
+        last = row_at(order, rows, WINDOW - 1)
+        for cell in range(2 * order):
+            rows.cells[cell] = last[cell]
+    rows.lengths[0], rows.places[-1] = length_at(rows, WINDOW - 1) if first else 0, 0
+    look_up(handle, ids, first, count, rows, 1)
+
+
+@inline
+def _recurse(handle: int, view: View, ids: Pointer, id_count: int, rows: Rows, output: _Output) -> None:
+    belief = stack(BELIEF_SIZE, np.float64)
+    start_belief(view.order, belief)
+    # The sentence so far has the probability exp(logprob) * total.
+    written, logprob, total = 0, 0.0, np.float64(1)
+    for first in range(0, id_count, WINDOW):
+        count = min(WINDOW, id_count - first)
+        _next_window(handle, view.order, ids, first, count, rows)
+        for t in range(count):
+            if ids[first + t] <= BOS:
+                if first + t and not output.per_token:
+                    output.values[written] = logprob + math.log(total)
+                    written += 1
+                logprob, total = 0.0, np.float64(1)
+                start_belief(view.order, belief)
+                continue
+            previous, row = row_at(view.order, rows, t - 1), row_at(view.order, rows, t)
+            if view.kind == BACKOFF:
+                conditional = backoff_logprob(view, previous, length_at(rows, t - 1), row, length_at(rows, t))
+                logprob += conditional
+            else:
+                before, total = total, advance_belief(view, belief, previous, row)
+                conditional = total / before
+                if total < RESCALE_BELOW:
+                    scale_belief(view.order, belief, 1 / total)
+                    logprob, total = logprob + math.log(total), np.float64(1)
+            if output.per_token:
+                output.values[written], output.ngram_lengths[written] = conditional, length_at(rows, t)
+                written += 1
+    if id_count and not output.per_token:
+        output.values[written] = logprob + math.log(total)
 
 
 @lean_kernel
-def _evaluate(handle: int, ids: Pointer, id_count: int, logprobs: Pointer) -> None:
+def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None:
     view = view_at(handle)
-    stride = 2 * view.order
-    rows = advance(stack(_WINDOW_FLOATS, np.float32), stride)
-    lengths = advance(stack(_WINDOW_LENGTHS, np.int32), 1)
-    belief = stack(BELIEF_SIZE, np.float64)
-    sentence, logprob, total = -1, 0.0, np.float64(1)
-    for first in range(0, id_count, WINDOW):
-        count = min(WINDOW, id_count - first)
-        _next_window(handle, view, ids, first, count, rows, lengths)
-        for t in range(count):
-            previous, row = advance(rows, (t - 1) * stride), advance(rows, t * stride)
-            if ids[first + t] <= BOS:
-                if sentence >= 0:
-                    logprobs[sentence] = logprob + math.log(total)
-                sentence, logprob, total = sentence + 1, 0.0, np.float64(1)
-                start_belief(view.order, belief)
-            elif view.kind == BACKOFF:
-                logprob += backoff_logprob(view, previous, lengths[t - 1], row, lengths[t])
-            else:
-                total = advance_belief(view, belief, previous, row)
-                if total < _RESCALE_BELOW:
-                    scale_belief(view.order, belief, 1 / total)
-                    logprob, total = logprob + math.log(total), np.float64(1)
-    if sentence >= 0:
-        logprobs[sentence] = logprob + math.log(total)
+    rows = Rows(
+        stack(_ROW_CELLS, np.float32), stack(_ROW_COUNT, np.int32), advance(stack(_ROW_COUNT, np.int32), 1)
+    )
+    # The usual orders get copies of the recursion that keep the belief in registers. The context kind is the
+    # nonuniform one with no persistence.
+    usual = view.kind != STATE and view.kind != BACKOFF
+    if usual and view.order == 5:
+        _recurse(handle, with_constants(view, 5, NONUNIFORM), ids, id_count, rows, output)
+    elif usual and view.order == 4:
+        _recurse(handle, with_constants(view, 4, NONUNIFORM), ids, id_count, rows, output)
+    elif usual and view.order == 3:
+        _recurse(handle, with_constants(view, 3, NONUNIFORM), ids, id_count, rows, output)
+    else:
+        _recurse(handle, view, ids, id_count, rows, output)
+
+
+@inline
+def _per_sentence(logprobs: Pointer) -> _Output:
+    return _Output(False, logprobs, pointer(0, np.uint8))
 
 
 @lean_kernel
 def evaluate(handle: int, ids: Ints, logprobs: Doubles) -> None:
     """Write the log probability of each encoded sentence."""
-    _evaluate(handle, pointer(ids, np.int32), len(ids), pointer(logprobs, np.float64))
+    _evaluate(handle, pointer(ids, np.int32), len(ids), _per_sentence(pointer(logprobs, np.float64)))
 
 
 @kernel
@@ -84,7 +120,7 @@ def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) 
     ids, logprob = pointer(scratch, np.int32), stack(1, np.float64)
     starts, ends = advance(ids, capacity), advance(ids, 2 * capacity)
     count, _ = encode_line(lexicon, pointer(data, np.uint8), 0, padding, bos, eos, ids, starts, ends)
-    _evaluate(handle, ids, count, logprob)
+    _evaluate(handle, ids, count, _per_sentence(logprob))
     return _keeping_alive(scratch, logprob[0])
 
 
@@ -97,28 +133,20 @@ def _keeping_alive(array: Ints, value: float) -> float:
 @lean_kernel
 def conditionals(handle: int, ids: Ints, logprobs: Doubles, ngram_lengths: Bytes) -> None:
     """Write each predicted token's log probability and the length of its longest known n-gram."""
-    view = view_at(handle)
-    stride = 2 * view.order
-    rows = advance(stack(_WINDOW_FLOATS, np.float32), stride)
-    lengths = advance(stack(_WINDOW_LENGTHS, np.int32), 1)
-    belief = stack(BELIEF_SIZE, np.float64)
-    token = 0
-    for first in range(0, len(ids), WINDOW):
-        count = min(WINDOW, len(ids) - first)
-        _next_window(handle, view, pointer(ids, np.int32), first, count, rows, lengths)
-        for t in range(count):
-            previous, row = advance(rows, (t - 1) * stride), advance(rows, t * stride)
-            if ids[first + t] <= BOS:
-                start_belief(view.order, belief)
-                continue
-            if view.kind == BACKOFF:
-                logprobs[token] = backoff_logprob(view, previous, lengths[t - 1], row, lengths[t])
-            else:
-                probability = advance_belief(view, belief, previous, row)
-                scale_belief(view.order, belief, 1 / probability)
-                logprobs[token] = math.log(probability)
-            ngram_lengths[token] = lengths[t]
-            token += 1
+    if not raw_conditionals(handle, ids, logprobs, ngram_lengths):
+        for token in range(len(logprobs)):
+            logprobs[token] = math.log(logprobs[token])
+
+
+@lean_kernel
+def raw_conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) -> bool:
+    """Write each predicted token's probability and the length of its longest known n-gram.
+
+    Return whether the values are logarithms instead, as the backoff kind's are.
+    """
+    output = _Output(True, pointer(values, np.float64), pointer(ngram_lengths, np.uint8))
+    _evaluate(handle, pointer(ids, np.int32), len(ids), output)
+    return view_at(handle).kind == BACKOFF
 
 
 @lean_kernel
@@ -131,3 +159,14 @@ def count_tokens(ids: Ints, offsets: Longs, token_counts: Longs, oov_counts: Lon
             unknown += tokens[t] == UNK
         token_counts[sentence] = offsets[sentence + 1] - offsets[sentence] - 1
         oov_counts[sentence] = unknown
+
+
+@lean_kernel
+def list_predicted(ids: Ints, offsets: Longs, token_offsets: Longs, indices: Ints) -> None:
+    """Leave out each sentence's opening id, and number the rest as the public vocabulary does."""
+    tokens, listed = pointer(ids, np.int32), pointer(indices, np.int32)
+    token_offsets[0] = 0
+    for sentence in range(1, len(offsets)):
+        for t in range(offsets[sentence - 1] + 1, offsets[sentence]):
+            listed[t - sentence] = tokens[t] - FIRST_PREDICTED
+        token_offsets[sentence] = offsets[sentence] - sentence

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arrays import Pointer
-from nucore.intrinsics import pointer
+from nucore.intrinsics import pointer, widen
 from nucore.jit import inline
-from nucore.store.buckets import Layout, Table, layout_for
+from nucore.store.buckets import Table, layout_for
 from nucore.store.header import Component
 from nucore.store.reader import ModelFile
 from nucore.store.tables import BuiltTable
@@ -51,8 +51,6 @@ class Ngrams:
                 self._directory.ctypes.data,
                 self._persistence.ctypes.data,
                 component.compact,
-                layout_for(component.compact, top=False).width,
-                layout_for(component.compact, top=True).width,
             ],
             np.int64,
         )
@@ -77,8 +75,6 @@ class View(NamedTuple):
     directory: Pointer
     persistence: Pointer
     compact: bool
-    width: int
-    top_width: int
 
 
 @inline
@@ -92,15 +88,13 @@ def view_at(handle: int) -> View:
         pointer(fields[4], np.int64),
         pointer(fields[5], np.float64),
         fields[6] != 0,
-        fields[7],
-        fields[8],
     )
 
 
 @inline
-def layout_of(view: View, length: int) -> Layout:
-    top = length == view.order
-    return Layout(view.top_width if top else view.width, 1 if top else 2, view.compact)
+def with_constants(view: View, order: int, kind: int) -> View:
+    """The same view, for code in which the compiler is to know the order and the kind."""
+    return View(widen(order), widen(kind), *view[2:])
 
 
 @inline

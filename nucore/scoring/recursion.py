@@ -16,6 +16,8 @@ from nucore.store.header import MAX_ORDER
 #: Room for any model's belief, and for any row.
 BELIEF_SIZE = MAX_ORDER + 1
 ROW_SIZE = 2 * MAX_ORDER
+#: Far enough above underflow for any one token's probability to fit below it.
+RESCALE_BELOW = 1e-120
 
 
 @inline

@@ -18,7 +18,6 @@ from nucore.intrinsics import (
     advance,
     bits_of_float,
     equal_ints,
-    float_from_bits,
     pointer,
     scramble,
     trailing_zeros,
@@ -35,7 +34,8 @@ MISSING = -1
 # A compact value is a float with 5 exponent and 11 fraction bits, from about 2⁻³² to exactly 1.
 _DROPPED_BITS = 12
 _LARGEST_CODE = 0xFFFF
-_SMALLEST_BITS = 0x3F800000 - (_LARGEST_CODE << _DROPPED_BITS)
+_ONE_BITS = 0x3F800000
+_SMALLEST_BITS = _ONE_BITS - (_LARGEST_CODE << _DROPPED_BITS)
 
 
 class Layout(NamedTuple):
@@ -54,8 +54,13 @@ class Table(NamedTuple):
 
 
 def layout_for(compact: bool, top: bool) -> Layout:
-    values = 1 if top else 2
-    return Layout(4 * FILTER // (4 + values * (2 if compact else 4)), values, compact)
+    """As many entries as fit in 60 bytes."""
+    if top:
+        return Layout(10 if compact else 7, 1, compact)
+    return Layout(7 if compact else 5, 2, compact)
+
+
+layout_in_kernel = inline(layout_for)
 
 
 def shift_for(parent_count: int, bucket_count: int) -> int:
@@ -121,20 +126,23 @@ def find(table: Table, width: int, parent: int, word: int) -> tuple[int, int]:
 
 
 @inline
-def read_value(line: Pointer, layout: Layout, lane: int, which: int) -> np.float32:
-    """Read an entry's mass (`which` 0) or escape (1)."""
-    values, index = advance(line, layout.width), lane * layout.values + which
+def _value_bits(line: Pointer, layout: Layout, index: int) -> int:
+    values = advance(line, layout.width)
     if layout.compact:
-        value: np.float32 = float_from_bits(
-            (widen(pointer(values, np.uint16)[index]) << _DROPPED_BITS) + _SMALLEST_BITS
-        )
-    else:
-        value = pointer(values, np.float32)[index]
-    return value
+        return (widen(pointer(values, np.uint16)[index]) << _DROPPED_BITS) + _SMALLEST_BITS
+    return widen(pointer(values, np.uint32)[index])
+
+
+@inline
+def read_pair(line: Pointer, layout: Layout, lane: int) -> int:
+    """Read an entry's mass and escape as the bits of two float32. The top order's escape is 1."""
+    escape = _value_bits(line, layout, 2 * lane + 1) if layout.values == 2 else _ONE_BITS
+    return _value_bits(line, layout, layout.values * lane) | escape << 32
 
 
 @inline
 def write_value(line: Pointer, layout: Layout, lane: int, which: int, value: np.float32) -> None:
+    """Write an entry's mass (`which` 0) or escape (1)."""
     values, index = advance(line, layout.width), lane * layout.values + which
     if layout.compact:
         code = bits_of_float(value) - _SMALLEST_BITS + (1 << _DROPPED_BITS - 1) >> _DROPPED_BITS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arrays import Allocator, Array, Bytes, Floats, Ints
-from nucore.intrinsics import advance, pointer, prefetch, widen
+from nucore.intrinsics import advance, float_from_bits, pointer, prefetch, widen
 from nucore.jit import lean_kernel
 from nucore.store.buckets import (
     ATTEMPT_BITS,
@@ -21,7 +21,7 @@ from nucore.store.buckets import (
     key_at,
     move_on,
     place,
-    read_value,
+    read_pair,
     shift_for,
     write_value,
 )
@@ -145,6 +145,7 @@ def _list_entries(cells: Ints, shift: int, layout: Layout, entries: Entries) -> 
             if line[lane] != 0:
                 slot = bucket * layout.width + lane
                 entries.parent[slot], entries.word[slot] = key_at(table, bucket, line[lane])
-                entries.mass[slot] = read_value(line, layout, lane, 0)
+                pair = read_pair(line, layout, lane)
+                entries.mass[slot] = float_from_bits(pair)
                 if layout.values == 2:
-                    entries.escape[slot] = read_value(line, layout, lane, 1)
+                    entries.escape[slot] = float_from_bits(pair >> 32)
