@@ -67,6 +67,13 @@ class Model:
         """Every token that can be predicted, with `<unk>` and `</s>`."""
         return self._lexicon.words[FIRST_PREDICTED:]
 
+    @functools.cached_property
+    def unigram_logprobs(self) -> Doubles:
+        """The log probability of each token of `vocabulary` with no context at all. Read-only."""
+        logprobs = _safe_log(self._scorer.distribution(self._blank_state)[FIRST_PREDICTED:])
+        logprobs.flags.writeable = False
+        return logprobs
+
     def tokenize(self, text: Text) -> list[str]:
         """Cut a text by the model's rules, leaving out the markers at its ends."""
         encoded = self._encode([text], False, False)
@@ -178,7 +185,7 @@ class Model:
         cutoff = np.partition(probabilities, -top)[-top] if top < len(probabilities) else 0
         best = np.flatnonzero(probabilities >= cutoff)
         best = best[np.argsort(-probabilities[best], kind="stable")[:top]]
-        logprobs = np.log(np.maximum(probabilities[best], np.finfo(float).tiny))
+        logprobs = _safe_log(probabilities[best])
         return report.as_tuples(
             Candidate, [map(self.vocabulary.__getitem__, best.tolist()), logprobs.tolist()]
         )
@@ -263,6 +270,12 @@ def _reload(path: str, fingerprint: str) -> Model:
     if model.info.fingerprint != fingerprint:
         raise ModelFileError(f"{path} was replaced after this model was pickled; load it again")
     return model
+
+
+def _safe_log(probabilities: Doubles) -> Doubles:
+    """An ARPA model's probabilities can underflow."""
+    logprobs: Doubles = np.log(np.maximum(probabilities, np.finfo(float).tiny))
+    return logprobs
 
 
 def _pieces(texts: Sequence[Text]) -> Iterable[Sequence[Text]]:

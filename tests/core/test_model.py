@@ -69,6 +69,11 @@ def test_report_in_another_base(model):
     assert sum(segment["logprob"] for segment in decimal["segments"]) == approx(decimal["path_logprob"])
 
 
+def test_unigram_logprobs_are_scores_without_context(model):
+    alone = model.score_batch([[token] for token in model.vocabulary], bos=False, eos=False)
+    assert model.unigram_logprobs == approx(alone)
+
+
 def test_states_are_values(model):
     start = model.start()
     first, second = model.step(start, "the")[1], model.step(start, "the")[1]
