@@ -15,6 +15,8 @@ _STANDARD_ERROR = 2
 # POSIX keeps a write to a pipe whole up to PIPE_BUF, so that workers' lines don't interleave.
 _ATOMIC_BYTES = 4096
 _FLUSH_SECONDS = 0.05
+# uvicorn says these whenever a client offers HTTP/2, although the request is then served as usual.
+_UPGRADE_NOTICES = ("Unsupported upgrade request", "No supported WebSocket library")
 
 
 def event(name: str, level: str = "info", **fields: object) -> None:
@@ -50,9 +52,11 @@ class AccessLog:
 
 
 class _LibraryHandler(logging.Handler):
-    """Puts the messages of uvicorn, asyncio and `warnings` in the same form."""
+    """Puts the messages of uvicorn and asyncio in the same form."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage().startswith(_UPGRADE_NOTICES):
+            return
         error = record.exc_info[1] if record.exc_info else None
         fields = describe(error) if error else {}
         event("server", record.levelname.lower(), detail=record.getMessage().strip(), **fields)

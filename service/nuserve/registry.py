@@ -131,6 +131,8 @@ class Registry:
             if stamp != self._tried[name]:
                 self._tried[name] = stamp
                 is_taken = await self._reload(name, path)
+                # A process forked meanwhile has inherited the mapping of the refused or the retired file.
+                self.generation += 1
                 count("model_reloads" if is_taken else "model_reload_failures", name)
 
     def close(self) -> None:

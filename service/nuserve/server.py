@@ -4,10 +4,12 @@ import functools
 import ipaddress
 import math
 import os
+import shutil
 import signal
 import socket
 import sys
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from nuserve import demo, logs
+from nuserve.protocol import Protocol
 from nuserve.roster import Roster
 from nuserve.settings import Settings, StartupError
 
@@ -23,11 +26,16 @@ from nuserve.settings import Settings, StartupError
 _KEEP_ALIVE_SECONDS = 75
 
 
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        # Left open here, the port would go on taking connections that no worker will answer.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
+
+
 def run(settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C. Raises StartupError if a model can't be loaded."""
-    # uvicorn raises the signal again once it has drained; exiting normally removes the folder below.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
     with (
         _bind(settings.host, settings.port) as listener,
         tempfile.TemporaryDirectory(prefix="nuserve-", ignore_cleanup_errors=True) as folder,
@@ -35,7 +43,10 @@ def run(settings: Settings) -> None:
         address, port = listener.getsockname()[:2]
         settings = replace(settings, host=address, port=port)
         if settings.demo:
+            _on_stop_signal(lambda: _abandon(folder))
             settings = replace(settings, models={"demo": demo.train(Path(folder))})
+        # uvicorn raises the signal again once it has drained; exiting normally removes the folder.
+        _on_stop_signal(sys.exit)
         roster = Roster(Path(folder), parent=os.getpid(), workers=settings.workers)
         config = _configure(settings, roster)
         logs.event("listening", host=address, port=port, workers=settings.workers)
@@ -45,10 +56,21 @@ def run(settings: Settings) -> None:
             if settings.workers == 1:
                 uvicorn.Server(config).run([listener])
             else:
-                Multiprocess(config, sockets=[listener]).run()
+                _Supervisor(config, sockets=[listener]).run()
         finally:
             if failure := roster.failure():
                 raise StartupError(failure)
+
+
+def _on_stop_signal(action: Callable[[], object]) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: action())
+
+
+def _abandon(folder: str) -> None:
+    """Exit at once. An exception would be swallowed if it came up in one of the compiler's callbacks."""
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -74,6 +96,7 @@ def _configure(settings: Settings, roster: Roster) -> uvicorn.Config:
         factory=True,
         workers=settings.workers,
         lifespan="on",
+        http=Protocol,
         ws="none",
         proxy_headers=False,
         server_header=False,

@@ -64,7 +64,7 @@ class Upload:
         message = await self.receive()
         if message["type"] == "http.disconnect":
             raise ClientLeft
-        self.has_more = message["more_body"]
+        self.has_more = message.get("more_body", False)
         chunk: bytes = message["body"]
         return chunk
 

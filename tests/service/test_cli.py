@@ -123,7 +123,7 @@ def test_a_stop_finishes_the_request_in_flight(model_path, model, workers, stop)
         client.endheaders()
         assert client.sock.recv(4096).startswith(b"HTTP/1.1 100")
         os.killpg(server.process.pid, stop)
-        wait_for(lambda: workers > 1 or not is_listening(server), "the port to close")
+        wait_for(lambda: not is_listening(server), "the port to close")
         client.send(body)
         assert json.load(client.getresponse())["results"] == model.report(texts, tokens=True)
         assert server.process.wait(60) == 0
