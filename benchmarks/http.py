@@ -9,7 +9,6 @@ on; the peer's access log is off. The two take turns, and each figure is the med
 import argparse
 import contextlib
 import json
-import shutil
 import subprocess
 import tempfile
 import time
@@ -18,18 +17,11 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.common import kenlm_model, nbest_lists, novels_model
+from benchmarks.common import Row, kenlm_model, nbest_lists, novels_model, peer, print_rows
 from benchmarks.serving import Server, launch, nuserve, wait_for
 
 CONNECTIONS = 16
 HYPOTHESES = (10, 100)
-
-
-class Row(NamedTuple):
-    work: str
-    unit: str
-    ours: float
-    kenlm: float
 
 
 class Load(NamedTuple):
@@ -45,25 +37,24 @@ def rows(seconds: int = 5, rounds: int = 3) -> list[Row]:
 
 
 def load_rows(model: Path, peer_model: Path, workers: int, seconds: int, rounds: int) -> list[Row]:
-    if not shutil.which("wrk"):
-        raise SystemExit("This benchmark needs wrk on PATH.")
     found = []
     with (
         tempfile.TemporaryDirectory() as folder,
         nuserve(model, "--workers", workers) as ours,
-        _peer(peer_model, workers) as peer,
+        _peer(peer_model, workers) as theirs,
     ):
         for size in HYPOTHESES:
             bodies = _write_bodies(Path(folder), size)
-            for server in (ours, peer):
+            for server in (ours, theirs):
                 _drive(server, bodies, seconds=1)
-            runs = [[_drive(server, bodies, seconds) for server in (ours, peer)] for _ in range(rounds)]
+            runs = [[_drive(server, bodies, seconds) for server in (ours, theirs)] for _ in range(rounds)]
             our_load, peer_load = (
                 Load(*map(median, zip(*side, strict=True))) for side in zip(*runs, strict=True)
             )
             work = f"`/v1/score`, {size} hypotheses, {workers} worker{'s' * (workers > 1)}"
-            found.append(Row(work, "requests/s", our_load.requests_a_second, peer_load.requests_a_second))
-            found.append(Row(f"{work}, p99", "ms", our_load.p99_milliseconds, peer_load.p99_milliseconds))
+            rates, tails = zip(our_load, peer_load, strict=True)
+            found.append(Row(work, "requests/s", *rates, "≥ 1.2" if workers == 1 else ""))
+            found.append(Row(f"{work}, p99", "ms", *tails, "≤ 1" if workers == 1 else ""))
     return found
 
 
@@ -76,10 +67,10 @@ def start_rows(model: Path, peer_model: Path, rounds: int) -> list[Row]:
             (_time_to_first_answer(nuserve(model, env=env)), _time_to_first_answer(_peer(peer_model, 1)))
             for _ in range(rounds)
         ]
-    cached, peer = map(median, zip(*runs, strict=True))
+    cached, theirs = map(median, zip(*runs, strict=True))
     return [
-        Row("Process start to first answer, kernels not yet compiled", "s", cold, peer),
-        Row("Process start to first answer, kernels cached", "s", cached, peer),
+        Row("Process start to first answer, kernels not yet compiled", "s", cold, theirs),
+        Row("Process start to first answer, kernels cached", "s", cached, theirs),
     ]
 
 
@@ -111,7 +102,15 @@ def _write_bodies(folder: Path, size: int) -> Path:
 
 def _drive(server: Server, bodies: Path, seconds: int) -> Load:
     script = Path(__file__).with_name("rotate.lua")
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", script, f"{server.url}/v1/score"]
+    command = [
+        peer("wrk"),
+        "-t1",
+        f"-c{CONNECTIONS}",
+        f"-d{seconds}s",
+        "-s",
+        script,
+        f"{server.url}/v1/score",
+    ]
     output = subprocess.run([*command, "--", bodies], capture_output=True, text=True, check=True).stdout
     totals = json.loads(output.splitlines()[-1])
     if totals["failures"] or not totals["requests"]:
@@ -124,10 +123,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=5, help="the length of one wrk run")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
-    found = rows(arguments.seconds, arguments.rounds)
-    print("| Work | Unit | nuserve | KenLM app | Ratio |\n|---|---|---|---|---|")
-    for work, unit, ours, kenlm in found:
-        print(f"| {work} | {unit} | {ours:,.2f} | {kenlm:,.2f} | {ours / kenlm:.2f} |")
+    print_rows(rows(arguments.seconds, arguments.rounds))
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class Outcome:
     recovery_seconds: float = 0.0
 
     def faults(self) -> list[str]:
-        # The first two swaps still fill the allocator's pools.
+        # The second swap brings back the first and larger model, which sets the level.
         settled = self.anonymous_bytes[1:]
         checks = {
             "requests failed": self.answers["failed"] > 0,
