@@ -5,6 +5,7 @@ import dataclasses
 import json
 import mmap
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,28 +31,34 @@ from nucore.text.rules import TextRules
 
 # LMDB keeps a transaction's pages in memory until it commits.
 _TRANSACTION_BYTES = 32 << 20
+_LARGE_VALUE_BYTES = 16 << 20
 _MAX_VALUE_BYTES = (1 << 32) - (1 << 17)
+# Room for the index pages that one more value changes.
+_INDEX_BYTES = 1 << 20
 
 
 class ModelWriter:
     """Takes arrays one at a time, then the header. Get one from `write_model`."""
 
-    def __init__(self, environment: lmdb.Environment) -> None:
-        self._environment = environment
+    def __init__(self, partial: Path, name: FilePath) -> None:
+        self._partial, self._name = partial, name
         self._arrays: dict[str, dict[str, Any]] = {}
         self._pending: list[tuple[bytes, Any]] = []
-        self._pending_bytes = self._committed_bytes = 0
+        self._pending_bytes = self._used_bytes = 0
         self.finished = False
 
     def add(self, name: str, array: Array) -> None:
         """Store an array under a name."""
         if array.nbytes > _MAX_VALUE_BYTES:
             raise ResourceError(f"{name} is over LMDB's 4 GiB for one value; prune, or lower the order")
-        value = np.zeros(_fill_pages(ARRAY_OFFSET + array.nbytes), np.uint8)
-        value[ARRAY_OFFSET : ARRAY_OFFSET + array.nbytes] = array.reshape(-1).view(np.uint8)
-        checksum = xxhash.xxh3_128_hexdigest(value.data)
+        size, data = _fill_pages(ARRAY_OFFSET + array.nbytes), array.reshape(-1).view(np.uint8)
+        if size >= _LARGE_VALUE_BYTES:
+            checksum = self._put_large(name.encode(), data, size)
+        else:
+            value = b"".join([bytes(ARRAY_OFFSET), data.data, bytes(size - ARRAY_OFFSET - len(data))])
+            checksum = xxhash.xxh3_128_hexdigest(value)
+            self._put(name.encode(), value)
         self._arrays[name] = {"dtype": array.dtype.str, "shape": array.shape, "checksum": checksum}
-        self._put(name.encode(), value.data)
 
     def finish(self, rules: TextRules, components: Sequence[Component], **sections: object) -> None:
         """Write the header, with any further `sections`."""
@@ -77,12 +84,41 @@ class ModelWriter:
             self._commit()
 
     def _commit(self) -> None:
-        self._committed_bytes += self._pending_bytes
-        self._environment.set_mapsize((self._committed_bytes >> 19) + 64 << 20)  # twice the need
-        with self._environment.begin(write=True) as transaction:
+        room = 2 * self._pending_bytes + _TRANSACTION_BYTES
+        with _explaining_failures(self._name), self._transaction(room, mapped=False) as transaction:
             while self._pending:
                 transaction.put(*self._pending.pop(0))
         self._pending_bytes = 0
+
+    def _put_large(self, key: bytes, data: Array, size: int) -> str:
+        """Copy from one mapped file to another, so that no table is too large for the budget."""
+        with _explaining_failures(self._name), tempfile.TemporaryFile(dir=self._partial.parent) as file:
+            file.writelines([bytes(ARRAY_OFFSET), data.data, bytes(size - ARRAY_OFFSET - len(data))])
+            file.flush()
+            self._commit()
+            with mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as value:
+                with self._transaction(size + _INDEX_BYTES, mapped=True) as transaction:
+                    transaction.put(key, value)
+                os.truncate(self._partial, self._used_bytes)
+                return xxhash.xxh3_128_hexdigest(value)
+
+    @contextlib.contextmanager
+    def _transaction(self, room: int, *, mapped: bool) -> Iterator[Any]:
+        """Nobody reads the file before it is published, so it is synced only then."""
+        start = self._used_bytes
+        if mapped and hasattr(os, "posix_fallocate"):  # a full disk is then an error here, and not a signal
+            with self._partial.open("r+b") as file:
+                os.posix_fallocate(file.fileno(), start, room)
+        with lmdb.open(
+            str(self._partial), map_size=start + room, writemap=mapped, sync=False,
+            subdir=False, lock=False, mode=0o666, lib_version=0,
+        ) as environment:  # fmt: skip
+            with environment.begin(write=True) as transaction:
+                yield transaction
+            self._used_bytes = (environment.info()["last_pgno"] + 1) * environment.stat()["psize"]
+        if hasattr(os, "posix_fadvise"):  # Linux starts writing the new pages out, so the sync is short
+            with self._partial.open("rb") as file:
+                os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _fill_pages(size: int) -> int:
@@ -108,25 +144,31 @@ def write_model(path: FilePath) -> Iterator[ModelWriter]:
     destination = check_destination(path)
     with temporary_folder(destination.parent) as folder:
         partial = folder / "model"
-        try:
-            with lmdb.open(str(partial), subdir=False, lock=False, mode=0o666, lib_version=0) as environment:
-                writer = ModelWriter(environment)
-                yield writer
-                if not writer.finished:
-                    raise RuntimeError("the model's header was never written")
+        writer = ModelWriter(partial, path)
+        yield writer
+        if not writer.finished:
+            raise RuntimeError("the model's header was never written")
+        with _explaining_failures(path):
+            _sync(partial)
             partial.replace(destination)
-        except lmdb.Error as error:
-            reason = str(error).rpartition(": ")[2]
-            raise ResourceError(
-                f"cannot write {path}: {reason}; if the disk is full, free some space or write elsewhere"
-            ) from None
-    _sync_folder(destination.parent)
-
-
-def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # not every file system can
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        _sync(destination.parent)
+
+
+@contextlib.contextmanager
+def _explaining_failures(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except (lmdb.Error, OSError) as error:
+        reason = error.strerror if isinstance(error, OSError) else str(error).rpartition(": ")[2]
+        raise ResourceError(
+            f"cannot write {path}: {reason}; if the disk is full, free some space or write elsewhere"
+        ) from None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
