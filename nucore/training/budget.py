@@ -11,12 +11,16 @@ from typing import NamedTuple
 import psutil
 
 from nucore.checks import whole_number
-from nucore.errors import InputError
+from nucore.errors import InputError, ResourceError
 
 MIN_MEMORY = 512 << 20
 # The interpreter, the compiled kernels, the fit's sample and the writer's transaction.
 _RESERVED = 384 << 20
 _MIN_TASK_BYTES = 64 << 20
+# Of a task's share: its small arrays, and what malloc keeps for its thread.
+_THREAD_BYTES = 32 << 20
+#: Tables with an item for each word stay in memory: those of the whole run, and those of each task.
+RUN_BYTES_PER_WORD, TASK_BYTES_PER_WORD = 160, 40
 _MAX_THREADS = 1024
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([KMGT])(?:I?B?)|B?)", re.IGNORECASE)
 
@@ -33,6 +37,21 @@ class Budget(NamedTuple):
 def task_share(memory: int, threads: int) -> int:
     """What each of a process's tasks may use."""
     return max((memory - _RESERVED) // threads, _MIN_TASK_BYTES)
+
+
+def pool_bytes(threads: int, task_bytes: int) -> int:
+    """What a process's tasks may use together for their large arrays."""
+    return threads * (task_bytes - _THREAD_BYTES)
+
+
+def check_vocabulary(words: int, memory: int) -> None:
+    """Refuse a corpus whose distinct words alone would break the budget."""
+    needed = _RESERVED + words * (RUN_BYTES_PER_WORD + TASK_BYTES_PER_WORD)
+    if needed > memory:
+        raise ResourceError(
+            f"the corpus has at least {words:,} distinct words, too many for a budget of {memory >> 20}M; "
+            f"raise --memory by {RUN_BYTES_PER_WORD + TASK_BYTES_PER_WORD}M for each million more"
+        )
 
 
 def choose_budget(memory: int | str | None, threads: int | None) -> Budget:
@@ -54,16 +73,18 @@ def parse_size(size: int | str) -> int:
 def available_memory(root: Path = Path("/")) -> int:
     """The machine's free memory, or what the tightest control group leaves."""
     free = [psutil.virtual_memory().available]
+    # Cached files give way when memory is needed. Files on a tmpfs (shmem) do not.
     for controller, limit, used in [
-        ("", "memory.max", "anon"),
-        ("memory", "memory.limit_in_bytes", "total_rss"),
+        ("", "memory.max", ("anon", "shmem")),
+        ("", "memory.high", ("anon", "shmem")),
+        ("memory", "memory.limit_in_bytes", ("total_rss", "total_shmem")),
     ]:
         for group in _control_groups(root, controller):
             with contextlib.suppress(OSError, ValueError):  # absent, or "max"
                 size = int((group / limit).read_text())
                 free.append(size)
                 statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-                free.append(size - int(statistics.get(used, 0)))
+                free.append(size - sum(int(statistics.get(name, 0)) for name in used))
     return min(free)
 
 
@@ -73,6 +94,11 @@ def available_cores(root: Path = Path("/")) -> int:
         with contextlib.suppress(OSError, ValueError):
             quota, period = map(int, (group / "cpu.max").read_text().split())
             cores.append(math.ceil(quota / period))
+    for group in _control_groups(root, "cpu"):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = (int((group / f"cpu.cfs_{name}_us").read_text()) for name in ("quota", "period"))
+            if quota > 0:
+                cores.append(math.ceil(quota / period))
     return min(cores)
 
 

@@ -12,13 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from nucore.arrays import Allocator, Ints, Longs
+from nucore.training.budget import RUN_BYTES_PER_WORD, TASK_BYTES_PER_WORD
 from nucore.training.options import Recipe
+from nucore.training.pool import current_pool
 from nucore.training.workspace import Workspace
 
 # Small enough to be counted in the processor's cache; but few enough to keep the files' pieces large.
 PARTITION_TOKENS = 1 << 18
 _MAX_PARTITIONS = 512
-# An upper estimate of a task's arrays for each token, beside the token's row.
+# About what a task's arrays take for each token, beside the token's row.
 _TASK_BYTES_PER_TOKEN = 170
 
 
@@ -51,9 +53,15 @@ class Job:
         return max(self.recipe.order - 1, 1) + 2
 
     def allocator(self, tokens: int) -> Allocator:
-        """A very frequent word's partition cannot be cut, so past the budget it works on disk."""
-        fits = tokens * (_TASK_BYTES_PER_TOKEN + 4 * self.row_width) <= self.task_bytes
-        return np.zeros if fits else self.workspace.allocate
+        """Wait for room for a task on this many tokens.
+
+        A very frequent word's partition cannot be cut, so its arrays past the budget are on disk.
+        """
+        expected = tokens * (_TASK_BYTES_PER_TOKEN + 4 * self.row_width)
+        if (pool := current_pool.get(None)) is None:  # outside a task
+            return np.zeros if expected <= self.task_bytes else self.workspace.allocate
+        own, shared = TASK_BYTES_PER_WORD * self.id_count, RUN_BYTES_PER_WORD * self.id_count
+        return pool.admit(expected, own, shared, self.workspace.allocate)
 
 
 def partition_bounds(counts: Longs) -> Longs:
