@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 
-from nucore.mixture.scorer import MixtureScorer
 from nucore.mixture.section import SECTION, Mixture, describe, read_mixture
 from nucore.results import ModelInfo
 from nucore.scoring.ngrams import Ngrams
@@ -39,6 +38,8 @@ def open_scorer(file: ModelFile) -> tuple[Lexicon, Scorer, bytes, ModelInfo]:
     )
     if SECTION not in file.header:
         return lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info
+    from nucore.mixture.scorer import MixtureScorer  # a plain model starts without its kernels
+
     mixture = read_mixture(file)
     return lexicon, MixtureScorer(file, mixture, lexicon, stamp), stamp, _mixture_info(info, mixture)
 

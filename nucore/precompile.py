@@ -16,10 +16,7 @@ def precompile() -> None:
         path = Path(folder, "model.lmdb")
         nucore.train(sentences=lines, output=path, estimator="paper", iterations=1, prune=[0, 0, 1])
         nucore.train(sentences=lines, output=path).warm_up()
-        mixture = nucore.train(sentences=lines, output=path, estimator="kneser-ney", classes=[4], cache=True)
-        mixture.warm_up()
-        mixture.next(history=lines[:1])
-        mixture.score(lines[0], history=lines[:1])
+        nucore.train(sentences=lines, output=path, estimator="kneser-ney", classes=[4], cache=True).warm_up()
 
 
 if __name__ == "__main__":

@@ -3,15 +3,17 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from nucore.arrays import Doubles, Floats, Ints
 from nucore.store.header import Component
 from nucore.store.reader import ModelFile
-from nucore.store.writer import ModelWriter
 from nucore.text.rules import TextRules
+
+if TYPE_CHECKING:  # scoring does not load the lmdb package
+    from nucore.store.writer import ModelWriter
 
 SECTION = "mixture"
 
@@ -81,7 +83,7 @@ def read_mixture(file: ModelFile) -> Mixture:
     return Mixture(members, caches, section["term_length"], section["fit"])
 
 
-def finish_mixture(writer: ModelWriter, rules: TextRules, mixture: Mixture) -> None:
+def finish_mixture(writer: "ModelWriter", rules: TextRules, mixture: Mixture) -> None:
     """Complete a file that has the vocabulary and the components' tables."""
     for member in mixture.members:
         ids, shares = _array_names(member.component)

@@ -34,8 +34,8 @@ def tune(sources: Sequence[Source], joint: JointVocabulary, dev: FilePath, encod
     unknown, lacked = ids == UNK, np.array([own_ids[ids] == UNK for own_ids in joint.ids])
     kept = [USUAL_KEPT] * len(sources)
     for remaining in reversed(range(_ROUNDS)):
-        shares = np.array([joint.projection(*source).shares[ids] for source in enumerate(kept)])
-        probabilities: Doubles = np.maximum(own * shares, TINY)
+        shares = np.array([joint.projection(*source).shares[ids] for source in enumerate(kept)], float)
+        probabilities = np.maximum(own * shares, TINY)
         weights = fit_weights(probabilities)
         total = mixed(weights, probabilities)
         if remaining:
