@@ -48,6 +48,19 @@ def test_the_routes_answer_as_the_library(mixed):
         assert server.get("/v1/models").json()["models"][0]["components"] == mixed.info.components
 
 
+def test_a_cluster_trains_the_same_mixture(train, cached, lines):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**options) as cluster:
+        model = train(lines[:1500], classes=[10, 40], cache=True, scheduler=cluster.scheduler_address)
+    assert model.info.fingerprint == cached.info.fingerprint
+
+
 def test_penn_treebank(data_dir, tmp_path):
     path = tmp_path / "ptb.lmdb"
     model = nucore.train(data_dir / "ptb/train.txt.gz", path, classes=[64, 200, 600], cache=True)
