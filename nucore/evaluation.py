@@ -4,15 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import cast
 
-from nucore.arrays import Bytes, Doubles
 from nucore.errors import InputError
 from nucore.mixture.scorer import MixtureScorer
 from nucore.model import Model
-from nucore.report import token_offsets
+from nucore.report import token_arrays
 from nucore.results import TokenArrays
-from nucore.text.lexicon import Encoded
-from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
 
 @dataclass(frozen=True)
@@ -42,15 +40,14 @@ def evaluate(scored: Iterable[TokenArrays]) -> Evaluation:
     return Evaluation(sentences, tokens, unknown, logprob, *perplexities)
 
 
+def has_cache(model: Model) -> bool:
+    return isinstance(model._scorer, MixtureScorer) and bool(model._scorer.mixture.caches)
+
+
 def score_batches(model: Model, batches: Iterable[list[str]], document: bool) -> Iterable[TokenArrays]:
     """With `document`, each sentence has all those before it as its history."""
-    scorer = model._scorer
-    if not (document and isinstance(scorer, MixtureScorer) and scorer.mixture.caches):
+    if not (document and has_cache(model)):
         return map(model.tokens_batch, batches)
+    scorer = cast(MixtureScorer, model._scorer)
     scored = scorer.document(model._encode(batch, True, True) for batch in batches)
-    return itertools.starmap(_token_arrays, scored)
-
-
-def _token_arrays(encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> TokenArrays:
-    ids = encoded.ids[encoded.ids > BOS]
-    return TokenArrays(token_offsets(encoded), ids - FIRST_PREDICTED, logprobs, lengths, ids == UNK)
+    return itertools.starmap(token_arrays, scored)

@@ -23,7 +23,7 @@ from nucore.results import (
     log_scale,
 )
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.forward import count_tokens, list_predicted
+from nucore.scoring.forward import count_tokens
 from nucore.scoring.scorer import History, foreign_state
 from nucore.scoring.states import TOKEN_PADDING
 from nucore.store.reader import ModelFile
@@ -121,10 +121,7 @@ class Model:
     ) -> TokenArrays:
         """Return what `tokens` does for many texts, as flat arrays."""
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
-        logprobs, lengths = self._scorer.conditionals(encoded, history)
-        offsets, ids = np.empty_like(encoded.offsets), np.empty(len(logprobs), np.int32)
-        list_predicted(encoded.ids, encoded.offsets, offsets, ids)
-        return TokenArrays(offsets, ids, logprobs, lengths, ids == UNK - FIRST_PREDICTED)
+        return report.token_arrays(encoded, *self._scorer.conditionals(encoded, history))
 
     def segment(
         self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None

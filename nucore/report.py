@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nucore.arrays import Array, Bytes, Doubles, Longs
-from nucore.results import Totals
+from nucore.results import TokenArrays, Totals
 from nucore.scoring.decode import SegmentArrays
+from nucore.scoring.forward import list_predicted
 from nucore.text.lexicon import Encoded, Lexicon
-from nucore.text.split import BOS, UNK
+from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
 Item = TypeVar("Item")
 Columns = Sequence[Iterable[Any]]
@@ -41,6 +42,12 @@ def as_tuples(kind: type[Item], columns: Columns) -> list[Item]:
 def token_offsets(encoded: Encoded) -> Longs:
     """Where each text's predicted tokens start, once the sentences' opening ids are left out."""
     return encoded.offsets - np.arange(len(encoded.offsets))
+
+
+def token_arrays(encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> TokenArrays:
+    offsets, ids = np.empty_like(encoded.offsets), np.empty(len(logprobs), np.int32)
+    list_predicted(encoded.ids, encoded.offsets, offsets, ids)
+    return TokenArrays(offsets, ids, logprobs, lengths, ids == UNK - FIRST_PREDICTED)
 
 
 def token_columns(lexicon: Lexicon, encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> Columns:

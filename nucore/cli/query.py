@@ -50,6 +50,8 @@ def evaluate(
     from nucore.text.advice import unknown_word_warning
 
     loaded = nucore.load(model)
+    if document and not evaluation.has_cache(loaded):
+        warn("--document changes nothing for a model that was trained without --cache")
     sample: list[str] = []
 
     def batches() -> Iterator[list[str]]:

@@ -66,9 +66,9 @@ def _id_in(row: Array, word: int) -> int:
 
 
 @inline
-def _weighted(row: Array, word: int, logprob: float) -> float:
-    probability: float = row["weight"] * pointer(row["shares"], np.float32)[word] * math.exp(logprob)
-    return probability
+def _weighted(row: Array, word: int, probability: float) -> float:
+    weighted: float = row["weight"] * pointer(row["shares"], np.float32)[word] * probability
+    return weighted
 
 
 @inline
@@ -79,15 +79,17 @@ def _knows(row: Array, word: int) -> bool:
 
 @kernel
 def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: Bytes) -> None:
-    own_ids, logprobs, own_lengths = np.empty_like(ids), np.empty_like(probabilities), np.empty_like(lengths)
+    own_ids, values, own_lengths = np.empty_like(ids), np.empty_like(probabilities), np.empty_like(lengths)
     for row in rows:
         for t in range(len(ids)):
             own_ids[t] = _id_in(row, ids[t])
-        conditionals(row["ngrams"], own_ids, logprobs, own_lengths)
+        if conditionals(row["ngrams"], own_ids, values, own_lengths):
+            for token in range(len(values)):
+                values[token] = math.exp(values[token])
         token = 0
         for word in ids:
             if word > BOS:
-                probabilities[token] += _weighted(row, word, logprobs[token])
+                probabilities[token] += _weighted(row, word, values[token])
                 lengths[token] = max(lengths[token], own_lengths[token] * _knows(row, word))
                 token += 1
 
@@ -97,7 +99,7 @@ def _step_members(rows: Array, state: Pointer, word: int) -> tuple[float, int]:
     probability, length = 0.0, 0
     for row in rows:
         logprob, own_length = step_word(row["ngrams"], advance(state, row["start"]), _id_in(row, word))
-        probability += _weighted(row, word, logprob)
+        probability += _weighted(row, word, math.exp(logprob))
         length = max(length, own_length * _knows(row, word))
     return probability, length
 

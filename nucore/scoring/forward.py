@@ -131,15 +131,7 @@ def _keeping_alive(array: Ints, value: float) -> float:
 
 
 @lean_kernel
-def conditionals(handle: int, ids: Ints, logprobs: Doubles, ngram_lengths: Bytes) -> None:
-    """Write each predicted token's log probability and the length of its longest known n-gram."""
-    if not raw_conditionals(handle, ids, logprobs, ngram_lengths):
-        for token in range(len(logprobs)):
-            logprobs[token] = math.log(logprobs[token])
-
-
-@lean_kernel
-def raw_conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) -> bool:
+def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) -> bool:
     """Write each predicted token's probability and the length of its longest known n-gram.
 
     Return whether the values are logarithms instead, as the backoff kind's are.

@@ -79,7 +79,7 @@ class NgramScorer:
     def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
         count = len(encoded.ids) - len(encoded.offsets) + 1
         logprobs, lengths = np.empty(count), np.empty(count, np.uint8)
-        if not forward.raw_conditionals(self._handle, encoded.ids, logprobs, lengths):
+        if not forward.conditionals(self._handle, encoded.ids, logprobs, lengths):
             np.log(logprobs, out=logprobs)  # numpy's is vectorised, and a kernel's is not
         return logprobs, lengths
 
