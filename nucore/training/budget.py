@@ -20,7 +20,7 @@ _MIN_TASK_BYTES = 64 << 20
 # Of a task's share: its small arrays, and what malloc keeps for its thread.
 _THREAD_BYTES = 32 << 20
 #: Tables with an item for each word stay in memory: those of the whole run, and those of each task.
-RUN_BYTES_PER_WORD, TASK_BYTES_PER_WORD = 160, 40
+RUN_BYTES_PER_WORD, TASK_BYTES_PER_WORD = 140, 60
 _MAX_THREADS = 1024
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([KMGT])(?:I?B?)|B?)", re.IGNORECASE)
 

@@ -62,8 +62,9 @@ def _connect(distributed: Any, address: str) -> Any:
             thread.submit(asyncio.run, _knock(distributed, address)).result()
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="nucore")
     except Exception as error:  # whatever else listens there can break the handshake in any way
+        reason = "no answer" if isinstance(error, TimeoutError) else str(error.__cause__ or error)
         raise ResourceError(
-            f"cannot reach a Dask scheduler at {address} ({error.__cause__ or error!r:.200}); "
+            f"cannot reach a Dask scheduler at {address} ({reason.rpartition('>: ')[2]:.200}); "
             "check the address, and that `dask scheduler` runs there"
         ) from None
 

@@ -19,11 +19,18 @@ from nucore.arrays import Allocator, Array
 Result = TypeVar("Result")
 
 _SMALL_BYTES = 128 << 10
-_HUGE_PAGE_BYTES = 2 << 20
 _IDLE_BYTES_PER_THREAD = 128 << 20
+# The most that malloc keeps of what a thread has freed.
+_KEPT_BY_MALLOC = 64 << 20
 
 #: The pool of the task that this thread is running.
 current_pool: contextvars.ContextVar["Pool"] = contextvars.ContextVar("current_pool")
+
+
+def prefer_huge_pages(block: mmap.mmap) -> None:
+    """Faults on small pages cost more than the work on them."""
+    with contextlib.suppress(AttributeError, OSError):
+        block.madvise(mmap.MADV_HUGEPAGE)
 
 
 class Pool:
@@ -33,7 +40,7 @@ class Pool:
     """
 
     def __init__(self, size: int, threads: int) -> None:
-        self._size, self._idle_limit = size, threads * _IDLE_BYTES_PER_THREAD
+        self._size, self._threads = size, threads
         self._changed = threading.Condition()
         self._claims: dict[int, int] = {}
         self._mapped_bytes = self._idle_bytes = 0
@@ -58,7 +65,7 @@ class Pool:
 
         It expects to ask for `expected` bytes. Outside the pool, it takes `own` and the whole run `shared`.
         """
-        room = self._size - shared
+        room = self._size - shared - (self._threads - 1) * min(own, _KEPT_BY_MALLOC)
         # Two tasks that spill are faster than one that does not.
         claim = max(min(expected + own, room // 2), 2 * own)
         with self._changed:
@@ -110,14 +117,12 @@ class Pool:
         spare = limit - size - (self._mapped_bytes - self._idle_bytes)
         if spare < 0:
             return None
-        self._shrink(min(spare, self._idle_limit))
+        self._shrink(min(spare, self._threads * _IDLE_BYTES_PER_THREAD))
         try:
             block = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
         except OSError:  # the system has less than the budget
             return None
-        if size >= _HUGE_PAGE_BYTES:
-            with contextlib.suppress(AttributeError, OSError):
-                block.madvise(mmap.MADV_HUGEPAGE)
+        prefer_huge_pages(block)
         self._mapped_bytes += size
         return block
 

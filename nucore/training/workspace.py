@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from nucore.arrays import Array, Longs
+from nucore.training.pool import prefer_huge_pages
 
 _SMALL_BYTES = 1 << 20
 
@@ -84,7 +85,9 @@ class Workspace:
             file.truncate(size)
             if hasattr(os, "posix_fallocate"):  # a full disk is then an error here, and not a signal later
                 os.posix_fallocate(file.fileno(), 0, size)
-            return np.frombuffer(mmap.mmap(file.fileno(), size), dtype).reshape(shape)
+            block = mmap.mmap(file.fileno(), size)
+        prefer_huge_pages(block)
+        return np.frombuffer(block, dtype).reshape(shape)
 
     @contextlib.contextmanager
     def _replacing(self, name: str) -> Iterator[BinaryIO]:
