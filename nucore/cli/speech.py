@@ -49,6 +49,9 @@ def rescore(
     old_lm_weight: Annotated[
         float | None, _option("Weights", "How much of the old model to remove.", "W")
     ] = None,
+    unigram_weight: Annotated[
+        float | None, _option("Weights", "How much of the words' own frequencies to remove.", "W")
+    ] = None,
     weights: Annotated[
         str | None, _option("Weights", "From `nucore tune`; flags override it.", "FILE")
     ] = None,
@@ -85,7 +88,7 @@ def rescore(
     chosen = dataclasses.replace(Weights() if weights is None else Weights.load(weights), **given)
     job = _job(options)
     if costs:
-        sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs())
+        sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs(chosen))
         return
     rankings, rates = job.rescore(chosen, top)
     if as_json:
@@ -105,6 +108,9 @@ def tune(
     input: Input,
     ref: Annotated[str, typer.Option(metavar="FILE", help=_REF_HELP)],
     output: Output,
+    no_unigram: Annotated[
+        bool, typer.Option("--no-unigram", help="Leave unigram_weight at 0, for a decoder without that term.")
+    ] = False,
     as_json: AsJson = False,
     partial: Partial = False,
     cer: Cer = False,
@@ -123,7 +129,7 @@ def tune(
     """Find the weights with the lowest word error rate on a development set, for `rescore --weights`."""
     options = dict(locals())
     _check_output(output, [model, input, ref, history, words, ac_cost, lm_cost, graph_cost])
-    tuning = _job(options).tune()
+    tuning = _job(options).tune(unigram=not no_unigram)
     weights = dataclasses.asdict(tuning.weights)
     if as_json:
         print_json({**dataclasses.asdict(tuning.rates), "weights": weights})

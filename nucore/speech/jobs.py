@@ -1,14 +1,14 @@
 """Rescoring and tuning from files: what the two commands do between parsing and printing."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.formats.kaldi import read_kaldi_texts
 from nucore.speech.lattice import Lattice
-from nucore.speech.nbest import Ranking, Utterance, rescore
+from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore, score_lists
 from nucore.speech.reading import LATTICE_FORMATS, Source
 from nucore.speech.references import References
 from nucore.speech.search import best_strings
@@ -44,24 +44,33 @@ class Job:
         rankings = rescore(self.model, utterances, weights, history=self.history)
         return rankings, ErrorRates.of(map(Reference.tally, truths, rankings)) if truths else None
 
-    def tune(self) -> Tuning:
+    def tune(self, unigram: bool) -> Tuning:
         if self.source.format in LATTICE_FORMATS:
             pairs = [(lattice, truth) for lattice, truth in self._lattices() if truth]
             lattices, truths = [lattice for lattice, _ in pairs], [truth for _, truth in pairs]
             self._advise(
                 [best_strings(self.model, each, DEFAULT_WEIGHTS, beam=1) for each in lattices], truths
             )
-            return tune_lattices(self.model, lattices, truths, self.history, self.beam)
-        return tune_lists(self.model, *self._lists(), self.history)
+            return tune_lattices(self.model, lattices, truths, self.history, self.beam, unigram)
+        return tune_lists(self.model, *self._lists(), self.history, unigram)
 
-    def costs(self) -> list[tuple[str, float]]:
-        """Give each key of a Kaldi text file, in its order, with the model's negated log probability."""
+    def costs(self, weights: Weights) -> list[tuple[str, float]]:
+        """Give each key of a Kaldi text file, in its order, with the model's negated log probability.
+
+        Kaldi's scripts apply the model's weight themselves, so the unigram term is given relative to it.
+        """
         if self.source.format != "kaldi":
             raise InputError("--costs needs --format kaldi, whose keys name each hypothesis")
+        if weights.unigram_weight and not weights.lm_weight:
+            raise InputError("--costs are relative to --lm-weight, so with --unigram-weight it cannot be 0")
         table = read_kaldi_texts(self.source.path, self.source.encoding, self.source.kaldi)
         texts = [text for _, text in table.values()]
         self.warn(unknown_word_warning(self.model, texts))
-        return list(zip(table, (-self.model.score_batch(texts, history=self.history)).tolist(), strict=True))
+        share = weights.unigram_weight / (weights.lm_weight or 1)
+        heard = [Utterance("", [Hypothesis(text, 0.0) for text in texts])]
+        lists = score_lists(self.model, heard, self.history, unigrams=share != 0)
+        costs = -lists.totals(astuple(Weights(lm_weight=1, unigram_weight=share)))
+        return list(zip(table, costs.tolist(), strict=True))
 
     def _rescore_lattices(self, weights: Weights, top: int) -> tuple[list[Ranking], ErrorRates | None]:
         utterances, truths, errors = [], [], []

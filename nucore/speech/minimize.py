@@ -19,7 +19,7 @@ _REACH = 20.0
 # Narrower stretches come from rounding, or would not outlast it.
 _NARROWEST = 1e-6
 # Only the word bonus may be negative.
-_LOWEST = np.array([0.0, -np.inf, 0.0, 0.0])
+_LOWEST = np.array([0.0, -np.inf, 0.0, 0.0, 0.0])
 
 
 def minimize_errors(lists: Lists, errors: Longs) -> Doubles:
@@ -29,7 +29,7 @@ def minimize_errors(lists: Lists, errors: Longs) -> Doubles:
     if not landscape.steps.any():
         return best
     rng = np.random.default_rng(0)
-    starts = [best, *(landscape.steps * [scale, 0, 0, 0] for scale in np.geomspace(0.25, 4, _STARTS - 1))]
+    starts = [best, *(landscape.steps * [scale, 0, 0, 0, 0] for scale in np.geomspace(0.25, 4, _STARTS - 1))]
     found = min((landscape.descend(start, rng) for start in starts), key=landscape.errors_at)
     # The shortest numbers that do as well are easier to read and to type.
     shortened = (

@@ -80,7 +80,7 @@ def rescore(
     """Rank each utterance's hypotheses by their totals under `weights`."""
     check_weights(weights)
     batch = list_of_utterances(utterances)
-    lists = score_lists(model, batch, history)
+    lists = score_lists(model, batch, history, unigrams=weights.unigram_weight != 0)
     totals = lists.totals(astuple(weights))
     owners = np.repeat(np.arange(len(batch)), np.diff(lists.offsets))
     order = np.lexsort((-totals, owners))
@@ -102,8 +102,8 @@ def rescore(
     return [Ranking(each.id, ranked[start:stop]) for each, (start, stop) in zip(batch, spans, strict=True)]
 
 
-def score_lists(model: Model, utterances: Sequence[Utterance], history: History) -> Lists:
-    """Score every hypothesis in one batch."""
+def score_lists(model: Model, utterances: Sequence[Utterance], history: History, *, unigrams: bool) -> Lists:
+    """Score all hypotheses at once. The last feature takes a second pass, and is 0 without `unigrams`."""
     hypotheses = [hypothesis for utterance in utterances for hypothesis in utterance.hypotheses]
     try:
         texts = [hypothesis.text for hypothesis in hypotheses]
@@ -114,7 +114,8 @@ def score_lists(model: Model, utterances: Sequence[Utterance], history: History)
         _name_bad_score(utterances)
     scores, old_lm_scores = given.astype(np.float64)
     found = model.totals_batch(texts, history=history)
-    features = np.array([found.logprob, found.token_count - 1, -found.oov_count, -old_lm_scores])
+    alone = _unigram_logprobs(model, texts) if unigrams else np.zeros(len(texts))
+    features = np.array([found.logprob, found.token_count - 1, -found.oov_count, -old_lm_scores, -alone])
     offsets = np.cumsum([0, *(len(utterance.hypotheses) for utterance in utterances)])
     return Lists(offsets, texts, scores, features)
 
@@ -133,6 +134,11 @@ def check_weights(weights: object) -> None:
 
 def overflow() -> InputError:
     return InputError("a total overflows; use smaller scores or weights")
+
+
+def _unigram_logprobs(model: Model, texts: list[str]) -> Doubles:
+    tokens = model.tokens_batch(texts)
+    return np.add.reduceat(model.unigram_logprobs[tokens.ids], tokens.offsets[:-1])
 
 
 def _name_bad_score(utterances: Sequence[Utterance]) -> None:

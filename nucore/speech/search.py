@@ -191,5 +191,7 @@ def _advance(model: Model, weights: Weights, state: State, tokens: tuple[str, ..
     gain = 0.0
     for token in tokens:
         logprob, _, oov, state = model.step_full(state, token)
+        if weights.unigram_weight:
+            gain -= weights.unigram_weight * model.step(model.start(bos=False), token)[0]
         gain += weights.lm_weight * logprob + weights.word_bonus - weights.oov_penalty * oov
     return gain, state

@@ -36,10 +36,12 @@ def tune(
     *,
     history: History = None,
     cer: bool = False,
+    unigram: bool = True,
 ) -> Tuning:
     """Find the weights that minimise the error rate. `references` maps each utterance's id to its true text.
 
     With `cer`, errors are counted in characters, for a language written without spaces.
+    `unigram=False` leaves `unigram_weight` at 0, for a decoder that has no such term.
     """
     batch = list_of_utterances(utterances)
     if not isinstance(references, Mapping):
@@ -47,13 +49,18 @@ def tune(
     for utterance in batch:
         if not isinstance(references.get(utterance.id), str):
             raise InputError(f"utterance {utterance.id!r:.60} has no reference text")
-    return tune_lists(model, batch, [Reference(references[each.id], cer) for each in batch], history)
+    truths = [Reference(references[each.id], cer) for each in batch]
+    return tune_lists(model, batch, truths, history, unigram)
 
 
 def tune_lists(
-    model: Model, utterances: Sequence[Utterance], references: Sequence[Reference], history: History
+    model: Model,
+    utterances: Sequence[Utterance],
+    references: Sequence[Reference],
+    history: History,
+    unigram: bool,
 ) -> Tuning:
-    weights = best_weights(score_lists(model, utterances, history), references)
+    weights = best_weights(score_lists(model, utterances, history, unigrams=unigram), references)
     rankings = rescore(model, utterances, weights, history=history)
     return Tuning(weights, ErrorRates.of(map(Reference.tally, references, rankings)))
 
@@ -70,6 +77,7 @@ def tune_lattices(
     references: Sequence[Reference],
     history: History,
     beam: int | None,
+    unigram: bool,
 ) -> Tuning:
     """Tune on lists drawn from the lattices, and draw more with each round's weights."""
     pools: list[dict[Hypothesis, None]] = [{} for _ in lattices]
@@ -88,7 +96,7 @@ def tune_lattices(
         draw(weights)
     for _ in range(_LATTICE_ROUNDS):
         weights = best_weights(
-            score_lists(model, [Utterance("", list(p)) for p in pools], history), references
+            score_lists(model, [Utterance("", list(p)) for p in pools], history, unigrams=unigram), references
         )
         if weights in tried:
             break

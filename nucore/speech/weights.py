@@ -25,13 +25,16 @@ class Weights:
     """How a hypothesis is totalled. All scores are natural logs, and higher is better.
 
     total = score - old_lm_weight * old_lm_score + lm_weight * lm_logprob
-            + word_bonus * words - oov_penalty * unknown words
+            + word_bonus * words - oov_penalty * unknown words - unigram_weight * unigram_logprob
+
+    `unigram_logprob` is what `lm_logprob` would be if each token, and `</s>`, had no context.
     """
 
     lm_weight: float = 0.5
     word_bonus: float = 0.0
     oov_penalty: float = 0.0
     old_lm_weight: float = 0.0
+    unigram_weight: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
