@@ -9,7 +9,7 @@ import numpy as np
 from nucore import report
 from nucore.arrays import Doubles
 from nucore.checks import list_of_texts, whole_number
-from nucore.errors import InputError, ModelFileError
+from nucore.errors import ModelFileError
 from nucore.opening import open_scorer
 from nucore.results import (
     Candidate,
@@ -25,11 +25,10 @@ from nucore.results import (
 from nucore.scoring.decode import SegmentArrays
 from nucore.scoring.forward import count_tokens
 from nucore.scoring.scorer import History, foreign_state
-from nucore.scoring.states import TOKEN_PADDING
 from nucore.store.reader import ModelFile
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Encoded
-from nucore.text.rules import Text, encode
+from nucore.text.rules import Text
 from nucore.text.split import EOS, FIRST_PREDICTED, UNK
 
 # Longer batches go a piece at a time, so that their text and ids stay in the processor's cache.
@@ -210,12 +209,12 @@ class Model:
 
     def step(self, state: State, token: str) -> tuple[float, State]:
         """Return a token's log probability and the state after it. `</s>` ends the sentence."""
-        logprob, _, _, following = self._step(state, token)
+        logprob, _, _, following = self._scorer.step(state, self._rules.pack_token(token))
         return logprob, following
 
     def step_full(self, state: State, token: str) -> tuple[float, int, bool, State]:
         """As `step`, returning (logprob, ngram_length, oov, state)."""
-        logprob, length, word, following = self._step(state, token)
+        logprob, length, word, following = self._scorer.step(state, self._rules.pack_token(token))
         return logprob, length, word == UNK, following
 
     def recent(self, state: State) -> bytes:
@@ -237,13 +236,6 @@ class Model:
     @functools.cached_property
     def _blank_state(self) -> State:
         return self.start(bos=False)
-
-    def _step(self, state: State, token: str) -> tuple[float, int, int, Any]:
-        if not (isinstance(state, bytes) and state.startswith(self._stamp)):
-            raise foreign_state()
-        if not isinstance(token, str):
-            raise InputError(f"a token is a string, not {token!r:.40}")
-        return self._scorer.step(state, encode(self._rules.normalize(token)) + TOKEN_PADDING)
 
     def _encode(self, texts: Sequence[Text], bos: bool, eos: bool) -> Encoded:
         return self._lexicon.encode(texts, bool(bos), bool(eos))

@@ -118,7 +118,11 @@ class MixtureScorer:
         return cache.read_on(empty, self.mixture.term_length, encoded.ids, cache.word_keys(encoded))
 
     def _counts_of(self, state: bytes) -> Counts:
-        if len(state) == self._members.state_size:
+        if (
+            isinstance(state, bytes)
+            and len(state) == self._members.state_size
+            and state.startswith(self._stamp)
+        ):
             if isinstance(state, _StateWithHistory):
                 return state.counts
             if state[DIGEST] == _NO_DIGEST:

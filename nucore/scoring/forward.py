@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arrays import Bytes, Doubles, Ints, Longs, Pointer
-from nucore.intrinsics import advance, pointer, stack
+from nucore.intrinsics import advance, pointer, stack, widen
 from nucore.jit import inline, kernel, lean_kernel
 from nucore.scoring.lookup import WINDOW, Rows, length_at, look_up, row_at
 from nucore.scoring.ngrams import BACKOFF, NONUNIFORM, STATE, View, view_at, with_constants
@@ -44,7 +44,7 @@ def _next_window(handle: int, order: int, ids: Pointer, first: int, count: int, 
         for cell in range(2 * order):
             rows.cells[cell] = last[cell]
     rows.lengths[0], rows.places[-1] = length_at(rows, WINDOW - 1) if first else 0, 0
-    look_up(handle, ids, first, count, rows, 1)
+    look_up(handle, ids, first, count, rows, widen(1))  # numba would compile it again for a literal
 
 
 @inline
@@ -119,7 +119,7 @@ def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) 
     scratch = np.empty(3 * capacity, np.int32)
     ids, logprob = pointer(scratch, np.int32), stack(1, np.float64)
     starts, ends = advance(ids, capacity), advance(ids, 2 * capacity)
-    count, _ = encode_line(lexicon, pointer(data, np.uint8), 0, padding, bos, eos, ids, starts, ends)
+    count, _ = encode_line(lexicon, pointer(data, np.uint8), widen(0), padding, bos, eos, ids, starts, ends)
     _evaluate(handle, ids, count, _per_sentence(logprob))
     return _keeping_alive(scratch, logprob[0])
 

@@ -37,8 +37,11 @@ class Scorer(Protocol):
     def state_after(self, ids: Ints, history: History) -> bytes:
         """Give the state after one encoded text."""
 
-    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
-        """Give a padded token's log probability, n-gram length and id, and the next state."""
+    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, Any]:
+        """Give a padded token's log probability, n-gram length and id, and the next state.
+
+        The state comes from the caller, so it is checked.
+        """
 
     def recent(self, state: bytes) -> bytes:
         """Give the part of a state that names its last tokens."""
@@ -96,8 +99,10 @@ class NgramScorer:
         states.run(self._handle, buffer, ids)
         return bytes(buffer)
 
-    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
-        if len(state) != self._state_size:
+    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, Any]:
+        if not (
+            isinstance(state, bytes) and len(state) == self._state_size and state.startswith(self._stamp)
+        ):
             raise foreign_state()
         buffer = bytearray(state)
         logprob, length, word = self._step_token(self._handle, self._words, buffer, token)

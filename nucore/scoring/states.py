@@ -20,8 +20,6 @@ from nucore.text.lexicon import find_word
 from nucore.text.split import BOS, NOTHING
 
 STAMP_BYTES = 8
-#: `step_token` needs this much readable padding after a token.
-TOKEN_PADDING = bytes(8)
 
 
 class Fields(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arrays import Bytes, Ints, Longs, Pointer
-from nucore.intrinsics import advance, pointer, prefetch
+from nucore.intrinsics import advance, pointer, prefetch, widen
 from nucore.jit import inline, kernel, lean_kernel
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
 from nucore.text.spelling import Spellings, find_slot, home_slot, index_words, word_in
@@ -163,7 +163,7 @@ def encode_lines(handle: int, data: bytes, bos: bool, eos: bool, offsets: Longs)
     capacity = padding + len(offsets)
     ids, spans = np.empty(capacity, np.int32), np.empty((2, capacity), np.int32)
     starts = pointer(spans, np.int32)
-    position = used = offsets[0] = 0
+    position = used = offsets[0] = widen(0)
     for line in range(1, len(offsets)):
         count, position = encode_line(
             handle,

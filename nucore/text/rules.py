@@ -18,6 +18,7 @@ PADDING = b" " * 64
 # UTF-8 never uses these bytes, so they can frame a list of any tokens.
 TOKEN_START, LIST_END = 0xFF, 0xFE
 
+_TOKEN_PADDING = bytes(8)
 _MAX_BYTES = 1 << 30
 _END = b"\n" + PADDING
 _WIDE_SPACE = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
@@ -53,6 +54,14 @@ class TextRules:
     def pack(self, texts: Sequence[Text]) -> bytes:
         """Prepare any texts for the kernels, one line each. Slower than `pack_lines`."""
         return _addressable(b"".join([*map(self._pack_one, texts), PADDING]))
+
+    def pack_token(self, token: str) -> bytes:
+        """Prepare one token for the kernels, which read eight bytes at a time."""
+        if not isinstance(token, str):
+            raise InputError(f"a token is a string, not {token!r:.40}")
+        if self.case == "keep" and token.isascii():  # the usual case, without two more calls
+            return token.encode() + _TOKEN_PADDING
+        return encode(self.normalize(token)) + _TOKEN_PADDING
 
     def join(self, tokens: Sequence[str]) -> str:
         """Spell tokens as the text that gives them."""
