@@ -107,6 +107,9 @@ class WeightedRequest(RequestWithHistory):
     word_bonus: Number = Field(_WEIGHTS.word_bonus, description="Added for each word.")
     oov_penalty: Number = Field(_WEIGHTS.oov_penalty, description="Taken off for each unknown word.")
     old_lm_weight: Number = Field(_WEIGHTS.old_lm_weight, description="Times `old_lm_score`, taken off.")
+    unigram_weight: Number = Field(
+        _WEIGHTS.unigram_weight, description="Times the words' log probability without context, taken off."
+    )
 
     def weights(self) -> nucore.Weights:
         return nucore.Weights(
@@ -114,6 +117,7 @@ class WeightedRequest(RequestWithHistory):
             word_bonus=self.word_bonus,
             oov_penalty=self.oov_penalty,
             old_lm_weight=self.old_lm_weight,
+            unigram_weight=self.unigram_weight,
         )
 
 

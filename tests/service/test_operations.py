@@ -67,12 +67,14 @@ def test_rescore_follows_the_formula(server, model):
         {"text": "the value is returned", "score": -2.0, "old_lm_score": -4},
     ]
     weights = {"lm_weight": 0.7, "word_bonus": 0.25, "oov_penalty": 2, "old_lm_weight": 0.5}
+    weights["unigram_weight"] = 0.1
     body = {"utterances": [{"id": "a", "hypotheses": hypotheses}], **weights}
     (result,) = server.post("/v1/rescore", body).json()["results"]
     assert result["id"] == "a"
     assert [each["index"] for each in result["hypotheses"]] == [1, 2, 0]
     assert sum(each["posterior"] for each in result["hypotheses"]) == pytest.approx(1)
     expected = -1 + 0.5 * 3 + 0.7 * model.score("the valley is zyzzyva") + 0.25 * 4 - 2 * 2
+    expected -= 0.1 * model.score_batch(hypotheses[0]["text"].split(), bos=False, eos=False).sum()
     assert result["hypotheses"][2]["total"] == pytest.approx(expected)
 
 
