@@ -20,12 +20,21 @@ _REACH = 20.0
 _NARROWEST = 1e-6
 # Only the word bonus may be negative.
 _LOWEST = np.array([0.0, -np.inf, 0.0, 0.0, 0.0])
+_ALL_BUT_UNIGRAM = np.array([1.0, 1.0, 1.0, 1.0, 0.0])
+# Bounds the length of a step along a direction in which features cancel exactly.
+_FLATTEST = 1e-3
 
 
 def minimize_errors(lists: Lists, errors: Longs) -> Doubles:
     """Return the weights, in the order of `Weights`' fields, whose winners have the fewest `errors`."""
-    best = np.zeros(len(_LOWEST))
+    # The search runs without the unigram term first, so that adding it can never do worse.
+    without = lists._replace(features=lists.features * _ALL_BUT_UNIGRAM[:, None])
+    best = _search(_Landscape(without, errors), np.zeros(len(_LOWEST)))
     landscape = _Landscape(lists, errors)
+    return _search(landscape, best) if landscape.steps[-1] else best
+
+
+def _search(landscape: "_Landscape", best: Doubles) -> Doubles:
     if not landscape.steps.any():
         return best
     rng = np.random.default_rng(0)
@@ -57,16 +66,33 @@ class _Landscape:
 
     def descend(self, weights: Doubles, rng: np.random.Generator) -> Doubles:
         fewest = self.errors_at(weights)
-        axes = np.eye(len(weights))[self.steps > 0]
+        axes, valleys = np.diag(self.steps)[self.steps > 0], self._uncorrelated_axes()
         for _ in range(_MAX_ROUNDS):
             before = fewest
-            for direction in itertools.chain(axes, rng.normal(size=(_RANDOM_LINES, len(weights)))):
-                candidate = self._best_on_line(weights, direction * self.steps)
+            mixed = rng.normal(size=(_RANDOM_LINES, len(valleys))) @ valleys
+            for direction in itertools.chain(axes, mixed):
+                candidate = self._best_on_line(weights, direction)
                 if (errors := self.errors_at(candidate)) < fewest:
                     weights, fewest = candidate, errors
             if fewest == before:
                 break
         return weights
+
+    def _uncorrelated_axes(self) -> Doubles:
+        """Return directions that move the totals independently, and by about as much as a step does.
+
+        Features go together (a longer text has a lower log probability, with or without context), so good
+        weights lie in narrow valleys. Random sums of these directions follow them, and those of steps do not.
+        """
+        free = self.steps > 0
+        differences = np.array([self._differences(feature) for feature in self._lists.features[free]])
+        differences /= np.abs(differences).mean(axis=1, keepdims=True)
+        products = differences @ differences.T
+        variances, directions = np.linalg.eigh(products / products.diagonal().mean())
+        # The symmetric root does not depend on the eigenvectors' signs, which differ between machines.
+        inverse_root = directions / np.sqrt(variances.clip(_FLATTEST)) @ directions.T
+        axes: Doubles = inverse_root @ np.diag(self.steps)[free]
+        return axes
 
     def _best_on_line(self, weights: Doubles, direction: Doubles) -> Doubles:
         """Return the middle of the stretch with the fewest errors, and of equal ones the nearest."""
@@ -111,7 +137,10 @@ class _Landscape:
     def _spread(self, values: Doubles) -> float:
         if not len(values):
             return 0.0
-        return float(np.abs(values - np.repeat(values[self._firsts], self._sizes)).mean())
+        return float(np.abs(self._differences(values)).mean())
+
+    def _differences(self, values: Doubles) -> Doubles:
+        return values - np.repeat(values[self._firsts], self._sizes)
 
 
 def _first_best(values: Doubles, sizes: Longs) -> Longs:

@@ -94,14 +94,15 @@ def tune_lattices(
 
     for weights in tried:
         draw(weights)
-    for _ in range(_LATTICE_ROUNDS):
-        weights = best_weights(
-            score_lists(model, [Utterance("", list(p)) for p in pools], history, unigrams=unigram), references
-        )
-        if weights in tried:
-            break
-        tried.append(weights)
-        draw(weights)
+    # Without the unigram term first, so that adding it can never do worse.
+    for unigrams in (False, True) if unigram else (False,):
+        for _ in range(_LATTICE_ROUNDS):
+            lists = score_lists(model, [Utterance("", list(p)) for p in pools], history, unigrams=unigrams)
+            weights = best_weights(lists, references)
+            if weights in tried:
+                break
+            tried.append(weights)
+            draw(weights)
     # Judged by the search that `nucore rescore` will run, so that it repeats these rates.
     winners = {weights: [winner(lattice, weights) for lattice in lattices] for weights in tried}
     best = min(tried, key=lambda weights: sum(map(Reference.errors, references, winners[weights])))
