@@ -41,7 +41,7 @@ class Kenlm:
 
     @property
     def unigram_logprobs(self) -> Doubles:
-        return np.array([self._model.score(word, bos=False, eos=False) for word in self._ids]) * math.log(10)
+        return np.array([self._model.score(word, bos=False, eos=False) * math.log(10) for word in self._ids])
 
     def tokens_batch(self, texts: Iterable[str]) -> TokenArrays:
         scored = list(map(self._scored, texts))
@@ -99,7 +99,7 @@ def main() -> None:
     path = parser.parse_args().model or novels_model()
     folder = data_dir() / "librispeech-nbest"
     sets = [nucore.read_nbest(folder / f"{name}.nbest.tsv.gz") for name in SETS]
-    references = {}
+    references: dict[str, str] = {}
     for name in SETS:
         references |= nucore.read_references(folder / f"{name}.ref.txt")
     models: dict[str, Any] = {"KenLM": Kenlm(kenlm_model("probing")), "nucore": nucore.load(path)}

@@ -50,7 +50,7 @@ def rescore(
         float | None, _option("Weights", "How much of the old model to remove.", "W")
     ] = None,
     unigram_weight: Annotated[
-        float | None, _option("Weights", "How much of the words' own frequencies to remove.", "W")
+        float | None, _option("Weights", "How much of the words' frequencies to remove.", "W")
     ] = None,
     weights: Annotated[
         str | None, _option("Weights", "From `nucore tune`; flags override it.", "FILE")

@@ -57,19 +57,22 @@ class Job:
     def costs(self, weights: Weights) -> list[tuple[str, float]]:
         """Give each key of a Kaldi text file, in its order, with the model's negated log probability.
 
-        Kaldi's scripts apply the model's weight themselves, so the unigram term is given relative to it.
+        Kaldi's scripts apply the model's weight themselves, so the text's other terms are divided by it.
         """
         if self.source.format != "kaldi":
             raise InputError("--costs needs --format kaldi, whose keys name each hypothesis")
-        if weights.unigram_weight and not weights.lm_weight:
-            raise InputError("--costs are relative to --lm-weight, so with --unigram-weight it cannot be 0")
+        terms = {name: getattr(weights, name) for name in ("word_bonus", "oov_penalty", "unigram_weight")}
+        if any(terms.values()) and not weights.lm_weight:
+            raise InputError("--costs divides the other weights by --lm-weight, which is 0; raise it")
+        relative = Weights(
+            1, **{name: weight / weights.lm_weight for name, weight in terms.items() if weight}
+        )
         table = read_kaldi_texts(self.source.path, self.source.encoding, self.source.kaldi)
         texts = [text for _, text in table.values()]
         self.warn(unknown_word_warning(self.model, texts))
-        share = weights.unigram_weight / (weights.lm_weight or 1)
         heard = [Utterance("", [Hypothesis(text, 0.0) for text in texts])]
-        lists = score_lists(self.model, heard, self.history, unigrams=share != 0)
-        costs = -lists.totals(astuple(Weights(lm_weight=1, unigram_weight=share)))
+        lists = score_lists(self.model, heard, self.history, unigrams=weights.unigram_weight != 0)
+        costs = -lists.totals(astuple(relative))
         return list(zip(table, costs.tolist(), strict=True))
 
     def _rescore_lattices(self, weights: Weights, top: int) -> tuple[list[Ranking], ErrorRates | None]:

@@ -54,7 +54,7 @@ def test_tuned_weights_repeat_their_rate_and_flags_override_them(run, files):
     tuned = json.loads(run("tune", "lists", "--ref", "ref", "-o", "w.json", "--json").out)
     assert (tuned["wer"], Weights(**tuned["weights"])) == (0, Weights.load("w.json"))
     assert run("rescore", "lists", "--weights", "w.json").out == "a the cat sat on the mat\nb a dog\n"
-    off = ["--lm-weight", 0, "--word-bonus", 0, "--oov-penalty", 0]
+    off = ["--lm-weight", 0, "--word-bonus", 0, "--oov-penalty", 0, "--unigram-weight", 0]
     assert run("rescore", "lists", "--weights", "w.json", *off).out == "a the mat sat on the zebra\nb\n"
 
 
@@ -95,6 +95,33 @@ def test_kaldi_costs_come_in_input_order_without_cost_files(run, write, pets):
     assert [line.split()[0] for line in lines] == ["u-2", "v-1", "u-1"]
     costs = [float(line.split()[1]) for line in lines]
     assert costs == pytest.approx(-pets.score_batch(["the cat", "", "cat"]), abs=1e-5)
+
+
+def test_kaldi_costs_times_the_models_weight_give_the_totals(run, write):
+    write("text", "u-1 the zebra sat\nu-2 a cat\n")
+    write("lists", "u\t1\t0\tthe zebra sat\nv\t1\t0\ta cat\n")
+    flags = ["--word-bonus", -3, "--oov-penalty", 2, "--unigram-weight", 0.8, "--lm-weight"]
+    costs = ["rescore", "text", "--format", "kaldi", "--costs", *flags]
+
+    results = json.loads(run("rescore", "lists", "--json", *flags, 0.7).out)["results"]
+    weighted = [-0.7 * float(cost) for cost in run(*costs, 0.7).out.split()[1::2]]
+    assert weighted == pytest.approx([each["hypotheses"][0]["total"] for each in results], abs=1e-5)
+    assert "--lm-weight, which is 0" in run(*costs, 0, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("lists", "u\t1\t0\tthe\nu\t2\t-1\tand\n"), ("u.slf", "J=0 S=0 E=1 W=the\nJ=1 S=0 E=1 W=and a=-1")],
+)
+def test_tune_searches_the_unigram_weight_unless_told_not_to(run, write, name, text):
+    write(name, text)
+    write("ref", "u and\n")
+    command = ["tune", name, "--ref", "ref", "-o", "w.json", "--json"]
+
+    plain = json.loads(run(*command, "--no-unigram").out)
+    assert (plain["wer"], plain["weights"]["unigram_weight"]) == (100, 0)
+    assert json.loads(run(*command).out)["wer"] == 0
+    assert run("rescore", name, "--weights", "w.json").out == "u and\n"
 
 
 def test_real_kaldi_cost_files(run, write, data_dir):

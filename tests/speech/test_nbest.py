@@ -22,6 +22,18 @@ def test_totals_follow_the_formula(pets):
     assert ranking.hypotheses[0].posterior == pytest.approx(1 / (1 + math.exp(totals[1] - totals[0])))
 
 
+def test_the_unigram_term_takes_off_each_tokens_score_without_context(pets):
+    texts = ["the zebra sat", "", "cat cat"]
+    alone = [sum(pets.step(pets.start(bos=False), word)[0] for word in [*t.split(), "</s>"]) for t in texts]
+    utterances = [Utterance(text, [Hypothesis(text, -1.0)]) for text in texts]
+
+    rankings = rescore(pets, utterances, Weights(unigram_weight=0.7))
+
+    totals = [-1 + 0.5 * pets.score(text) - 0.7 * each for text, each in zip(texts, alone, strict=True)]
+    assert [ranking.hypotheses[0].total for ranking in rankings] == pytest.approx(totals)
+    assert rescore(pets, [], Weights(unigram_weight=0.7)) == []
+
+
 def test_empty_duplicate_and_unequal_lists_are_ordinary(pets):
     same = Hypothesis("the cat", 0)
     lists = [[], [same, Hypothesis("", -50), same, same], [], [Hypothesis("a dog", 3)], []]
