@@ -4,43 +4,33 @@ The belief in a state depends on the whole sentence so far, so merging two paths
 approximate. The search only chooses strings: `rescore` then gives them their exact totals.
 """
 
-import functools
 import io
+import itertools
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterable
-from typing import NamedTuple
 
+import numpy as np
+
+from nucore.arrays import Array
 from nucore.checks import whole_number
 from nucore.errors import InputError
 from nucore.model import Model
-from nucore.results import State
 from nucore.scoring.scorer import History
+from nucore.speech.beam import Graph, search, trace
 from nucore.speech.formats.slf import parse_slf
-from nucore.speech.lattice import MAX_LINKS, Lattice, Link
+from nucore.speech.lattice import MAX_LINKS, Lattice
 from nucore.speech.nbest import Hypothesis, Ranking, Utterance, check_weights, overflow, rescore
+from nucore.speech.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
 from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
 
 MAX_TOP = 1000
 _USUAL_BEAM = 32
 # Unless a beam is named, it narrows so that no lattice takes more steps of the model than this.
 _MAX_STEPS = 500_000
-_CACHED_STEPS = 1 << 15
 # A word costs one more step for each this many characters.
 _STEP_CHARACTERS = 64
 # Strings share their links, so a small lattice can spell far more text than it holds.
 _MAX_CHARACTERS = 4_000_000
-
-#: The number of an earlier prefix, and the word that follows it.
-_Prefix = tuple[int, str]
-_EMPTY: _Prefix = (-1, "")
-
-
-class _Path(NamedTuple):
-    total: float
-    score: float
-    old_lm_score: float
-    state: State
+_UNLIMITED = 1 << 62
 
 
 def rescore_lattice(
@@ -83,115 +73,57 @@ def best_strings(
     """Return up to `top` different word strings, best first, each with its best path's scores."""
     check_weights(weights)
     top = whole_number("top", top, 1, MAX_TOP)
-    search = _Search(model, lattice, weights, history)
+    flat = _FlatLattice(model, lattice, weights)
     if exact:
-        paths = search.run_exactly()
+        limits = _UNLIMITED, _UNLIMITED, _MAX_STEPS
+    elif beam is None:
+        limits = flat.affordable_beam(top), top, _UNLIMITED
     else:
-        paths = search.run(
-            search.affordable_beam(top) if beam is None else whole_number("beam", beam, 1), top
-        )
-    return Utterance(lattice.id, search.finish(paths, top))
+        limits = min(whole_number("beam", beam, 1), _UNLIMITED), top, _UNLIMITED
+    paths, first = search(stepper_of(model, history), flat.words, flat.graph, *limits)
+    if first == len(paths):
+        raise InputError("the lattice has too many word strings for an exact search")
+    hypotheses, characters = [], 0
+    for path in range(first, len(paths))[:top]:
+        hypotheses.append(flat.hypothesis(paths, path))
+        if (characters := characters + len(hypotheses[-1].text)) > _MAX_CHARACTERS:
+            break
+    return Utterance(lattice.id, hypotheses)
 
 
-class _Search:
-    """Visits the nodes in order, keeping at each the best path for each word string that reaches it."""
+class _FlatLattice:
+    """A lattice's words and links as the arrays that the kernels take."""
 
-    def __init__(self, model: Model, lattice: Lattice, weights: Weights, history: History) -> None:
-        self._model, self._incoming, self._weights = model, lattice.incoming, weights
-        self._words = lattice.words(model)
-        self._space = (" ",) if model.info.unit == "char" else ()
-        self._tokens = {word: tuple(model.tokenize(word)) for word in set(self._words.values())}
-        self._start = {_EMPTY: _Path(0.0, 0.0, 0.0, model.start(history=history))}
-        self._numbers: dict[_Prefix, int] = {}
-        self._advance = functools.lru_cache(_CACHED_STEPS)(functools.partial(_advance, model, weights))
+    def __init__(self, model: Model, lattice: Lattice, weights: Weights) -> None:
+        links = list(itertools.chain.from_iterable(lattice.incoming))
+        sources, _, labels, *scores = zip(*links, strict=True) if links else [()] * 5
+        word_of = lattice.words(model)
+        numbers = dict(zip(dict.fromkeys(word_of.values()), itertools.count(FIRST_SPOKEN)))
+        self.words = encode_words(model, list(numbers), weights)
+        self._spoken = list(map(word_of.__getitem__, labels))
+        self._scores = np.array(scores, float)
+
+        link_words = np.fromiter(map(numbers.__getitem__, self._spoken), np.int64)
+        token_counts = np.diff(self.words.offsets)
+        self._is_spoken = token_counts[link_words] > 0
+        steps = np.maximum(1, token_counts[link_words] + token_counts[SPACE])
+        steps += np.fromiter(map(len, labels), np.int64) // _STEP_CHARACTERS
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals = self._scores[0] - weights.old_lm_weight * self._scores[1]
+        offsets = np.cumsum([0, *map(len, lattice.incoming)])
+        self.graph = Graph(offsets, np.array(sources, np.int64), link_words, totals, steps)
 
     def affordable_beam(self, top: int) -> int:
-        steps = sum(self._steps(link) for links in self._incoming for link in links)
+        steps = int(self.graph.steps.sum())
         if steps > _MAX_STEPS:
             raise InputError(f"the lattice has over {_MAX_STEPS:,} tokens; prune it first")
         return min(max(_USUAL_BEAM, 2 * top), _MAX_STEPS // max(steps, 1))
 
-    def run(self, beam: int, top: int) -> dict[_Prefix, _Path]:
-        last_use = {link.source: link.target for links in self._incoming for link in links}
-        at = {0: self._start}
-        for node, links in enumerate(self._incoming[1:], 1):
-            paths = self._extend(links, at)
-            # The last node keeps all: the end of the sentence has yet to be scored.
-            at[node] = self._prune(paths, beam, top) if node in last_use else paths
-            for link in links:
-                if last_use[link.source] == node:
-                    at.pop(link.source, None)
-        return at[len(self._incoming) - 1]
-
-    def run_exactly(self) -> dict[_Prefix, _Path]:
-        at, steps = {0: self._start}, 0
-        for node, links in enumerate(self._incoming[1:], 1):
-            steps += sum(len(at[link.source]) * self._steps(link) for link in links)
-            if steps > _MAX_STEPS:
-                raise InputError("the lattice has too many word strings for an exact search")
-            at[node] = self._extend(links, at)
-        return at[len(self._incoming) - 1]
-
-    def finish(self, paths: dict[_Prefix, _Path], top: int) -> list[Hypothesis]:
-        lm_weight, step = self._weights.lm_weight, self._model.step
-        best = sorted(
-            paths, key=lambda key: -paths[key].total - lm_weight * step(paths[key].state, "</s>")[0]
-        )
-        prefixes = list(self._numbers)
-        hypotheses, characters = [], 0
-        for prefix in best[:top]:
-            path, words = paths[prefix], []
-            if not math.isfinite(path.total + path.score + path.old_lm_score):
-                raise overflow()
-            while prefix != _EMPTY:
-                words.append(prefix[1])
-                prefix = prefixes[prefix[0]]
-            hypotheses.append(Hypothesis(" ".join(reversed(words)), path.score, path.old_lm_score))
-            if (characters := characters + len(hypotheses[-1].text)) > _MAX_CHARACTERS:
-                break
-        return hypotheses
-
-    def _steps(self, link: Link) -> int:
-        tokens = self._tokens[self._words[link.label]]
-        return max(1, len(tokens) + len(self._space)) + len(link.label) // _STEP_CHARACTERS
-
-    def _extend(self, links: Iterable[Link], at: dict[int, dict[_Prefix, _Path]]) -> dict[_Prefix, _Path]:
-        numbers, advance = self._numbers, self._advance
-        paths: dict[_Prefix, _Path] = {}
-        for source, _, label, link_score, link_old_lm_score in links:
-            word = self._words[label]
-            tokens = self._tokens[word]
-            spaced = self._space + tokens
-            link_total = link_score - self._weights.old_lm_weight * link_old_lm_score
-            for prefix, (total, score, old_lm_score, state) in at[source].items():
-                if tokens:
-                    gain, state = advance(state, tokens if prefix == _EMPTY else spaced)
-                    total += gain
-                    prefix = numbers.setdefault(prefix, len(numbers)), word
-                total += link_total
-                if prefix not in paths or total > paths[prefix].total:
-                    paths[prefix] = _Path(total, score + link_score, old_lm_score + link_old_lm_score, state)
-        return paths
-
-    def _prune(self, paths: dict[_Prefix, _Path], beam: int, top: int) -> dict[_Prefix, _Path]:
-        """Keep the `beam` best paths, but of those that end alike only the `top` best."""
-        kept: dict[_Prefix, _Path] = {}
-        endings: Counter[Hashable] = Counter()
-        for prefix, path in sorted(paths.items(), key=lambda item: -item[1].total):
-            ending = self._model.recent(path.state)
-            if endings[ending] < top:
-                endings[ending] += 1
-                kept[prefix] = path
-                if len(kept) == beam:
-                    break
-        return kept
-
-
-def _advance(model: Model, weights: Weights, state: State, tokens: tuple[str, ...]) -> tuple[float, State]:
-    gain = 0.0
-    for token in tokens:
-        logprob, _, oov, state = model.step_full(state, token)
-        if weights.unigram_weight:
-            gain -= weights.unigram_weight * model.step(model.start(bos=False), token)[0]
-        gain += weights.lm_weight * logprob + weights.word_bonus - weights.oov_penalty * oov
-    return gain, state
+    def hypothesis(self, paths: Array, path: int) -> Hypothesis:
+        links = np.empty(len(self.graph.offsets), np.int64)
+        links = links[trace(paths, path, links) :]
+        score, old_lm_score = map(sum, self._scores[:, links].tolist())
+        if not math.isfinite(float(paths[path]["total"]) + score + old_lm_score):
+            raise overflow()
+        text = " ".join(map(self._spoken.__getitem__, links[self._is_spoken[links]].tolist()))
+        return Hypothesis(text, float(score), float(old_lm_score))

@@ -11,7 +11,7 @@ from nucore.speech.search import best_strings
 from nucore.speech.wer import Reference
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "zebra", "!NULL"]
-WEIGHTS = Weights(lm_weight=1.3, word_bonus=0.4, oov_penalty=0.8, old_lm_weight=0.6)
+WEIGHTS = Weights(lm_weight=1.3, word_bonus=0.4, oov_penalty=0.8, old_lm_weight=0.6, unigram_weight=0.7)
 AS_IT_IS = Weights(lm_weight=0)
 
 
@@ -34,14 +34,15 @@ def every_path(links, node=0):
         yield from ([link, *rest] for rest in every_path(links, link[1]))
 
 
-def exhaustive(model, links):
+def exhaustive(model, links, history=None):
     """Total every path by the formula; give each word string with its best total, best first."""
     totals = {}
     for path in every_path(links):
         text = " ".join(link[2] for link in path if link[2] != "!NULL")
         tokens = model.tokens(text)
-        total = sum(a + lm - 0.6 * lm for *_, a, lm in path) + 1.3 * model.score(text)
+        total = sum(a + lm - 0.6 * lm for *_, a, lm in path) + 1.3 * model.score(text, history=history)
         total += 0.4 * (len(tokens) - 1) - 0.8 * sum(token.oov for token in tokens)
+        total -= 0.7 * sum(model.step(model.start(bos=False), token.token)[0] for token in tokens)
         totals[text] = max(total, totals.get(text, -math.inf))
     return sorted(totals.items(), key=lambda item: -item[1])
 
@@ -59,6 +60,15 @@ def test_the_exact_search_equals_enumeration(request, name):
     model = request.getfixturevalue(name)
     for links in map(random_links, range(25)):
         assert found(model, slf(links), top=8, exact=True) == close_to(exhaustive(model, links)[:8])
+
+
+@pytest.mark.parametrize("history", [None, ["a zebra sat", "the dog"]])
+def test_the_search_of_a_mixture_equals_enumeration(train_small, history):
+    model = train_small(order=3, kind="context", classes=[3], cache=True)
+    for links in map(random_links, range(15)):
+        truth = close_to(exhaustive(model, links, history)[:3])
+        assert found(model, slf(links), top=3, exact=True, history=history) == truth
+        assert found(model, slf(links), top=3, beam=999, history=history) == truth
 
 
 def test_merging_paths_is_exact_for_the_context_kind(train_small):
@@ -166,14 +176,16 @@ def test_limits(pets, monkeypatch):
 
 
 def test_the_beam_narrows_to_bound_the_work(pets, monkeypatch):
-    steps = []
-    step = type(pets).step_full
-    monkeypatch.setattr(type(pets), "step_full", lambda *arguments: steps.append(1) or step(*arguments))
+    wide = found(pets, sausage(50), top=100)
     monkeypatch.setattr("nucore.speech.search._MAX_STEPS", 2000)
-    monkeypatch.setattr("nucore.speech.search._CACHED_STEPS", 0)
+    narrow = found(pets, sausage(50), top=100)
 
-    assert len(found(pets, sausage(50), top=100)[0][0].split()) == 50
-    assert 1000 < len(steps) <= 2000
+    assert narrow == found(pets, sausage(50), top=100, beam=2000 // 300)
+    assert (len(wide), len(narrow)) == (100, 6 * 6)
+
+
+def test_a_beam_may_be_of_any_width(pets):
+    assert found(pets, sausage(40), beam=10**18) == found(pets, sausage(40), beam=999)
 
 
 def test_the_text_that_comes_out_is_bounded(pets, monkeypatch):
