@@ -25,7 +25,7 @@ ANSWER_SECONDS = 30.0
 #: How long there may be no worker, which lets a restarted one come back.
 WORKER_SECONDS = 30.0
 _POLL_SECONDS = 0.5
-_NOISY_LOGGERS = ("distributed", "distributed.client", "tornado")
+_NOISY_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application")
 _INSTALL = "install nucore with its `cluster` extra"
 
 

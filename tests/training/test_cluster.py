@@ -85,6 +85,7 @@ def test_the_model_is_the_local_one_even_if_a_worker_is_killed(dask, corpus_path
     for stage, options in [
         ("Estimating", {"estimator": "learned", "prune": "0,0,1", "compact": True}),
         ("Writing", {"estimator": "kneser-ney", "prune": "0,0,1", "compact": True}),
+        ("Counting", {"estimator": "kneser-ney", "classes": "8", "cache": True}),
     ]:
         victim = dask.add_worker()
         options |= {"order": 4, "iterations": 1, "blocks": 3}
