@@ -18,6 +18,7 @@ from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.lexicon import MAX_IDS
 from nucore.text.rules import Text, TextRules
 from nucore.text.split import FIRST_WORD, UNK
+from nucore.training.budget import check_vocabulary
 from nucore.training.progress import Progress
 
 _SENTENCES_AT_ONCE = 10_000
@@ -102,6 +103,7 @@ def read_corpus(
     choice: VocabularyChoice,
     encoding: str | None,
     tokens: Path,
+    memory: int,
     progress: Progress,
 ) -> tuple[Corpus, Bytes]:
     """Write packed text to the file `tokens`; return the corpus and its lexicon's letters."""
@@ -114,6 +116,7 @@ def read_corpus(
         numbering: Future[int] | None = None
         for block in blocks:
             progress("Reading", numbering.result() if numbering else 0, None)
+            check_vocabulary(collector.id_count - FIRST_WORD, memory)
             numbering = pool.submit(_append, collector, block, file)
         length = numbering.result() if numbering else 0
     if not length:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Ints, Longs
+from nucore.arrays import Allocator, Ints, Longs
 from nucore.jit import lean_kernel
 from nucore.text.split import BOS, EOS
 from nucore.training.counting import Level, all_rows, levels, root_level
@@ -31,7 +31,7 @@ class Survey(NamedTuple):
 
 def survey(job: Job, runner: Runner, partitions: Sequence[Pieces], folds: list[Fold]) -> Survey:
     counts_of_counts = np.zeros((job.recipe.order, 6), np.int64)
-    unigrams = [np.zeros((3, job.id_count), np.int64) for _ in range(1 + len(folds))]
+    unigrams = [job.workspace.allocate((3, job.id_count), np.int64) for _ in range(1 + len(folds))]
     tasks = [(job, pieces, folds) for pieces in partitions]
     for partial_counts, shares in runner.map("Counting", _survey_partition, tasks):
         counts_of_counts += partial_counts
@@ -54,20 +54,22 @@ def _survey_partition(job: Job, pieces: Pieces, folds: list[Fold]) -> tuple[Long
     for length, level in enumerate(levels(rows, root, len(counts_of_counts) - 1), 1):
         _tally(level.grams.adjusted, counts_of_counts[length])
         if length == 1:
-            shares.append(_unigram_share(root, level))
+            shares.append(_unigram_share(root, level, rows.allocate))
     for fold in folds:
         root = root_level(rows_outside(rows, fold), job.id_count)
-        shares += [_unigram_share(root, level) for level in levels(rows, root, 1)]
+        shares += [_unigram_share(root, level, rows.allocate) for level in levels(rows, root, 1)]
     return counts_of_counts[: job.recipe.order], shares
 
 
-def _unigram_share(root: Level, bigrams: Level) -> tuple[Longs, Ints]:
-    table = np.zeros((3, len(root.grams.adjusted)), np.int32)
+def _unigram_share(root: Level, bigrams: Level, allocate: Allocator) -> tuple[Longs, Ints]:
+    table = allocate((3, len(root.grams.adjusted)), np.int32)
     np.add.at(table[COUNT], bigrams.grams.last_word, bigrams.grams.count)
     table[FRESH, bigrams.contexts.oldest_word] = bigrams.contexts.fresh
     table[ADJUSTED] = root.grams.adjusted
     words = np.flatnonzero(table[COUNT] | table[FRESH])
-    return words, table[:, words]
+    share = allocate(len(words), np.int64), allocate((3, len(words)), np.int32)  # counted while they wait
+    share[0][:], share[1][:] = words, table[:, words]
+    return share
 
 
 @lean_kernel

@@ -89,7 +89,9 @@ def train(
         _runner(recipe, budget, scheduler, folder, progress) as runner,
         write_model(output) as writer,
     ):
-        tokens, letters = read_corpus(text, rules, choice, encoding, folder / "tokens", progress)
+        tokens, letters = read_corpus(
+            text, rules, choice, encoding, folder / "tokens", budget.memory, progress
+        )
         _check_budget(recipe, tokens.length, budget)
         writer.add(VOCABULARY, letters)
         if extras:

@@ -149,6 +149,13 @@ def test_a_partition_larger_than_the_budget_spills_and_gives_the_same_model(tmp_
     assert len({nucore.load(tmp_path / name).info.fingerprint for name in ("free", "bounded")}) == 1
 
 
+def test_a_vocabulary_over_the_budget_is_refused_while_reading(tmp_path):
+    sentences = (" ".join(map(str, range(first, first + 10))) for first in range(0, 5_000_000, 10))
+    with pytest.raises(nucore.ResourceError, match=r"distinct words, too many .* raise --memory"):
+        nucore.train(sentences=sentences, output=tmp_path / "model", memory="512M")
+    assert next(sentences)
+
+
 def test_the_paper_estimator_says_that_it_cannot_keep_to_the_budget(tmp_path):
     write_text(tmp_path / "text.txt", 1_500_000)
     with pytest.raises(nucore.ResourceError, match="raise --memory"):
