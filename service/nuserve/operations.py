@@ -71,7 +71,7 @@ class Operations:
         """Rerank a recognizer's N-best lists.
 
         total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
-        − oov_penalty · unknown words − unigram_weight · the words' log probability without context
+        − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
         """
         name, model = self._registry.find(request.model)
         self._check_count("utterances", len(request.utterances), "utterances")

@@ -108,7 +108,7 @@ class WeightedRequest(RequestWithHistory):
     oov_penalty: Number = Field(_WEIGHTS.oov_penalty, description="Taken off for each unknown word.")
     old_lm_weight: Number = Field(_WEIGHTS.old_lm_weight, description="Times `old_lm_score`, taken off.")
     unigram_weight: Number = Field(
-        _WEIGHTS.unigram_weight, description="Times the words' log probability without context, taken off."
+        _WEIGHTS.unigram_weight, description="Times the tokens' log probability without context, taken off."
     )
 
     def weights(self) -> nucore.Weights:

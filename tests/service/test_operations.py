@@ -74,7 +74,7 @@ def test_rescore_follows_the_formula(server, model):
     assert [each["index"] for each in result["hypotheses"]] == [1, 2, 0]
     assert sum(each["posterior"] for each in result["hypotheses"]) == pytest.approx(1)
     expected = -1 + 0.5 * 3 + 0.7 * model.score("the valley is zyzzyva") + 0.25 * 4 - 2 * 2
-    expected -= 0.1 * model.score_batch(hypotheses[0]["text"].split(), bos=False, eos=False).sum()
+    expected -= 0.1 * model.score_batch([*hypotheses[0]["text"].split(), "</s>"], bos=False, eos=False).sum()
     assert result["hypotheses"][2]["total"] == pytest.approx(expected)
 
 
