@@ -55,6 +55,29 @@ def picking_afresh(view: View, belief: Pointer, previous: Pointer) -> np.float64
 
 
 @inline
+def advance_belief(view: View, belief: Pointer, previous: Pointer, row: Pointer) -> np.float64:
+    """Take in one token. Return the new belief's sum: the old sum times the token's conditional."""
+    afresh = picking_afresh(view, belief, previous)
+    # The chance of passing all longer contexts is kept apart from `afresh`, so that the processor can work it
+    # out while it waits for the last token's belief. `lingering` is the state kind's belief in longer spans.
+    passed, lingering, total = 1.0, 0.0, 0.0
+    for context_length in range(view.order - 1, 0, -1):
+        mass, escape = mass_at(row, context_length), escape_at(previous, context_length)
+        carried = belief[context_length] * (view.persistence[context_length] * mass)
+        if view.kind == STATE:
+            lingering += belief[context_length]
+            carried = lingering * mass
+            lingering *= escape
+        belief[context_length + 1] = afresh * (passed * mass) + carried
+        total += belief[context_length + 1]
+        passed *= escape
+    belief[1] = afresh * (passed * mass_at(row, 0))
+    if view.kind == STATE:
+        belief[1] += lingering * mass_at(row, 0)
+    return np.float64(total + belief[1])
+
+
+@inline
 def context_weights(view: View, belief: Pointer, previous: Pointer, weights: Pointer) -> None:
     """Write the weight of each context length's mass in the next token's probability."""
     reach = picking_afresh(view, belief, previous)
@@ -64,22 +87,6 @@ def context_weights(view: View, belief: Pointer, previous: Pointer, weights: Poi
         weights[context_length] = reach + view.persistence[context_length] * belief[context_length]
         reach *= escape_at(previous, context_length)
     weights[0] = reach
-
-
-@inline
-def advance_belief(view: View, belief: Pointer, previous: Pointer, row: Pointer) -> np.float64:
-    """Take in one token. Return the new belief's sum: the old sum times the token's conditional."""
-    reach = picking_afresh(view, belief, previous)
-    total = 0.0
-    for context_length in range(view.order - 1, 0, -1):
-        if view.kind == STATE:
-            reach += belief[context_length]
-        carried = view.persistence[context_length] * belief[context_length]
-        belief[context_length + 1] = (reach + carried) * mass_at(row, context_length)
-        total += belief[context_length + 1]
-        reach *= escape_at(previous, context_length)
-    belief[1] = reach * mass_at(row, 0)
-    return np.float64(total + belief[1])
 
 
 @inline
