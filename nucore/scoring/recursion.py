@@ -49,7 +49,7 @@ def start_belief(order: int, belief: Pointer) -> None:
 @inline
 def picking_afresh(view: View, belief: Pointer, previous: Pointer) -> np.float64:
     total: np.float64 = belief[view.order]
-    for span in range(1, view.order):
+    for span in range(view.order - 1, 0, -1):
         total += belief[span] * stop_probability(view, previous, span)
     return total
 

@@ -14,6 +14,7 @@ from nucore.scoring.decode import SegmentArrays, decode
 from nucore.scoring.ngrams import Ngrams
 from nucore.text.lexicon import Encoded, Lexicon
 from nucore.text.rules import Text
+from nucore.text.split import NOTHING
 
 #: Earlier sentences, or expected names and terms. Only a model with a cache reads it.
 History = Sequence[Text] | None
@@ -59,7 +60,7 @@ class NgramScorer:
     def __init__(self, ngrams: Ngrams, lexicon: Lexicon, stamp: bytes) -> None:
         self._ngrams, self._lexicon = ngrams, lexicon
         self._handle, self._words = ngrams.handle, lexicon.handle
-        self._stamp = stamp
+        self._stamp, self._stamp_number = stamp, int.from_bytes(stamp, "little", signed=True)
         self._state_size = states.state_size(ngrams.order)
         self._recent = states.recent_bytes(ngrams.order)
 
@@ -68,8 +69,8 @@ class NgramScorer:
         return entry_point(forward.evaluate_line, 0, 0, b"", True, True)
 
     @functools.cached_property
-    def _step_token(self) -> Callable[..., Any]:
-        return entry_point(states.step_token, 0, 0, bytearray(), b"")
+    def _step_from(self) -> Callable[..., Any]:
+        return entry_point(states.step_from, 0, 0, 0, b"", b"", b"")
 
     def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
         return self._evaluate_line(self._handle, self._words, data, bos, eos)
@@ -100,13 +101,14 @@ class NgramScorer:
         return bytes(buffer)
 
     def step(self, state: bytes, token: bytes) -> tuple[float, int, int, Any]:
-        if not (
-            isinstance(state, bytes) and len(state) == self._state_size and state.startswith(self._stamp)
-        ):
-            raise foreign_state()
-        buffer = bytearray(state)
-        logprob, length, word = self._step_token(self._handle, self._words, buffer, token)
-        return logprob, length, word, bytes(buffer)
+        if isinstance(state, bytes):
+            following = bytes(self._state_size)
+            logprob, length, word = self._step_from(
+                self._handle, self._words, self._stamp_number, state, token, following
+            )
+            if word != NOTHING:
+                return logprob, length, word, following
+        raise foreign_state()
 
     def recent(self, state: bytes) -> bytes:
         return state[self._recent]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arrays import Ints, Pointer
-from nucore.intrinsics import advance, pointer, stack, widen
+from nucore.intrinsics import advance, load_long, pointer, stack, widen
 from nucore.jit import inline, lean_kernel
 from nucore.scoring.lookup import ESCAPE, MASS, look_up_word
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
@@ -87,11 +87,24 @@ def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
 
 
 @lean_kernel
-def step_token(handle: int, lexicon: int, buffer: bytearray, token: bytes) -> tuple[float, int, int]:
+def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tuple[float, int, int]:
     """As `step_word`, for a padded token; its id is returned last."""
     word = find_word(lexicon, pointer(token, np.uint8), len(token) - 8)
     logprob, length = step_word(handle, pointer(buffer, np.uint8), word)
     return logprob, length, word
+
+
+@lean_kernel
+def step_from(
+    handle: int, lexicon: int, stamp: int, state: bytes, token: bytes, following: bytes
+) -> tuple[float, int, int]:
+    """As `step_token`, into bytes that nobody has seen yet. The id is NOTHING for another model's state."""
+    source, target = pointer(state, np.uint8), pointer(following, np.uint8)
+    if len(state) != len(following) or load_long(source, 0) != stamp:
+        return 0.0, 0, NOTHING
+    for index in range(len(state)):
+        target[index] = source[index]
+    return step_token(handle, lexicon, target, token)
 
 
 @lean_kernel
