@@ -41,7 +41,7 @@ def over(items: Sequence[Any], function: Callable[[Any], object]) -> Callable[[]
     return run
 
 
-def rows(rounds: int = 15) -> list[Row]:
+def rows(rounds: int = 31) -> list[Row]:
     ours, compact = nucore.load(novels_model()), nucore.load(novels_model(compact=True))
     theirs = kenlm.Model(str(kenlm_model()))
     hypotheses, sentences = list(itertools.chain(*nbest_lists())), references()
@@ -83,71 +83,71 @@ def rows(rounds: int = 15) -> list[Row]:
     with ThreadPoolExecutor(2) as pool:
         return [
             speed(
-                "score_batch, N-best lists",
+                "`score_batch`, N-best lists",
                 hypotheses,
-                "2",
+                "≥ 2",
                 over(lists, scores(ours)),
                 over(lists, their_scores),
             ),
             speed(
-                "score_batch, distinct sentences",
+                "`score_batch`, distinct sentences",
                 sentences,
-                "3",
+                "≥ 3",
                 over(distinct, scores(ours)),
                 over(distinct, their_scores),
             ),
             speed(
-                "score, one sentence a call",
+                "`score`, one sentence a call",
                 sentences,
-                "1",
+                "≥ 1",
                 over(sentences, ours.score),
                 over(sentences, theirs.score),
             ),
             speed(
-                "tokens_batch / full_scores, N-best lists",
+                "`tokens_batch` / `full_scores`, N-best lists",
                 hypotheses,
-                "5",
+                "≥ 5",
                 over(lists, ours.tokens_batch),
                 over(lists, their_tokens),
             ),
             speed(
-                "tokens_batch / full_scores, distinct",
+                "`tokens_batch` / `full_scores`, distinct sentences",
                 sentences,
-                "5",
+                "≥ 5",
                 over(distinct, ours.tokens_batch),
                 over(distinct, their_tokens),
             ),
-            speed("step / BaseScore", sentences, "", over(words, steps), over(words, their_steps)),
+            speed("`step` / `BaseScore`", sentences, "", over(words, steps), over(words, their_steps)),
             speed(
-                "--compact, N-best lists",
+                "`--compact`, N-best lists",
                 hypotheses,
-                "1",
+                "≥ 1",
                 over(lists, scores(compact)),
                 over(lists, their_scores),
             ),
             speed(
-                "--compact, distinct sentences",
+                "`--compact`, distinct sentences",
                 sentences,
-                "1",
+                "≥ 1",
                 over(distinct, scores(compact)),
                 over(distinct, their_scores),
             ),
             speed(
-                "segment_batch / our score_batch",
+                "`segment_batch` / our `score_batch`",
                 sentences,
-                "0.33",
+                "≥ 0.33",
                 over(distinct, ours.segment_batch),
                 over(distinct, ours.score_batch),
             ),
             speed(
-                "two threads / our one thread",
+                "Two threads / our one thread",
                 hypotheses * 4,
-                "1.7",
+                "≥ 1.7",
                 lambda: list(pool.map(ours.score_batch, large)),
                 over(large, ours.score_batch),
             ),
             speed(
-                "one text of 1,000,000 / ten of 100,000",
+                "One text of 1,000,000 words / our ten of 100,000",
                 [long],
                 "",
                 over([long], ours.score),

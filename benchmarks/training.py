@@ -1,6 +1,5 @@
 """Training time, memory and size beside lmplz and build_binary: `python -m benchmarks.training`."""
 
-import math
 import os
 import statistics
 import subprocess
@@ -76,8 +75,8 @@ def rows(rounds: int = 3) -> list[Row]:
     return [
         Row("Text to a servable model", "s", cost.seconds, their_cost.seconds, "≤ 0.4"),
         Row("Its peak memory", "GB", cost.gigabytes, their_cost.gigabytes, "≤ 4 GB"),
-        Row("Training on 33 M / our 3.3 M words", "s", cost.seconds, tenth_cost.seconds, "≈ 10"),
-        Row("Its peak memory / our 3.3 M words", "GB", cost.gigabytes, tenth_cost.gigabytes, "≈ 10"),
+        Row("Training on 33 M / our 3.3 M words", "s", cost.seconds, tenth_cost.seconds, "≤ 10"),
+        Row("Its peak memory / our 3.3 M words", "GB", cost.gigabytes, tenth_cost.gigabytes, "≤ 10"),
         Row("File size / probing", "MB", megabytes(plain), megabytes(kenlm_model("probing")), "≤ 1"),
         Row("`--compact` size / trie", "MB", megabytes(compact), megabytes(kenlm_model("trie")), "≤ 1"),
         Row("`--compact` / our default", "perplexity", *perplexities, "≤ 1.002"),
@@ -87,7 +86,7 @@ def rows(rounds: int = 3) -> list[Row]:
 def print_pruning() -> None:
     def row(name: str, plain: Path, compact: Path, probing: Path, trie: Path) -> list[str]:
         model = nucore.load(plain)
-        sizes = [f"{math.ceil(megabytes(path)):,}" for path in (plain, compact, probing, trie)]
+        sizes = [f"{megabytes(path):,.0f}" for path in (plain, compact, probing, trie)]
         perplexities = [f"{perplexity(each):.1f}" for each in (model, nucore.load(compact), Kenlm(probing))]
         return [name, f"{sum(model.info.ngram_counts) / 1e6:.1f}", *sizes, *perplexities]
 
