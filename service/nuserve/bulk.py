@@ -54,8 +54,6 @@ class BulkPool:
 
     async def run(self, path: str, body: bytes) -> Answer:
         async with self._turns:
-            if not hasattr(os, "fork"):
-                return await asyncio.to_thread(self._compute, path, body)
             process = await self._take()
             try:
                 answer = await process.ask(path, body)

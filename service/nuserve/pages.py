@@ -7,7 +7,7 @@ from importlib.resources.abc import Traversable
 
 from fastapi import FastAPI, Request, Response
 
-# Not the `mimetypes` module: on Windows it reads the registry, which may call JavaScript plain text.
+# Not the `mimetypes` module: it reads the system's tables, which may call JavaScript plain text.
 _MEDIA_TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     # Swagger UI's style sheet holds its icons as data URLs.
