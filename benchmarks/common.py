@@ -16,6 +16,11 @@ from typing import NamedTuple
 import nucore
 
 _ROOT = Path(__file__).resolve().parents[1]
+_STRUCTURES = {
+    "probing": ["probing"],
+    "trie": ["trie"],
+    "quantised": ["-q", "8", "-b", "8", "-a", "255", "trie"],
+}
 
 
 def data_dir() -> Path:
@@ -80,11 +85,11 @@ def lmplz_command(text: Path, arpa: Path, *options: str, memory: str = "4G") -> 
 
 
 def build_binary_command(structure: str, arpa: Path, binary: Path) -> list[str]:
-    return [peer("build_binary"), "-T", str(arpa.parent), structure, str(arpa), str(binary)]
+    return [peer("build_binary"), "-T", str(arpa.parent), *_STRUCTURES[structure], str(arpa), str(binary)]
 
 
 def kenlm_model(structure: str = "probing") -> Path:
-    """KenLM's order-5 model of the novels: "probing" or "trie"."""
+    """KenLM's order-5 model of the novels: "probing", "trie" or "quantised"."""
     path, arpa = bench_dir() / f"novels.{structure}", bench_dir() / "novels.arpa"
     if not path.exists():
         if not arpa.exists():

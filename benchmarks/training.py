@@ -79,6 +79,9 @@ def rows(rounds: int = 3) -> list[Row]:
         Row("Its peak memory / our 3.3 M words", "GB", cost.gigabytes, tenth_cost.gigabytes, "≤ 10"),
         Row("File size / probing", "MB", megabytes(plain), megabytes(kenlm_model("probing")), "≤ 1"),
         Row("`--compact` size / trie", "MB", megabytes(compact), megabytes(kenlm_model("trie")), "≤ 1"),
+        Row(
+            "`--compact` size / quantised trie", "MB", megabytes(compact), megabytes(kenlm_model("quantised"))
+        ),
         Row("`--compact` / our default", "perplexity", *perplexities, "≤ 1.002"),
     ]
 
