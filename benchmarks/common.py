@@ -24,8 +24,8 @@ _STRUCTURES = {
 
 
 def data_dir() -> Path:
-    folder = Path(os.environ.get("NUCORE_DATA", _ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
+    folder = Path(os.environ.get("NUCORE_DATA", ""))
+    if not (os.environ.get("NUCORE_DATA") and folder.is_dir()):
         raise SystemExit("no corpora: set NUCORE_DATA to their folder (see docs/benchmarks.md)")
     return folder
 

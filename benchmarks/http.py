@@ -18,7 +18,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.common import Row, kenlm_model, nbest_lists, novels_model, peer, print_rows
-from benchmarks.serving import Server, launch, nuserve, wait_for
+from tests.support.serving import Server, launch, nuserve, wait_for
 
 CONNECTIONS = 16
 HYPOTHESES = (10, 100)

@@ -23,7 +23,7 @@ from benchmarks.common import (
     print_table,
     references,
 )
-from nucore.evaluation import evaluate, score_batches
+from nucore.perplexity import evaluate, score_batches
 from nucore.precompile import precompile
 from nucore.speech.wer import ErrorRates, Reference
 from nucore.text.files import read_lines

@@ -21,8 +21,8 @@ import numpy as np
 
 import nucore
 from benchmarks import common
-from benchmarks.generated import write_text
-from benchmarks.serving import nuserve
+from tests.support.generated import write_text
+from tests.support.serving import nuserve
 
 _SAMPLE_SECONDS, _DISK_SECONDS = 0.01, 0.5
 

@@ -27,7 +27,7 @@ import psutil
 
 import nucore
 from benchmarks.common import nbest_lists, novels_model
-from benchmarks.serving import HOST, Server, nuserve, wait_for
+from tests.support.serving import HOST, Server, nuserve, wait_for
 
 WORKERS = 2
 MEGABYTE = 1e6

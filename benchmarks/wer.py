@@ -17,7 +17,7 @@ import numpy as np
 
 import nucore
 from benchmarks.common import data_dir, kenlm_model, novels_model, print_table
-from nucore.arrays import Doubles, Longs
+from nucore.kernels.arrays import Doubles, Longs
 from nucore.results import TokenArrays, Totals
 from nucore.speech.wer import Reference
 

@@ -7,7 +7,7 @@ fast.
 import importlib
 from typing import TYPE_CHECKING
 
-from nucore.errors import Error, InputError, ModelFileError, ResourceError
+from nucore.errors import Error, InputError, InputWarning, ModelFileError, ResourceError
 
 if TYPE_CHECKING:
     from nucore.arpa import export_arpa, import_arpa
@@ -49,6 +49,7 @@ __all__ = [
     "ErrorRates",
     "Hypothesis",
     "InputError",
+    "InputWarning",
     "Model",
     "ModelFileError",
     "ModelInfo",

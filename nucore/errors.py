@@ -15,3 +15,7 @@ class ModelFileError(Error):
 
 class ResourceError(Error):
     """The disk, the memory budget or the cluster could not carry the work."""
+
+
+class InputWarning(UserWarning):
+    """The work goes on, but an input looks like a mistake. The message names the remedy."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from nucore import report
-from nucore.arrays import Doubles
 from nucore.checks import list_of_texts, whole_number
 from nucore.errors import ModelFileError
-from nucore.opening import open_scorer
+from nucore.kernels.arrays import Doubles
+from nucore.parts import Parts, open_parts
 from nucore.results import (
     Candidate,
     Sample,
@@ -23,7 +23,7 @@ from nucore.results import (
     log_scale,
 )
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.forward import count_tokens
+from nucore.scoring.evaluate import count_tokens
 from nucore.scoring.scorer import History, foreign_state
 from nucore.store.reader import ModelFile
 from nucore.text.files import FilePath
@@ -46,8 +46,8 @@ class Model:
 
     def __init__(self, file: ModelFile) -> None:
         self.path = file.path
-        self._file = file
-        self._lexicon, self._scorer, self._stamp, self.info = open_scorer(file)
+        self._parts = open_parts(file)
+        _, self._lexicon, self._scorer, self._stamp, self.info = self._parts
         self._rules = self._lexicon.rules
         self.order = self.info.order
 
@@ -252,6 +252,11 @@ def load(path: FilePath, *, verify: bool = True) -> Model:
     if verify:
         file.verify()
     return Model(file)
+
+
+def parts_of(model: Model) -> Parts:
+    """The one door to a model's insides, for nucore's own modules. It is not public."""
+    return model._parts
 
 
 def _reload(path: str, fingerprint: str) -> Model:

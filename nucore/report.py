@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nucore.arrays import Array, Bytes, Doubles, Longs
+from nucore.kernels.arrays import Array, Bytes, Doubles, Longs
 from nucore.results import TokenArrays, Totals
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.forward import list_predicted
+from nucore.scoring.evaluate import list_predicted
 from nucore.text.lexicon import Encoded, Lexicon
 from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, NewType
 import numpy as np
 from numpy.typing import NDArray
 
-from nucore.arrays import Bytes, Doubles, Ints, Longs
 from nucore.errors import InputError
+from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs
 
 #: Opaque, immutable and hashable.
 State = NewType("State", bytes)

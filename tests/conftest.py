@@ -14,8 +14,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data_dir():
-    folder = Path(os.environ.get("NUCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    folder = Path(os.environ.get("NUCORE_DATA", ""))
+    if not (os.environ.get("NUCORE_DATA") and folder.is_dir()):
         pytest.skip("no corpora: set NUCORE_DATA to their folder")
     return folder
 

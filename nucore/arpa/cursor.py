@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.arpa.numbers import INFINITE, LN_10, LOG10_ZERO, read_number
-from nucore.arrays import Floats, Longs, Pointer
 from nucore.errors import InputError
-from nucore.intrinsics import pointer
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Floats, Longs, Pointer
+from nucore.kernels.intrinsics import pointer
+from nucore.kernels.jit import inline, lean_kernel
 from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.rules import PADDING, encode
 

@@ -18,16 +18,16 @@ from nucore.arpa.cursor import quoted
 from nucore.arpa.printing import arpa_text
 from nucore.arpa.tables import read_tables
 from nucore.arpa.trie import SUFFIX, WORD, Level, Trie, is_blank
-from nucore.arrays import Array, Bytes
 from nucore.errors import InputError, ResourceError
-from nucore.model import Model, load
+from nucore.kernels.arrays import Array, Bytes
+from nucore.model import Model, load, parts_of
+from nucore.outputs import check_destination
+from nucore.progress import Progress, silent
 from nucore.scoring.ngrams import Ngrams
 from nucore.store.temporary import temporary_folder
-from nucore.store.writer import check_destination
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Lexicon, spell
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK
-from nucore.training.progress import Progress, silent
 
 #: Stands for a character model's space, as it does in ESPnet.
 SPACE_TOKEN = "<space>"
@@ -52,9 +52,9 @@ def export_arpa(model: Model | FilePath, output: FilePath, *, progress: Progress
     model = model if isinstance(model, Model) else load(model)
     _check_kind(model)
     destination = _check_output(output, model)
-    letters, progress = _arpa_letters(model._lexicon), progress or silent
+    letters, progress = _arpa_letters(parts_of(model).lexicon), progress or silent
     try:
-        trie = read_tables(Ngrams(model._file, model._file.components[0]), progress)
+        trie = read_tables(Ngrams(parts_of(model).file, parts_of(model).file.components[0]), progress)
         listed = _choose_ngrams(trie)
         for level in trie.levels:
             level.seal()
@@ -89,10 +89,7 @@ def _check_output(output: FilePath, model: Model) -> Path | None:
             return None
         if Path(output).exists() and not Path(output).is_file():
             raise InputError(f"the output {output} is not a regular file; name one, or - for standard output")
-    destination = check_destination(output)
-    if destination == model.path.resolve():
-        raise InputError(f"the output {output} is the model itself, which would be lost; choose another name")
-    return destination
+    return check_destination(output, [model.path])
 
 
 def _arpa_letters(lexicon: Lexicon) -> Bytes:

@@ -1,22 +1,22 @@
 """`nucore.import_arpa`: from an ARPA file to a model of the backoff kind."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 
 from nucore.arpa.cursor import Cursor
 from nucore.arpa.reading import read_arpa
 from nucore.arpa.trie import SUFFIX, WORD, Trie
-from nucore.arrays import Longs
 from nucore.errors import InputError, ResourceError
+from nucore.kernels.arrays import Longs
 from nucore.model import Model, load
+from nucore.outputs import check_destination
+from nucore.progress import Progress, silent
 from nucore.store.buckets import layout_for
 from nucore.store.header import VOCABULARY, Component
 from nucore.store.tables import RECORD, build_table, set_escapes
-from nucore.store.writer import ModelWriter, check_destination, write_model
+from nucore.store.writer import ModelWriter, write_model
 from nucore.text.files import FilePath
-from nucore.training.progress import Progress, silent
 
 # Small enough for a table to be built in the processor's cache, and far below the limit of 4 GiB for one.
 _SHARD_NGRAMS = 1 << 20
@@ -32,8 +32,7 @@ def import_arpa(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"an ARPA file's path is a string or a Path, not {path!r:.60}")
-    if check_destination(output) == Path(path).resolve():
-        raise InputError(f"the output {output} is also the input, and would be lost; choose another name")
+    check_destination(output, [path])
     progress = progress or silent
     try:
         with write_model(output) as writer:

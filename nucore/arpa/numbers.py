@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from nucore.arrays import Pointer
-from nucore.intrinsics import load_long
-from nucore.jit import inline
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.intrinsics import load_long
+from nucore.kernels.jit import inline
 
 LN_10 = math.log(10)
 #: The format's customary stand-in for the log10 of zero.

@@ -6,11 +6,11 @@ import numpy as np
 
 from nucore.arpa.numbers import INFINITE, LN_10, LOG10_ZERO, NUMBER_BYTES, write_number
 from nucore.arpa.trie import SUFFIX, WORD, Trie
-from nucore.arrays import Array, Bytes, Floats, Ints, Longs, Pointer
-from nucore.intrinsics import pointer
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Array, Bytes, Floats, Ints, Longs, Pointer
+from nucore.kernels.intrinsics import pointer
+from nucore.kernels.jit import inline, lean_kernel
+from nucore.progress import Progress
 from nucore.text.rules import TOKEN_START
-from nucore.training.progress import Progress
 
 _SPACE, _TAB, _LINE_FEED = b" \t\n"
 _NGRAMS_AT_ONCE = 1 << 15

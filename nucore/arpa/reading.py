@@ -9,10 +9,10 @@ from nucore.arpa.cursor import Block, Cursor, quoted
 from nucore.arpa.trie import MAX_NGRAMS, Trie
 from nucore.arpa.vocabulary import MAX_WORDS, Vocabulary, read_vocabulary
 from nucore.errors import InputError
+from nucore.progress import Progress
 from nucore.store.header import MAX_ORDER
 from nucore.text.lexicon import Lexicon
 from nucore.text.split import UNK
-from nucore.training.progress import Progress
 
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _HEADING = re.compile(r"\\([0-9]{1,9})-grams\s*:", re.IGNORECASE)

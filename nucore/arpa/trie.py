@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from nucore.arrays import Array, Floats, Ints
 from nucore.errors import ResourceError
-from nucore.intrinsics import pointer, prefetch, scramble, widen
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Array, Floats, Ints
+from nucore.kernels.intrinsics import pointer, prefetch, scramble, widen
+from nucore.kernels.jit import inline, lean_kernel
 
 #: A blank's back-off weight. It adds nothing to a score, and its sign tells it from a file's own zero.
 BLANK = np.float32(-0.0)

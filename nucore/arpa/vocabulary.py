@@ -8,10 +8,10 @@ import numpy as np
 from nucore.arpa.cursor import Block, Cursor, quoted
 from nucore.arpa.numbers import LN_10, LOG10_ZERO
 from nucore.arpa.trie import BLANK
-from nucore.arrays import Floats, Ints, Longs
 from nucore.errors import InputError
-from nucore.intrinsics import pointer, prefetch
-from nucore.jit import lean_kernel
+from nucore.kernels.arrays import Floats, Ints, Longs
+from nucore.kernels.intrinsics import pointer, prefetch
+from nucore.kernels.jit import lean_kernel
 from nucore.text.lexicon import MAX_IDS, Lexicon, spell, spellings_at
 from nucore.text.rules import TextRules
 from nucore.text.spelling import find_slot, home_slot, word_in

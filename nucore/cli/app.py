@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from types import FrameType
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 import nucore
 from nucore.cli import arpa, describe, mix, query, speech, train
+from nucore.cli.common import warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command()(train.train)
@@ -55,7 +57,10 @@ def main() -> None:
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     try:
-        status = app(prog_name="nucore", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", nucore.InputWarning)
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            status = app(prog_name="nucore", standalone_mode=False)
         sys.stdout.flush()
     except _Stopped as stopped:
         status = _fail("interrupted; no file was changed", 128 + stopped.args[0])

@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from nucore.training.progress import Progress
+    from nucore.progress import Progress
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.", readable=False)]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", readable=False)]
 Encoding = Annotated[
     str | None, typer.Option(help="The text's encoding, if it is not UTF-8 and has no mark.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace the output even if it is another kind of file.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LogBase = Annotated[Literal["e", "10", "2"], typer.Option(help="The base of the log probabilities.")]

@@ -46,11 +46,11 @@ def evaluate(
     encoding: Encoding = None,
 ) -> None:
     """Measure perplexity on a file. Blank lines are skipped, as in training."""
-    from nucore import evaluation
+    from nucore import perplexity
     from nucore.text.advice import unknown_word_warning
 
     loaded = nucore.load(model)
-    if document and not evaluation.has_cache(loaded):
+    if document and not perplexity.has_cache(loaded):
         warn("--document changes nothing for a model that was trained without --cache")
     sample: list[str] = []
 
@@ -63,7 +63,7 @@ def evaluate(
                 progress("Scoring", done := done + len(lines), None)
                 yield lines
 
-    found = evaluation.evaluate(evaluation.score_batches(loaded, batches(), document))
+    found = perplexity.evaluate(perplexity.score_batches(loaded, batches(), document))
     warn(unknown_word_warning(loaded, sample))
     fields = dataclasses.asdict(found) | {"logprob": found.logprob * nucore.log_scale(log_base)}
     if as_json:

@@ -3,13 +3,13 @@
 import dataclasses
 import json
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nucore.cli.common import AsJson, Encoding, ModelPath, Output, print_json, warn
+from nucore.cli.common import AsJson, Encoding, Force, ModelPath, Output, print_json, warn
 from nucore.errors import InputError
+from nucore.outputs import check_destination, refuse_other_kind
 
 if TYPE_CHECKING:
     from nucore.speech.jobs import Job
@@ -125,10 +125,12 @@ def tune(
     graph_cost: GraphCost = None,
     max_paths: MaxPaths = None,
     max_links: MaxLinks = 100_000,
+    force: Force = False,
 ) -> None:
     """Find the weights with the lowest word error rate on a development set, for `rescore --weights`."""
     options = dict(locals())
-    _check_output(output, [model, input, ref, history, words, ac_cost, lm_cost, graph_cost])
+    check_destination(output, [model, input, ref, history, words, ac_cost, lm_cost, graph_cost])
+    refuse_other_kind(output, "a weights file", force)
     tuning = _job(options).tune(unigram=not no_unigram)
     weights = dataclasses.asdict(tuning.weights)
     if as_json:
@@ -167,13 +169,6 @@ def _job(options: dict[str, Any]) -> "Job":
         history=None if history is None else list(read_lines(history, encoding)),
         beam=None if beam is None else whole_number("--max-paths", beam, 1),
     )
-
-
-def _check_output(output: Path, inputs: list[Path | str | None]) -> None:
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"cannot write {output}; give -o a file in a folder that exists")
-    if output.exists() and any(each and Path(each).exists() and output.samefile(each) for each in inputs):
-        raise InputError(f"{output} is also an input; give -o another name")
 
 
 def _describe(rates: "ErrorRates", cer: bool) -> str:

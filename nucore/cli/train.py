@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 import nucore
-from nucore.cli.common import Encoding, Output, progress_bars, table
+from nucore.cli.common import Encoding, Force, Output, progress_bars, table
 from nucore.cli.describe import summary
+from nucore.outputs import check_destination, refuse_other_kind
 
 
 def _option(panel: str, text: str, metavar: str | None = None) -> object:
@@ -58,8 +59,11 @@ def train(
         str | None, _option("Resources", "By default, the output's folder.", "FOLDER")
     ] = None,
     scheduler: Annotated[str | None, _option("Resources", "Run on this Dask cluster.", "ADDRESS")] = None,
+    force: Force = False,
 ) -> None:
     """Train a model on text."""
+    check_destination(output, [*corpus, vocab])
+    refuse_other_kind(output, "a model", force)
     started = time.monotonic()
     with progress_bars() as progress:
         model = nucore.train(

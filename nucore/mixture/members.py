@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nucore.arrays import Array, Bytes, Doubles, Ints, Pointer
-from nucore.intrinsics import advance, pointer, widen
-from nucore.jit import inline, kernel, lean_kernel
+from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Pointer
+from nucore.kernels.intrinsics import advance, pointer, widen
+from nucore.kernels.jit import inline, kernel, lean_kernel
 from nucore.mixture.cache import Counts, adapt, unknown_key
 from nucore.mixture.section import Member
-from nucore.scoring.forward import conditionals
+from nucore.scoring.evaluate import conditionals
+from nucore.scoring.generate import sample
 from nucore.scoring.ngrams import Ngrams
-from nucore.scoring.predict import sample
 from nucore.scoring.states import STAMP_BYTES, state_size, step_word
 from nucore.store.reader import ModelFile
 from nucore.text.lexicon import find_word

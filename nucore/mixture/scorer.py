@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from nucore.arrays import Bytes, Doubles, Ints
 from nucore.checks import list_of_texts
 from nucore.errors import InputError
-from nucore.jit import entry_point
+from nucore.kernels.arrays import Bytes, Doubles, Ints
+from nucore.kernels.jit import entry_point
 from nucore.mixture import cache
 from nucore.mixture.cache import Counts
 from nucore.mixture.members import DIGEST, PREVIOUS, TINY, Members, sample_words, step_token

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Doubles, Floats, Ints
+from nucore.kernels.arrays import Doubles, Floats, Ints
 from nucore.store.header import Component
 from nucore.store.reader import ModelFile
 from nucore.text.rules import TextRules

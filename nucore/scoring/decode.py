@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Bytes, Doubles, Ints, Longs, Pointer
-from nucore.intrinsics import advance, pointer, stack, widen
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
+from nucore.kernels.intrinsics import advance, pointer, stack, widen
+from nucore.kernels.jit import inline, lean_kernel
 from nucore.scoring.lookup import WINDOW, Rows, look_up, row_at
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
 from nucore.scoring.recursion import (

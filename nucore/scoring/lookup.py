@@ -8,9 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Pointer
-from nucore.intrinsics import address_of, advance, equal_runs, load_long, pointer, prefetch, stack, widen
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.intrinsics import (
+    address_of,
+    advance,
+    equal_runs,
+    load_long,
+    pointer,
+    prefetch,
+    stack,
+    widen,
+)
+from nucore.kernels.jit import inline, lean_kernel
 from nucore.scoring.ngrams import INDEX_IN_SHARD, WORD_CELLS, View, table_of, view_at
 from nucore.store.buckets import (
     CELLS,

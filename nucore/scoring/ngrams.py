@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Pointer
-from nucore.intrinsics import pointer, widen
-from nucore.jit import inline
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.intrinsics import pointer, widen
+from nucore.kernels.jit import inline
 from nucore.store.buckets import Table, layout_for
 from nucore.store.header import Component
 from nucore.store.reader import ModelFile

@@ -7,8 +7,8 @@ the next. So λᵢδᵢ(w) is `mass_at(row, i)`, and 1 − λᵢ is `escape_at(p
 
 import numpy as np
 
-from nucore.arrays import Pointer
-from nucore.jit import inline
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.jit import inline
 from nucore.scoring.lookup import ESCAPE, MASS
 from nucore.scoring.ngrams import STATE, View
 from nucore.store.header import MAX_ORDER

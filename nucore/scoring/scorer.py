@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nucore.arrays import Bytes, Doubles, Ints
 from nucore.errors import InputError
-from nucore.jit import entry_point
-from nucore.scoring import forward, predict, states
+from nucore.kernels.arrays import Bytes, Doubles, Ints
+from nucore.kernels.jit import entry_point
+from nucore.scoring import evaluate, generate, states
 from nucore.scoring.decode import SegmentArrays, decode
 from nucore.scoring.ngrams import Ngrams
 from nucore.text.lexicon import Encoded, Lexicon
@@ -66,7 +66,7 @@ class NgramScorer:
 
     @functools.cached_property
     def _evaluate_line(self) -> Callable[..., float]:
-        return entry_point(forward.evaluate_line, 0, 0, b"", True, True)
+        return entry_point(evaluate.evaluate_line, 0, 0, b"", True, True)
 
     @functools.cached_property
     def _step_from(self) -> Callable[..., Any]:
@@ -77,13 +77,13 @@ class NgramScorer:
 
     def logprobs(self, encoded: Encoded, history: History) -> Doubles:
         logprobs = np.empty(len(encoded.offsets) - 1)
-        forward.evaluate(self._handle, encoded.ids, logprobs)
+        evaluate.evaluate(self._handle, encoded.ids, logprobs)
         return logprobs
 
     def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
         count = len(encoded.ids) - len(encoded.offsets) + 1
         logprobs, lengths = np.empty(count), np.empty(count, np.uint8)
-        if not forward.conditionals(self._handle, encoded.ids, logprobs, lengths):
+        if not evaluate.conditionals(self._handle, encoded.ids, logprobs, lengths):
             np.log(logprobs, out=logprobs)  # numpy's is vectorised, and a kernel's is not
         return logprobs, lengths
 
@@ -115,12 +115,12 @@ class NgramScorer:
 
     def distribution(self, state: bytes) -> Doubles:
         probabilities = np.zeros(self._ngrams.id_count)
-        predict.distribution(self._handle, state, probabilities)
+        generate.distribution(self._handle, state, probabilities)
         return probabilities
 
     def sample(self, state: bytes, rng: np.random.Generator, max_tokens: int) -> Ints:
         words = np.empty(max_tokens, np.int32)
-        return words[: predict.sample(self._handle, bytearray(state), rng, words)]
+        return words[: generate.sample(self._handle, bytearray(state), rng, words)]
 
 
 def foreign_state() -> InputError:

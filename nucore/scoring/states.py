@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Ints, Pointer
-from nucore.intrinsics import advance, load_long, pointer, stack, widen
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Ints, Pointer
+from nucore.kernels.intrinsics import advance, load_long, pointer, stack, widen
+from nucore.kernels.jit import inline, lean_kernel
 from nucore.scoring.lookup import ESCAPE, MASS, look_up_word
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
 from nucore.scoring.recursion import ROW_SIZE, advance_belief, backoff_logprob, scale_belief, start_belief

@@ -3,11 +3,11 @@
 The adapters for decoders are in `nucore.speech.pyctcdecode` and `nucore.speech.flashlight`.
 """
 
+from nucore.speech.lattice.search import rescore_lattice
 from nucore.speech.nbest import Hypothesis, Ranked, Ranking, Utterance, rescore
 from nucore.speech.reading import read_nbest
 from nucore.speech.references import read_references
-from nucore.speech.search import rescore_lattice
-from nucore.speech.tuning import Tuning, tune
+from nucore.speech.tuning.tune import Tuning, tune
 from nucore.speech.weights import Weights
 from nucore.speech.wer import ErrorRates
 

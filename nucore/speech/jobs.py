@@ -7,12 +7,12 @@ from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.formats.kaldi import read_kaldi_texts
-from nucore.speech.lattice import Lattice
+from nucore.speech.lattice.graph import Lattice
+from nucore.speech.lattice.search import best_strings
 from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore, score_lists
 from nucore.speech.reading import LATTICE_FORMATS, Source
 from nucore.speech.references import References
-from nucore.speech.search import best_strings
-from nucore.speech.tuning import Tuning, tally_lattice, tune_lattices, tune_lists
+from nucore.speech.tuning.tune import Tuning, tally_lattice, tune_lattices, tune_lists
 from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
 from nucore.speech.wer import ErrorRates, Reference, case_warning
 from nucore.text.advice import unknown_word_warning

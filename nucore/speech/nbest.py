@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Doubles, Longs
 from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.weights import DEFAULT_WEIGHTS, Weights, finite_number

@@ -16,7 +16,7 @@ from nucore.speech.formats.nemo import read_nemo
 from nucore.speech.formats.slf import parse_slf
 from nucore.speech.formats.tsv import read_tsv
 from nucore.speech.formats.vosk import read_vosk
-from nucore.speech.lattice import MAX_LINKS, Lattice
+from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.nbest import Utterance
 from nucore.speech.references import References
 from nucore.text.files import FilePath, display_name, read_lines

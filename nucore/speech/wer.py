@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from nucore.arrays import Longs
 from nucore.errors import InputError
-from nucore.speech.lattice import Lattice
+from nucore.kernels.arrays import Longs
+from nucore.speech.lattice.graph import Lattice
 from nucore.speech.nbest import Ranking
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Pointer
-from nucore.intrinsics import (
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.intrinsics import (
     advance,
     bits_of_float,
     equal_ints,
@@ -23,7 +23,7 @@ from nucore.intrinsics import (
     trailing_zeros,
     widen,
 )
-from nucore.jit import inline
+from nucore.kernels.jit import inline
 
 CELLS = 16
 FILTER = 15

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from nucore.arrays import Array
 from nucore.errors import InputError, ModelFileError
+from nucore.kernels.arrays import Array
 from nucore.store.header import (
     ARRAY_OFFSET,
     FORMAT_NAME,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Allocator, Array, Bytes, Floats, Ints
-from nucore.intrinsics import advance, float_from_bits, pointer, prefetch, widen
-from nucore.jit import lean_kernel
+from nucore.kernels.arrays import Allocator, Array, Bytes, Floats, Ints
+from nucore.kernels.intrinsics import advance, float_from_bits, pointer, prefetch, widen
+from nucore.kernels.jit import lean_kernel
 from nucore.store.buckets import (
     ATTEMPT_BITS,
     CELLS,

@@ -14,8 +14,9 @@ import lmdb
 import numpy as np
 import xxhash
 
-from nucore.arrays import Array
-from nucore.errors import InputError, ResourceError
+from nucore.errors import ResourceError
+from nucore.kernels.arrays import Array
+from nucore.outputs import check_destination
 from nucore.store.header import (
     ARRAY_OFFSET,
     FORMAT_NAME,
@@ -124,18 +125,6 @@ class ModelWriter:
 def _fill_pages(size: int) -> int:
     """Round a value up to whole pages: LMDB then aligns it, and its checksum covers the slack."""
     return size + -(size + PAGE_HEADER_BYTES) % min(mmap.PAGESIZE, 1 << 15)
-
-
-def check_destination(path: FilePath) -> Path:
-    """Return the file that writing to `path` replaces, or say why it cannot be written."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"the output is a string or a Path, not {path!r:.60}")
-    destination = Path(path).resolve()
-    if os.fspath(path) == "-" or (destination.exists() and not destination.is_file()):
-        raise InputError(f"the output {path} is not a regular file; name one, such as model.lmdb")
-    if not destination.parent.is_dir():
-        raise InputError(f"the folder of the output {path} does not exist; create it first")
-    return destination
 
 
 @contextlib.contextmanager

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nucore.arrays import Array, Bytes, Ints, Longs
-from nucore.intrinsics import advance, pointer, widen
-from nucore.jit import lean_kernel
+from nucore.kernels.arrays import Array, Bytes, Ints, Longs
+from nucore.kernels.intrinsics import advance, pointer, widen
+from nucore.kernels.jit import lean_kernel
 from nucore.text.lexicon import spell
 from nucore.text.rules import PADDING, TOKEN_START, TextRules
 from nucore.text.spelling import fill_slot, find_slot, home_slot, index_words, spellings_of, word_in

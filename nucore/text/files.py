@@ -18,6 +18,9 @@ from nucore.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+#: How every LMDB file starts.
+MODEL_MAGIC = re.compile(rb".{16}\xde\xc0\xef\xbe", re.DOTALL)
+
 _CHUNK_BYTES = 1 << 20
 _HEAD_BYTES = 32
 _DECOMPRESSORS: list[tuple[re.Pattern[bytes], Callable[[Any], Any]]] = [
@@ -34,7 +37,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _NOT_TEXT = [
-    (re.compile(rb".{16}\xde\xc0\xef\xbe", re.DOTALL), "a model file, not text; check the arguments' order"),
+    (MODEL_MAGIC, "a model file, not text; check the arguments' order"),
     (re.compile(rb"PK\x03\x04"), "a zip archive or an office document; extract its plain text first"),
     (re.compile(rb"\x28\xb5\x2f\xfd"), "compressed with zstd; pipe it in with `zstd -dc`, naming `-`"),
     (re.compile(rb"%PDF-\d"), "a PDF document; extract its plain text first"),

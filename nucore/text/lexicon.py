@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Bytes, Ints, Longs, Pointer
-from nucore.intrinsics import advance, pointer, prefetch, widen
-from nucore.jit import inline, kernel, lean_kernel
+from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer
+from nucore.kernels.intrinsics import advance, pointer, prefetch, widen
+from nucore.kernels.jit import inline, kernel, lean_kernel
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
 from nucore.text.spelling import Spellings, find_slot, home_slot, index_words, word_in
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line

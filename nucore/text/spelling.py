@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Bytes, Longs, Pointer
-from nucore.intrinsics import load_long, pointer, scramble
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Bytes, Longs, Pointer
+from nucore.kernels.intrinsics import load_long, pointer, scramble
+from nucore.kernels.jit import inline, lean_kernel
 
 ID_MASK = 0xFFFFFFFF
 

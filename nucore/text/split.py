@@ -1,8 +1,14 @@
 """Kernels that find the tokens of one packed line, as spans of bytes."""
 
-from nucore.arrays import Pointer
-from nucore.intrinsics import below_lowest_bit, bytes_between, load_long, trailing_zeros, without_lowest_bit
-from nucore.jit import inline, lean_kernel
+from nucore.kernels.arrays import Pointer
+from nucore.kernels.intrinsics import (
+    below_lowest_bit,
+    bytes_between,
+    load_long,
+    trailing_zeros,
+    without_lowest_bit,
+)
+from nucore.kernels.jit import inline, lean_kernel
 from nucore.text.rules import LIST_END, TOKEN_START
 
 # Every encoded sentence opens with BOS, or with NOTHING where it is scored without `<s>`.

@@ -9,18 +9,18 @@ from nucore.store.header import Component, table_name
 from nucore.store.temporary import temporary_folder
 from nucore.store.writer import ModelWriter
 from nucore.text.split import BOS
-from nucore.training.corpus import Corpus
-from nucore.training.estimate import Routed, estimate_partition
-from nucore.training.estimator import Fitted
-from nucore.training.job import Job, partition_bounds
-from nucore.training.kneser_ney import fit_kneser_ney
-from nucore.training.learned.fit import fit_learned
+from nucore.training.estimators.base import Fitted
+from nucore.training.estimators.kneser_ney import fit_kneser_ney
+from nucore.training.estimators.learned.fit import fit_learned
+from nucore.training.estimators.paper import fit_paper
+from nucore.training.execution.job import Job, partition_bounds
+from nucore.training.execution.runner import Runner
+from nucore.training.execution.workspace import Pieces, Workspace, share_out
 from nucore.training.options import Recipe
-from nucore.training.paper import fit_paper
-from nucore.training.rows import scatter_rows, stretch_length
-from nucore.training.runner import Runner
-from nucore.training.shards import build_shard
-from nucore.training.workspace import Pieces, Workspace, share_out
+from nucore.training.stages.corpus import Corpus
+from nucore.training.stages.fill import Routed, estimate_partition
+from nucore.training.stages.rows import scatter_rows, stretch_length
+from nucore.training.stages.shards import build_shard
 
 
 def train_component(

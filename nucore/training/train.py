@@ -9,25 +9,26 @@ from nucore.checks import one_of
 from nucore.errors import InputError, ResourceError
 from nucore.mixture.section import finish_mixture
 from nucore.model import Model, load
+from nucore.outputs import check_destination
+from nucore.progress import Progress, silent
 from nucore.store.header import VOCABULARY, Kind
 from nucore.store.temporary import temporary_folder
-from nucore.store.writer import check_destination, write_model
+from nucore.store.writer import write_model
 from nucore.text.files import FilePath
 from nucore.text.rules import Case, Text, TextRules, Unit
-from nucore.training import paper
-from nucore.training.budget import Budget, choose_budget
-from nucore.training.corpus import (
+from nucore.training.estimators import paper
+from nucore.training.execution.budget import Budget, choose_budget
+from nucore.training.execution.runner import Runner, local_runner
+from nucore.training.mixture.train import checked_extras, train_mixture
+from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
+from nucore.training.pipeline import train_component
+from nucore.training.stages.corpus import (
     checked_paths,
     checked_vocabulary,
     packed_files,
     packed_sentences,
     read_corpus,
 )
-from nucore.training.mixture.train import checked_extras, train_mixture
-from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
-from nucore.training.pipeline import train_component
-from nucore.training.progress import Progress, silent
-from nucore.training.runner import Runner, local_runner
 
 
 def train(
@@ -72,14 +73,9 @@ def train(
         raise InputError("give either a corpus of files or sentences=, and not both")
     if output is None:
         raise InputError('name the file to write, as in output="model.lmdb"')
-    destination = check_destination(output)
-    if sentences is None:
-        paths = checked_paths(corpus)
-        if any(Path(path).resolve() == destination for path in [*paths, *filter(None, [vocab])]):
-            raise InputError(f"the output {output} is also an input, and would be lost; choose another name")
-        text = packed_files(paths, encoding, rules)
-    else:
-        text = packed_sentences(sentences, rules)
+    paths = checked_paths(corpus) if sentences is None else []
+    destination = check_destination(output, [*paths, vocab])
+    text = packed_files(paths, encoding, rules) if sentences is None else packed_sentences(sentences, rules)
     # Not the system's temporary folder, which is often small or held in memory.
     parent = destination.parent if temp_dir is None else Path(temp_dir).resolve()
 
@@ -108,7 +104,7 @@ def _runner(
         return local_runner(budget.threads, budget.task_bytes, progress)
     if recipe.estimator == "paper":
         raise InputError("--estimator paper holds the whole model in one process; leave out --scheduler")
-    from nucore.training.cluster import cluster_runner  # an optional extra
+    from nucore.training.execution.dask_client import cluster_runner  # an optional extra
 
     return cluster_runner(scheduler, budget, folder, progress)
 

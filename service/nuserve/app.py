@@ -13,19 +13,20 @@ from prometheus_client import generate_latest
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from nuserve import logs, openapi
-from nuserve.dispatch import Dispatcher
-from nuserve.gateway import Gateway
-from nuserve.lifecycle import Lifecycle
-from nuserve.metrics import Metrics
-from nuserve.operations import Operations
-from nuserve.pages import add_pages
-from nuserve.problems import MEDIA_TYPE, Problem, unavailable
-from nuserve.registry import Registry
-from nuserve.replies import Health, ModelDescription, ModelsReply, Readiness
-from nuserve.roster import Roster
-from nuserve.routes import post_routes
+from nuserve.api import openapi
+from nuserve.api.operations import Operations
+from nuserve.api.pages import add_pages
+from nuserve.api.replies import Health, ModelDescription, ModelsReply, Readiness
+from nuserve.api.routes import post_routes
+from nuserve.http import logs
+from nuserve.http.dispatch import Dispatcher
+from nuserve.http.metrics import Metrics
+from nuserve.http.middleware import Gateway
+from nuserve.http.problems import MEDIA_TYPE, Problem, unavailable
 from nuserve.settings import Settings
+from nuserve.workers.lifecycle import Lifecycle
+from nuserve.workers.models import Registry
+from nuserve.workers.peers import Roster
 
 _GET_PATHS = ("/v1/models", "/healthz", "/readyz", "/metrics", "/", "/docs", "/openapi.json")
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"

@@ -99,7 +99,7 @@ def serve(
         reload_interval=reload_interval,
         access_log=access_log,
     )
-    from nuserve.server import run
+    from nuserve.workers.server import run
 
     run(settings)
 

@@ -174,7 +174,7 @@ def test_a_failure_leaves_the_old_file(context_model, tmp_path, output):
 
 def test_unfit_outputs_are_refused(context_model, tmp_path):
     refusals = {
-        context_model.path: "model itself",
+        context_model.path: "also an input",
         tmp_path: "regular file",
         tmp_path / "a" / "b": "not exist",
     }

@@ -223,6 +223,6 @@ def test_lines_are_counted_across_blocks(imported):
 def test_refuses_to_overwrite_its_input(small, tmp_path):
     path = tmp_path / "in.arpa"
     path.write_bytes(small.encode())
-    with pytest.raises(nucore.InputError, match="also the input"):
+    with pytest.raises(nucore.InputError, match="also an input"):
         import_arpa(path, path)
     assert path.read_bytes() == small.encode()

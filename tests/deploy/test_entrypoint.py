@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 ROOT = Path(__file__).parents[2]
 FAMILY_SUPPORTED = "  x86-64-v4\n  x86-64-v3 (supported, searched)\n  x86-64-v2 (supported, searched)"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import nucore
-from nucore.evaluation import score_batches
 from nucore.mixture.cache import empty_counts, read_on
 from nucore.mixture.section import Cache, read_mixture
+from nucore.perplexity import score_batches
 from nucore.store.reader import ModelFile
 from nucore.text.split import BOS, FIRST_WORD
 

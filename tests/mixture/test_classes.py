@@ -10,9 +10,9 @@ import nucore
 from nucore.mixture.section import read_mixture
 from nucore.store.reader import ModelFile
 from nucore.text.split import BOS, EOS, FIRST_PREDICTED, FIRST_WORD
-from nucore.training.corpus import Corpus
 from nucore.training.mixture import bigrams, classes, excerpts
 from nucore.training.mixture.exchange import exchange
+from nucore.training.stages.corpus import Corpus
 
 
 def corpus_of(ids, path):
@@ -102,7 +102,7 @@ def test_noise_gives_the_classes_no_credit(train):
 
 def test_threads_and_memory_do_not_change_the_model(train, cached, lines, monkeypatch):
     monkeypatch.setattr(classes, "_BIGRAM_BYTES_PER_TOKEN", 1 << 30)
-    monkeypatch.setattr("nucore.training.workspace._SMALL_BYTES", 1 << 14)
+    monkeypatch.setattr("nucore.training.execution.workspace._SMALL_BYTES", 1 << 14)
     again = train(lines[:1500], classes="40,10,10", cache=True, threads=1, memory="512M")
     assert again.info.fingerprint == cached.info.fingerprint
 

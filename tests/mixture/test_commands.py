@@ -5,9 +5,9 @@ import sys
 import pytest
 
 import nucore
-from benchmarks.serving import nuserve
-from nucore.evaluation import evaluate, score_batches
+from nucore.perplexity import evaluate, score_batches
 from nucore.text.files import read_lines
+from tests.support.serving import nuserve
 
 
 def run(*arguments, text=None):

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import nucore
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 MARKUP = "<img/src=x/onerror=alert(1)>"
 

@@ -12,7 +12,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import nucore
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 SENTENCE = "the value of the zebra is returned by the function"
 MARKUP = "<img/src=x/onerror=alert(1)>"

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import nucore
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 
 @pytest.fixture(scope="session")

@@ -12,9 +12,9 @@ import sys
 import psutil
 import pytest
 
-from benchmarks.serving import HOST, launch, nuserve, wait_for
 from nuserve import demo
 from nuserve.settings import StartupError, name_models, read_api_key
+from tests.support.serving import HOST, launch, nuserve, wait_for
 
 
 def refusal(*arguments, **env):

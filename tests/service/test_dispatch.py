@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from benchmarks.serving import HOST, nuserve, wait_for
+from tests.support.serving import HOST, nuserve, wait_for
 
 LIMITS = {
     "max_body_bytes": 200_000,

@@ -5,8 +5,8 @@ import json
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.serving import nuserve, wait_for
-from nuserve.problems import answer_to_bug
+from nuserve.http.problems import answer_to_bug
+from tests.support.serving import nuserve, wait_for
 
 KEY = {"Authorization": "Bearer sesame"}
 

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from nuserve import replies
+from nuserve.api import replies
 
 REPLIES = {name: shape for name, shape in vars(replies).items() if name.endswith("Reply")}
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import pytest
 
 import nucore
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 TEXTS = ["the value is returned", "", "the zyzzyva of 猫 🐈", ["the", "two words", "value"], '<b>&"\\u0000']
 LATTICE = (

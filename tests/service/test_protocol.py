@@ -1,7 +1,7 @@
 import contextlib
 import json
 
-from benchmarks.serving import wait_for
+from tests.support.serving import wait_for
 
 
 def test_an_offer_of_http2_keeps_its_body(server, model):

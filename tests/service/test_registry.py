@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import nucore
-from benchmarks.serving import nuserve, wait_for
 from benchmarks.soak import soak
+from tests.support.serving import nuserve, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

@@ -60,7 +60,7 @@ def test_tuned_weights_repeat_their_rate_and_flags_override_them(run, files):
 
 @pytest.mark.parametrize("output", ["ref", "missing/w.json", "."])
 def test_tune_refuses_an_output_that_it_cannot_or_must_not_write(run, files, tmp_path, output):
-    assert "give -o" in run("tune", "lists", "--ref", "ref", "-o", output, status=1).err
+    assert f"the output {output} " in run("tune", "lists", "--ref", "ref", "-o", output, status=1).err
     assert (tmp_path / "ref").read_text() == REFERENCES
 
 

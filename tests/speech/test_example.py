@@ -10,7 +10,7 @@ import jiwer
 import numpy as np
 import pytest
 
-from benchmarks.serving import nuserve
+from tests.support.serving import nuserve
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "pocketsphinx_rescore.py"
 SPOKEN = "the result is a new list"

@@ -6,8 +6,8 @@ import pytest
 
 from nucore import InputError, Weights, rescore_lattice
 from nucore.speech.formats.kaldi import KaldiOptions
+from nucore.speech.lattice.search import best_strings
 from nucore.speech.reading import Source
-from nucore.speech.search import best_strings
 from nucore.speech.wer import Reference
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "zebra", "!NULL"]
@@ -164,7 +164,7 @@ def sausage(length):
 
 
 def test_limits(pets, monkeypatch):
-    monkeypatch.setattr("nucore.speech.search._MAX_STEPS", 2000)
+    monkeypatch.setattr("nucore.speech.lattice.search._MAX_STEPS", 2000)
     with pytest.raises(InputError, match=r"line 11: .* over 10 links"):
         rescore_lattice(pets, sausage(2), max_links=10)
     with pytest.raises(InputError, match="too many word strings"):
@@ -177,7 +177,7 @@ def test_limits(pets, monkeypatch):
 
 def test_the_beam_narrows_to_bound_the_work(pets, monkeypatch):
     wide = found(pets, sausage(50), top=100)
-    monkeypatch.setattr("nucore.speech.search._MAX_STEPS", 2000)
+    monkeypatch.setattr("nucore.speech.lattice.search._MAX_STEPS", 2000)
     narrow = found(pets, sausage(50), top=100)
 
     assert narrow == found(pets, sausage(50), top=100, beam=2000 // 300)
@@ -189,7 +189,7 @@ def test_a_beam_may_be_of_any_width(pets):
 
 
 def test_the_text_that_comes_out_is_bounded(pets, monkeypatch):
-    monkeypatch.setattr("nucore.speech.search._MAX_CHARACTERS", 2500)
+    monkeypatch.setattr("nucore.speech.lattice.search._MAX_CHARACTERS", 2500)
     links = [(0, 1, "x" * 1000, 0, 0), *((1, 2, word, 0, 0) for word in WORDS)]
     assert len(found(pets, slf(links), top=8)) == 3
 

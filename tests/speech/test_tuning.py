@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from nucore import Hypothesis, InputError, Utterance, Weights, rescore, tune
-from nucore.speech.minimize import _Landscape, minimize_errors
 from nucore.speech.nbest import Lists
+from nucore.speech.tuning.mert import _Landscape, minimize_errors
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "mat", "zebra"]
 

@@ -13,12 +13,12 @@ import psutil
 import pytest
 
 import nucore
-from benchmarks.generated import write_text
 from benchmarks.scale import train
-from nucore.training import budget
-from nucore.training.pool import Pool
-from nucore.training.progress import silent
-from nucore.training.runner import local_runner
+from nucore.progress import silent
+from nucore.training.execution import budget
+from nucore.training.execution.memory import Pool
+from nucore.training.execution.runner import local_runner
+from tests.support.generated import write_text
 
 MB, GB = 1 << 20, 1 << 30
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

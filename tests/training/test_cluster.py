@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 import nucore
-from benchmarks.serving import HOST, wait_for
-from nucore.training import cluster, job, remote
-from nucore.training.budget import Budget, task_share
-from nucore.training.progress import silent
+from nucore.progress import silent
+from nucore.training.execution import dask_client, dask_worker, job
+from nucore.training.execution.budget import Budget, task_share
+from tests.support.serving import HOST, wait_for
 
 pytest.importorskip("distributed", reason="needs the cluster extra")
 
@@ -101,7 +101,7 @@ def test_the_model_is_the_local_one_even_if_a_worker_is_killed(dask, corpus_path
 
 def test_large_results_come_back_as_mapped_files(tmp_path):
     tables = [np.arange(7, dtype=np.uint8), np.arange(1 << 20).reshape(-1, 16), np.zeros((0, 3))]
-    parcel = remote.pack(tables, tmp_path)
+    parcel = dask_worker.pack(tables, tmp_path)
     assert len(parcel.pickled) < 1000
     for found, table in zip(parcel.open(tmp_path), tables, strict=True):
         np.testing.assert_array_equal(found, table, strict=True)
@@ -113,7 +113,7 @@ def test_large_results_come_back_as_mapped_files(tmp_path):
 @pytest.mark.parametrize("ending", ["interrupted", "lost the Dask scheduler"])
 def test_the_command_ends_with_one_line(dask, corpus_path, output, ending):
     dask.add_worker()
-    options = ["-o", output, "--scheduler", dask.address, "--order", "3"]
+    options = ["-o", output, "--force", "--scheduler", dask.address, "--order", "3"]
     command = [sys.executable, "-m", "nucore", "train", corpus_path, *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
@@ -129,7 +129,7 @@ def test_the_command_ends_with_one_line(dask, corpus_path, output, ending):
 
 def test_a_silent_scheduler_is_given_up(dask, corpus_path, output, monkeypatch):
     def freeze():
-        monkeypatch.setattr(cluster, "ANSWER_SECONDS", 0.5)
+        monkeypatch.setattr(dask_client, "ANSWER_SECONDS", 0.5)
         dask.scheduler.send_signal(signal.SIGSTOP)
 
     dask.add_worker()
@@ -138,7 +138,7 @@ def test_a_silent_scheduler_is_given_up(dask, corpus_path, output, monkeypatch):
 
 
 def test_having_no_workers_is_an_error_at_the_start_or_later(dask, corpus_path, output, monkeypatch):
-    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(dask_client, "WORKER_SECONDS", 0.5)
     with pytest.raises(nucore.ResourceError, match="no running workers; start some"):
         nucore.train(corpus_path, output, scheduler=dask.address)
     worker = dask.add_worker()
@@ -174,15 +174,15 @@ def test_a_worker_that_does_not_share_the_folder_is_named(dask, corpus_path, out
 def test_a_task_budget_follows_the_tightest_worker(dask, tmp_path):
     dask.add_worker(limit="3GiB", threads=4)
     dask.add_worker(limit="0")
-    with cluster.cluster_runner(dask.address, Budget(1 << 30, 1), tmp_path, silent) as runner:
+    with dask_client.cluster_runner(dask.address, Budget(1 << 30, 1), tmp_path, silent) as runner:
         assert (runner.workers.threads, runner.task_bytes) == (5, task_share(2 << 30, 4))
-    with cluster.cluster_runner(dask.address, Budget(600 << 20, 1), tmp_path, silent) as runner:
+    with dask_client.cluster_runner(dask.address, Budget(600 << 20, 1), tmp_path, silent) as runner:
         assert runner.task_bytes == task_share(600 << 20, 1)
 
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_address_without_a_scheduler(corpus_path, output, monkeypatch, listening):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_client, "CONNECT_SECONDS", 0.3)
     with socket.socket() as other:
         other.bind((HOST, 0))
         if listening:

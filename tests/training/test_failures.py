@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 import nucore
-from benchmarks.serving import wait_for
 from nucore.store import writer
 from nucore.store.reader import ModelFile
 from nucore.store.temporary import temporary_folder
 from nucore.text.rules import TextRules
+from tests.support.serving import wait_for
 
 TRAIN = [sys.executable, "-m", "nucore", "train", "--order", "3"]
 

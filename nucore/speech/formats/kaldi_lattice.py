@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from nucore.errors import InputError
 from nucore.speech.formats.fields import is_index, parse_index, parse_number
 from nucore.speech.formats.kaldi import WordTable
-from nucore.speech.lattice import Lattice, Link, build_lattice, too_many_links
+from nucore.speech.lattice.graph import Lattice, Link, build_lattice, too_many_links
 from nucore.text.files import FilePath, display_name, read_lines
 
 _AFTER_FINALS = -1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from nucore.errors import InputError
 from nucore.speech.formats.fields import parse_index, parse_number
-from nucore.speech.lattice import Lattice, Link, build_lattice, too_many_links
+from nucore.speech.lattice.graph import Lattice, Link, build_lattice, too_many_links
 
 _MAX_LINE = 100_000
 # A quote that is not closed is part of the word: PocketSphinx writes 'em as it is.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Allocator, Ints, Longs
-from nucore.jit import lean_kernel
+from nucore.kernels.arrays import Allocator, Ints, Longs
+from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS, EOS
-from nucore.training.corpus import Corpus
+from nucore.training.stages.corpus import Corpus
 
 _TOKENS_AT_ONCE = 1 << 20
 

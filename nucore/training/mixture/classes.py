@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nucore.arrays import Allocator, Ints, Longs
+from nucore.kernels.arrays import Allocator, Ints, Longs
 from nucore.mixture.section import Projection
 from nucore.store.temporary import temporary_folder
 from nucore.text.split import FIRST_WORD, UNK
-from nucore.training.corpus import Corpus
+from nucore.training.execution.runner import Runner
+from nucore.training.execution.workspace import Workspace
 from nucore.training.mixture.bigrams import Neighbours, count_bigrams
 from nucore.training.mixture.excerpts import enough_to_cluster
 from nucore.training.mixture.exchange import exchange
-from nucore.training.runner import Runner
-from nucore.training.workspace import Workspace
+from nucore.training.stages.corpus import Corpus
 
 _MAX_PASSES = 20
 #: A pass that gains less than this, in nats a token, is the last.

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nucore.arrays import Ints
+from nucore.kernels.arrays import Ints
 from nucore.text.split import BOS, EOS
-from nucore.training.corpus import Corpus
+from nucore.training.stages.corpus import Corpus
 
 _STRETCHES = 10
 _HELD_OUT_SHARE = 0.1

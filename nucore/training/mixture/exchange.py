@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Allocator, Doubles, Ints, Longs
-from nucore.intrinsics import widen
-from nucore.jit import inline, kernel
+from nucore.kernels.arrays import Allocator, Doubles, Ints, Longs
+from nucore.kernels.intrinsics import widen
+from nucore.kernels.jit import inline, kernel
 from nucore.text.split import FIRST_WORD
 from nucore.training.mixture.bigrams import Neighbours
 

@@ -6,14 +6,14 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.mixture.section import Cache, Member, Mixture, finish_mixture
-from nucore.model import Model, load
+from nucore.model import Model, load, parts_of
+from nucore.outputs import check_destination
 from nucore.store.header import VOCABULARY
 from nucore.store.reader import ModelFile
-from nucore.store.writer import ModelWriter, check_destination, write_model
+from nucore.store.writer import ModelWriter, write_model
 from nucore.text.files import FilePath
 from nucore.training.mixture.sources import JointVocabulary, Source
 from nucore.training.mixture.tuning import USUAL_KEPT, Tuned, tune
@@ -45,12 +45,8 @@ def mix(
     if not isinstance(dev, str | os.PathLike | None):
         raise InputError(f"dev is the path of a text file, not {dev!r:.40}")
     chosen = [] if weights is None else _checked_weights(weights, len(given))
-    destination = check_destination(output)
-    files = [model._file if isinstance(model, Model) else ModelFile(model) for model in given]
-    if any(
-        Path(path).resolve() == destination for path in [*(file.path for file in files), *filter(None, [dev])]
-    ):
-        raise InputError(f"the output {output} is also an input, and would be lost; choose another name")
+    files = [parts_of(model).file if isinstance(model, Model) else ModelFile(model) for model in given]
+    check_destination(output, [*(file.path for file in files), dev])
     if (count := sum(len(file.components) for file in files)) > MAX_COMPONENTS:
         raise InputError(
             f"the models have {count} components, and a mixture holds {MAX_COMPONENTS}; mix fewer"

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nucore.arrays import Doubles, Ints
 from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.scorer import MixtureScorer
 from nucore.mixture.section import Member, Mixture, Projection, identity
-from nucore.opening import open_scorer
+from nucore.parts import open_parts
 from nucore.store.reader import ModelFile
 from nucore.text.lexicon import MAX_IDS, Lexicon, spell
 from nucore.text.rules import TextRules
@@ -27,7 +27,7 @@ class Source:
 
     def __init__(self, file: ModelFile, name: str) -> None:
         self.file, self.name = file, name
-        self.lexicon, self.scorer, _, _ = open_scorer(file)
+        _, self.lexicon, self.scorer, _, _ = open_parts(file)
         if isinstance(self.scorer, MixtureScorer):
             members = [dataclasses.replace(m, name=f"{name}/{m.name}") for m in self.scorer.mixture.members]
             self.mixture = dataclasses.replace(self.scorer.mixture, members=members)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Doubles, Ints
 from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.cache import empty_counts, read_on
 from nucore.mixture.members import Members
 from nucore.mixture.section import Cache, Member, Mixture, identity
@@ -21,13 +21,13 @@ from nucore.store.temporary import temporary_folder
 from nucore.store.writer import ModelWriter, write_model
 from nucore.text.rules import TextRules, Unit
 from nucore.text.split import BOS, FIRST_WORD
-from nucore.training.corpus import Corpus
+from nucore.training.execution.runner import Runner
 from nucore.training.mixture.classes import find_classes, through_classes
 from nucore.training.mixture.excerpts import hold_out
 from nucore.training.mixture.weights import describe_fit, fit_weights, mixed
 from nucore.training.options import Recipe, whole_numbers
 from nucore.training.pipeline import train_component
-from nucore.training.runner import Runner
+from nucore.training.stages.corpus import Corpus
 
 MAX_CLASSES, MAX_CLASS_MODELS = 4096, 8
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nucore.arrays import Doubles, Ints
 from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.members import TINY
 from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.split import BOS, UNK

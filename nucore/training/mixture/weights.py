@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nucore.arrays import Doubles
+from nucore.kernels.arrays import Doubles
 
 #: No component's weight goes below this, so that the words that only it knows stay possible.
 LEAST_WEIGHT = 1e-4

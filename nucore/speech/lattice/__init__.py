@@ -1,0 +1,1 @@
+"""Word lattices, and the search for their best word strings."""

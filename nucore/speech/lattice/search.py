@@ -1,0 +1,129 @@
+"""Finding a lattice's best word strings under the model.
+
+The belief in a state depends on the whole sentence so far, so merging two paths that end in the same words is
+approximate. The search only chooses strings: `rescore` then gives them their exact totals.
+"""
+
+import io
+import itertools
+import math
+
+import numpy as np
+
+from nucore.checks import whole_number
+from nucore.errors import InputError
+from nucore.kernels.arrays import Array
+from nucore.model import Model
+from nucore.scoring.scorer import History
+from nucore.speech.formats.slf import parse_slf
+from nucore.speech.lattice.graph import MAX_LINKS, Lattice
+from nucore.speech.lattice.kernels import Graph, search, trace
+from nucore.speech.lattice.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
+from nucore.speech.nbest import Hypothesis, Ranking, Utterance, check_weights, overflow, rescore
+from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
+
+MAX_TOP = 1000
+_USUAL_BEAM = 32
+# Unless a beam is named, it narrows so that no lattice takes more steps of the model than this.
+_MAX_STEPS = 500_000
+# A word costs one more step for each this many characters.
+_STEP_CHARACTERS = 64
+# Strings share their links, so a small lattice can spell far more text than it holds.
+_MAX_CHARACTERS = 4_000_000
+_UNLIMITED = 1 << 62
+
+
+def rescore_lattice(
+    model: Model,
+    slf_text: str,
+    weights: Weights = DEFAULT_WEIGHTS,
+    *,
+    top: int = 1,
+    history: History = None,
+    max_links: int = MAX_LINKS,
+    beam: int | None = None,
+    exact: bool = False,
+) -> Ranking:
+    """Rank the `top` best word strings of one lattice in HTK's Standard Lattice Format.
+
+    At most `beam` paths leave a node. By default that is 32 or twice `top`, and fewer in a lattice so large
+    that the search would pass 500,000 steps. `exact` drops no string, and refuses to pass that many steps.
+    """
+    if not isinstance(slf_text, str):
+        raise InputError(f"a lattice is the text of an SLF file, not {slf_text!r:.40}")
+    lines = io.StringIO(slf_text.removeprefix("\ufeff"), newline=None)
+    found = parse_slf(lines, "lattice", "", whole_number("max_links", max_links, 1))
+    lattice, _ = next(found)
+    if second := next(found, None):
+        raise InputError(f"{second[1]}: a second lattice starts; give one at a time")
+    strings = best_strings(model, lattice, weights, top=top, history=history, beam=beam, exact=exact)
+    return rescore(model, [strings], weights, history=history)[0]
+
+
+def best_strings(
+    model: Model,
+    lattice: Lattice,
+    weights: Weights,
+    *,
+    top: int = 1,
+    history: History = None,
+    beam: int | None = None,
+    exact: bool = False,
+) -> Utterance:
+    """Return up to `top` different word strings, best first, each with its best path's scores."""
+    check_weights(weights)
+    top = whole_number("top", top, 1, MAX_TOP)
+    flat = _FlatLattice(model, lattice, weights)
+    if exact:
+        limits = _UNLIMITED, _UNLIMITED, _MAX_STEPS
+    elif beam is None:
+        limits = flat.affordable_beam(top), top, _UNLIMITED
+    else:
+        limits = min(whole_number("beam", beam, 1), _UNLIMITED), top, _UNLIMITED
+    paths, first = search(stepper_of(model, history), flat.words, flat.graph, *limits)
+    if first == len(paths):
+        raise InputError("the lattice has too many word strings for an exact search")
+    hypotheses, characters = [], 0
+    for path in range(first, len(paths))[:top]:
+        hypotheses.append(flat.hypothesis(paths, path))
+        if (characters := characters + len(hypotheses[-1].text)) > _MAX_CHARACTERS:
+            break
+    return Utterance(lattice.id, hypotheses)
+
+
+class _FlatLattice:
+    """A lattice's words and links as the arrays that the kernels take."""
+
+    def __init__(self, model: Model, lattice: Lattice, weights: Weights) -> None:
+        links = list(itertools.chain.from_iterable(lattice.incoming))
+        sources, _, labels, *scores = zip(*links, strict=True) if links else [()] * 5
+        word_of = lattice.words(model)
+        numbers = dict(zip(dict.fromkeys(word_of.values()), itertools.count(FIRST_SPOKEN)))
+        self.words = encode_words(model, list(numbers), weights)
+        self._spoken = list(map(word_of.__getitem__, labels))
+        self._scores = np.array(scores, float)
+
+        link_words = np.fromiter(map(numbers.__getitem__, self._spoken), np.int64)
+        token_counts = np.diff(self.words.offsets)
+        self._is_spoken = token_counts[link_words] > 0
+        steps = np.maximum(1, token_counts[link_words] + token_counts[SPACE])
+        steps += np.fromiter(map(len, labels), np.int64) // _STEP_CHARACTERS
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals = self._scores[0] - weights.old_lm_weight * self._scores[1]
+        offsets = np.cumsum([0, *map(len, lattice.incoming)])
+        self.graph = Graph(offsets, np.array(sources, np.int64), link_words, totals, steps)
+
+    def affordable_beam(self, top: int) -> int:
+        steps = int(self.graph.steps.sum())
+        if steps > _MAX_STEPS:
+            raise InputError(f"the lattice has over {_MAX_STEPS:,} tokens; prune it first")
+        return min(max(_USUAL_BEAM, 2 * top), _MAX_STEPS // max(steps, 1))
+
+    def hypothesis(self, paths: Array, path: int) -> Hypothesis:
+        links = np.empty(len(self.graph.offsets), np.int64)
+        links = links[trace(paths, path, links) :]
+        score, old_lm_score = map(sum, self._scores[:, links].tolist())
+        if not math.isfinite(float(paths[path]["total"]) + score + old_lm_score):
+            raise overflow()
+        text = " ".join(map(self._spoken.__getitem__, links[self._is_spoken[links]].tolist()))
+        return Hypothesis(text, float(score), float(old_lm_score))

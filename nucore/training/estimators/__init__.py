@@ -1,0 +1,1 @@
+"""The ways to turn counts into δ and λ."""

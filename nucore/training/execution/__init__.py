@@ -1,0 +1,1 @@
+"""Where a stage's tasks run, and the memory and disk that they may use."""

@@ -1,0 +1,1 @@
+"""The routes: what they take, compute and return."""

@@ -1,0 +1,104 @@
+"""Prometheus metrics that add up over workers.
+
+Each worker counts in a memory-mapped array of its own, and a scrape sums the arrays. Those of dead workers
+stay, so counters never fall. Every series has a fixed slot, which bounds the labels and takes no lock.
+"""
+
+import mmap
+import os
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, count
+
+import numpy as np
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from nuserve.workers.peers import Roster
+
+OTHER = "other"
+_STATUSES = (200, 304, 400, 401, 404, 405, 408, 413, 415, 422, 499, 500, 503, OTHER)
+_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0)
+_MODEL_COUNTERS = {
+    "tokens": "Tokens scored, with </s>.",
+    "unknown_tokens": "Scored tokens that the model does not know.",
+    "model_reloads": "Replacement files that a worker took up.",
+    "model_reload_failures": "Replacement files that a worker refused.",
+}
+
+
+class Metrics(Collector):
+    def __init__(self, roster: Roster, routes: Sequence[str], models: Sequence[str]) -> None:
+        self._roster = roster
+        slots = count()
+        routes = [*routes, OTHER]
+        self._requests = {route: {status: next(slots) for status in _STATUSES} for route in routes}
+        self._buckets = {route: [next(slots) for _ in range(len(_BUCKETS) + 1)] for route in routes}
+        self._seconds = {route: next(slots) for route in routes}
+        self._by_model = {name: {model: next(slots) for model in models} for name in _MODEL_COUNTERS}
+        self._size = next(slots)
+        self._values = self._map_counters()
+
+    def count_request(self, route: str, status: int, seconds: float) -> None:
+        values, statuses = self._values, self._requests[route]
+        values[statuses[status if status in statuses else OTHER]] += 1
+        values[self._buckets[route][bisect_left(_BUCKETS, seconds)]] += 1
+        values[self._seconds[route]] += seconds
+
+    def count(self, counter: str, model: str, amount: int = 1) -> None:
+        self._values[self._by_model[counter][model]] += amount
+
+    def collect(self) -> Iterator[Metric]:
+        summed = np.zeros(self._size)
+        for file in self._roster.folder.glob("*.counters"):
+            summed += np.fromfile(file)
+        totals = summed.tolist()
+        yield from self._request_metrics(totals)
+        for name, description in _MODEL_COUNTERS.items():
+            family = CounterMetricFamily(f"nuserve_{name}", description, labels=["model"])
+            for model, slot in self._by_model[name].items():
+                family.add_metric([model], totals[slot])
+            yield family
+        yield from self._worker_metrics()
+
+    def _request_metrics(self, totals: list[float]) -> Iterator[Metric]:
+        requests = CounterMetricFamily("nuserve_requests", "Requests answered.", labels=["route", "status"])
+        latency = HistogramMetricFamily(
+            "nuserve_request_duration_seconds", "From a request's headers to its reply.", labels=["route"]
+        )
+        bounds = [*map(str, _BUCKETS), "+Inf"]
+        for route, statuses in self._requests.items():
+            for status, slot in statuses.items():
+                if totals[slot] or status == 200:
+                    requests.add_metric([route, str(status)], totals[slot])
+            cumulative = accumulate(totals[slot] for slot in self._buckets[route])
+            buckets = list(zip(bounds, cumulative, strict=True))
+            latency.add_metric([route], buckets, totals[self._seconds[route]])
+        yield requests
+        yield latency
+
+    def _worker_metrics(self) -> Iterator[Metric]:
+        workers = self._roster.holdings().values()
+        versions = Counter((name, held["fingerprint"]) for models in workers for name, held in models.items())
+        serving = GaugeMetricFamily(
+            "nuserve_model_workers", "Workers that serve each model file.", labels=["model", "fingerprint"]
+        )
+        for labels, number in sorted(versions.items()):
+            serving.add_metric(labels, number)
+        yield serving
+        yield GaugeMetricFamily(
+            "nuserve_models_loaded", "Models served.", len({name for name, _ in versions})
+        )
+        yield GaugeMetricFamily("nuserve_workers_ready", "Workers with their models loaded.", len(workers))
+
+    def _map_counters(self) -> "memoryview[float]":
+        path = self._roster.folder / f"{os.getpid()}.counters"
+        # A worker that is given a dead worker's process id carries on with its counters.
+        if not path.exists():
+            draft = path.with_suffix(".zeros")
+            np.zeros(self._size).tofile(draft)
+            draft.replace(path)
+        with path.open("r+b") as file:
+            return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
