@@ -5,15 +5,20 @@ to training.
 """
 
 import gzip
+import io
 import itertools
 import os
 import shutil
 import subprocess
+import tarfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import nucore
+
+#: The commit of the release that speeds are compared with.
+RELEASE = "2ac2e4a"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _STRUCTURES = {
@@ -99,7 +104,7 @@ def kenlm_model(structure: str = "probing") -> Path:
 
 
 class Row(NamedTuple):
-    """One measure of ours beside the peer's. `target` is for their ratio."""
+    """One measure of ours beside the peer's."""
 
     work: str
     unit: str
@@ -119,7 +124,20 @@ def print_rows(rows: Iterable[Row]) -> None:
     def figure(value: float) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{value:#.3g}".rstrip(".")
 
-    cells = [
-        (r.work, r.unit, figure(r.ours), figure(r.beside), figure(r.ours / r.beside), r.target) for r in rows
-    ]
-    print_table(["Work", "Unit", "Ours", "Beside", "Ratio", "Target"], cells)
+    cells = [(r.work, r.unit, figure(r.ours), figure(r.beside), figure(r.ours / r.beside)) for r in rows]
+    print_table(["Work", "Unit", "Ours", "Beside", "Ratio"], cells)
+
+
+def release_environment() -> dict[str, str]:
+    """The environment in which this Python runs the last release, which is unpacked from git's history."""
+    folder = bench_dir() / f"release-{RELEASE}"
+    if not folder.is_dir():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(folder), str(folder / "service")]),
+        # Or else `python -m` would find the checkout first, in the working folder.
+        "PYTHONSAFEPATH": "1",
+        "NUMBA_CACHE_DIR": str(folder / "kernels"),
+    }
