@@ -259,6 +259,13 @@ def parts_of(model: Model) -> Parts:
     return model._parts
 
 
+def totals_with_unigrams(model: Model, texts: Sequence[Text], history: History) -> tuple[Totals, Doubles]:
+    """Return `totals_batch`, and for each text the sum of its tokens' `unigram_logprobs`. Not public."""
+    encoded = model._encode(texts, True, True)
+    by_id = model.unigram_logprobs[encoded.ids[encoded.ids >= FIRST_PREDICTED] - FIRST_PREDICTED]
+    return model._totals(encoded, history), np.add.reduceat(by_id, report.token_offsets(encoded)[:-1])
+
+
 def _reload(path: str, fingerprint: str) -> Model:
     model = load(path, verify=False)
     if model.info.fingerprint != fingerprint:
