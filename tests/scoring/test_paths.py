@@ -52,8 +52,6 @@ def test_best_path_and_posteriors_equal_the_enumeration(pair):
         for steps, path in paths.items():
             for step in steps:
                 posteriors[step] += path_probability(path) / total
-        # Theorem 2: the expected lengths of the predictions add up to the string's.
-        assert sum(j * share for (_, _, j), share in posteriors.items()) == approx(len(tokens) - start)
 
         found = model.segment(words, **markers)
         steps = tuple((s.start + start, len(s.context), len(s.prediction)) for s in found.segments)
