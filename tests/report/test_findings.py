@@ -1,5 +1,6 @@
 """What the report counts, against jiwer and against cases that are worked out by hand."""
 
+import re
 from types import SimpleNamespace
 
 import jiwer
@@ -74,3 +75,11 @@ def test_characters_are_counted_without_spaces_and_after_composing():
     )
     assert (findings.reference_tokens, findings.first_pass.kinds.total()) == (5, 1)
     assert findings.remaining == {("气", "汽"): 1}
+
+
+def test_edits_are_applied_as_sent_and_judged_as_normalised():
+    winner, best = "Well, ... Fair to Boston?", "Well, ... Fare to Boston?"
+    row = Compared("u", "Well fare to Boston.", winner, winner, best, [edit(10, 14, "Fair", "Fare")])
+    findings = Findings([row], False, lambda text: " ".join(re.findall(r"\w+", text.lower())))
+    assert findings.outcomes[0][1:] == (1, 1, 0)
+    assert findings.edits["fair", "fare"].errors_removed == 1

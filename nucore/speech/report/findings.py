@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -44,7 +44,7 @@ class Compared(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The errors in one utterance at each stage."""
+    """The errors in one utterance at each stage. `row` holds the texts as they are compared."""
 
     row: Compared
     first_pass: int
@@ -90,8 +90,11 @@ class Effect:
 class Findings:
     """Everything that is counted over the utterances. Changes and errors are keyed by pairs of phrases."""
 
-    def __init__(self, rows: Iterable[Compared], characters: bool) -> None:
+    def __init__(
+        self, rows: Iterable[Compared], characters: bool, normalizer: Callable[[str], str] | None = None
+    ) -> None:
         self.characters = characters
+        self._normalize = normalizer or str
         self.reference_tokens = 0
         self.first_pass, self.winner, self.best = Stage(), Stage(), Stage()
         self.reranked: dict[tuple[str, str], Effect] = defaultdict(Effect)
@@ -101,8 +104,9 @@ class Findings:
         self.remaining: Counter[tuple[str, str]] = Counter()
         self.outcomes = [self._add(row) for row in rows]
 
-    def _add(self, row: Compared) -> Outcome:
-        texts = (row.reference, row.first_pass, row.winner, row.best)
+    def _add(self, sent: Compared) -> Outcome:
+        texts = [self._normalize(text) for text in (sent.reference, sent.first_pass, sent.winner, sent.best)]
+        row = Compared(sent.id, texts[0], texts[1], texts[2], texts[3], sent.edits)
         reference, first_pass, winner, best = (split(text, self.characters) for text in texts)
         self.reference_tokens += len(reference)
         outcome = Outcome(
@@ -116,7 +120,9 @@ class Findings:
             effect = self.reranked[self._join(first_pass[start:end]), self._join(tokens)]
             effect.add(_errors_removed(reference, changed, outcome.first_pass), row.id)
         for edit in row.edits:
-            changed = split(row.winner[: edit.start] + edit.after + row.winner[edit.end :], self.characters)
+            # An edit's offsets count the winner as it was sent, so it is applied before normalising.
+            edited = sent.winner[: edit.start] + edit.after + sent.winner[edit.end :]
+            changed = split(self._normalize(edited), self.characters)
             self._add_edit(edit, _errors_removed(reference, changed, outcome.winner), row.id)
         for start, end, tokens in differences(reference, best):
             self._add_errors(reference[start:end], tokens)
@@ -124,7 +130,7 @@ class Findings:
 
     def _add_edit(self, edit: Edit, errors_removed: int, id: str) -> None:
         band = min(int(edit.confidence * CONFIDENCE_BANDS), CONFIDENCE_BANDS - 1)
-        phrases = (edit.before.strip(), edit.after.strip())
+        phrases = (self._normalize(edit.before).strip(), self._normalize(edit.after).strip())
         for effect in (self.edits[phrases], self.sources[edit.source], self.confidences[band]):
             effect.add(errors_removed, id)
 

@@ -26,7 +26,14 @@ _HEAD = """<!doctype html>
 """
 
 
-def write_report(path: FilePath, rows: Iterable[Compared], rates: ErrorRates, *, characters: bool) -> None:
+def write_report(
+    path: FilePath,
+    rows: Iterable[Compared],
+    rates: ErrorRates,
+    *,
+    characters: bool,
+    normalizer: Callable[[str], str] | None = None,
+) -> None:
     """Write one HTML page that needs no other file and runs no script.
 
     Args:
@@ -34,13 +41,14 @@ def write_report(path: FilePath, rows: Iterable[Compared], rates: ErrorRates, *,
         rows: Every utterance that `rates` counts.
         rates: Gives the rate of the best of each list. The other rates are counted from `rows`.
         characters: Whether errors are counted by characters, and not by words.
+        normalizer: Is applied to every text before errors are counted. `rows` hold them as they were sent.
 
     Raises:
         InputError: `path` can't be a file.
         ResourceError: Its folder can't be written in.
     """
     destination = check_destination(path)
-    findings = Findings(rows, characters)
+    findings = Findings(rows, characters, normalizer)
     sections = {
         "Error rates": _rates(findings, rates),
         **({"Edits": _edits(findings)} if findings.edits else {}),
