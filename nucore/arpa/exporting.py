@@ -16,8 +16,6 @@ import numpy as np
 
 from nucore.arpa.cursor import quoted
 from nucore.arpa.printing import arpa_text
-from nucore.arpa.tables import read_tables
-from nucore.arpa.trie import SUFFIX, WORD, Level, Trie, is_blank
 from nucore.errors import InputError, ResourceError
 from nucore.kernels.arrays import Array, Bytes
 from nucore.model import Model, load, parts_of
@@ -28,6 +26,8 @@ from nucore.store.temporary import temporary_folder
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Lexicon, spell
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK
+from nucore.trie.levels import SUFFIX, WORD, Trie, TrieLevel, is_blank
+from nucore.trie.reading import read_tables
 
 #: Stands for a character model's space, as it does in ESPnet.
 SPACE_TOKEN = "<space>"
@@ -109,7 +109,7 @@ def _choose_ngrams(trie: Trie) -> list[Array]:
     if len(trie.levels) == 1:
         weights = trie.levels[0].backoff
         weights[~is_blank(weights)] = 0  # they never applied, and must not start to
-        trie.levels.append(Level(1))
+        trie.levels.append(TrieLevel(1))
     if trie.levels[1].count == 0:  # KenLM loads no model without 2-grams
         trie.add(2, np.array([EOS], np.int32), np.array([BOS], np.int32))
     levels = trie.levels.copy()
@@ -126,7 +126,7 @@ def _choose_ngrams(trie: Trie) -> list[Array]:
     return listed
 
 
-def _kenlm_can_restore_blanks(levels: list[Level], listed: list[Array]) -> bool:
+def _kenlm_can_restore_blanks(levels: list[TrieLevel], listed: list[Array]) -> bool:
     """It adds missing suffixes while it has room for them, and refuses a missing context."""
     for level, flags in zip(levels[1:], listed[1:], strict=True):
         count = np.count_nonzero(flags)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from nucore.arpa.numbers import INFINITE, LN_10, LOG10_ZERO, NUMBER_BYTES, write_number
-from nucore.arpa.trie import SUFFIX, WORD, Trie
 from nucore.kernels.arrays import Array, Bytes, Floats, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import pointer
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.progress import Progress
 from nucore.text.rules import TOKEN_START
+from nucore.trie.levels import Trie
 
 _SPACE, _TAB, _LINE_FEED = b" \t\n"
 _NGRAMS_AT_ONCE = 1 << 15
@@ -32,7 +32,7 @@ def arpa_text(trie: Trie, listed: list[Array], letters: Bytes, progress: Progres
         for first in range(0, len(ordered), _NGRAMS_AT_ONCE):
             numbers = ordered[first : first + _NGRAMS_AT_ONCE]
             numbers = numbers[flags[numbers]]
-            ids = _words_of(trie, length, numbers)
+            ids = trie.ids_of(length, numbers)
             backoff = level.backoff[numbers] if length < len(listed) else np.zeros(len(numbers), np.float32)
             text = np.empty(sizes[ids].sum() + len(numbers) * 2 * (NUMBER_BYTES + 1), np.uint8)
             yield text[: _print(ids, level.logprob[numbers], backoff, letters, offsets, text)].tobytes()
@@ -55,15 +55,6 @@ def _sorted_levels(trie: Trie) -> Iterator[Longs]:
             ordered = np.argsort(keys)
             del keys
         yield ordered
-
-
-def _words_of(trie: Trie, length: int, numbers: Array) -> Ints:
-    ids = np.empty((len(numbers), length), np.int32)
-    for place in range(length - 1):
-        keys = trie.levels[length - 1 - place].keys.take(numbers, axis=0)
-        ids[:, place], numbers = keys[:, WORD], keys[:, SUFFIX]
-    ids[:, -1] = numbers
-    return ids
 
 
 @inline

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from nucore.arpa.cursor import Block, Cursor, quoted
-from nucore.arpa.trie import MAX_NGRAMS, Trie
 from nucore.arpa.vocabulary import MAX_WORDS, Vocabulary, read_vocabulary
 from nucore.errors import InputError
 from nucore.progress import Progress
 from nucore.store.header import MAX_ORDER
 from nucore.text.lexicon import Lexicon
 from nucore.text.split import UNK
+from nucore.trie.levels import MAX_NGRAMS, Trie
 
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _HEADING = re.compile(r"\\([0-9]{1,9})-grams\s*:", re.IGNORECASE)
@@ -35,9 +35,7 @@ def read_arpa(cursor: Cursor, progress: Progress) -> tuple[Lexicon, Trie, list[i
 def _add_block(cursor: Cursor, block: Block, vocabulary: Vocabulary, trie: Trie) -> None:
     ids = vocabulary.identify(cursor, block)
     level = trie.levels[len(ids) - 1]
-    first, numbers = level.count, ids[-1]
-    for length in range(2, len(ids) + 1):
-        numbers = trie.add(length, numbers, ids[-length])
+    first, numbers = level.count, trie.add_ids(ids)
     logprob, backoff = block.logprob, block.backoff
     if level.count - first < len(numbers):
         repeated = numbers <= np.maximum.accumulate(np.concatenate([[first - 1], numbers[:-1]]))

@@ -7,7 +7,6 @@ import numpy as np
 
 from nucore.arpa.cursor import Block, Cursor, quoted
 from nucore.arpa.numbers import LN_10, LOG10_ZERO
-from nucore.arpa.trie import BLANK
 from nucore.errors import InputError
 from nucore.kernels.arrays import Floats, Ints, Longs
 from nucore.kernels.intrinsics import pointer, prefetch
@@ -16,6 +15,7 @@ from nucore.text.lexicon import MAX_IDS, Lexicon, spell, spellings_at
 from nucore.text.rules import TextRules
 from nucore.text.spelling import find_slot, home_slot, word_in
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK, marker_of
+from nucore.trie.levels import BLANK
 
 MAX_WORDS = MAX_IDS - FIRST_WORD
 

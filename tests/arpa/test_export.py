@@ -9,7 +9,8 @@ import sys
 import pytest
 
 import nucore
-from nucore.arpa import export_arpa, importing
+from nucore.arpa import export_arpa
+from nucore.trie import writing
 
 
 @pytest.fixture
@@ -49,7 +50,7 @@ def test_a_character_models_space_has_a_stand_in(split_corpus, tmp_path, output,
 def test_any_imported_model_loads_in_kenlm(
     imported, random_arpa, output, assert_equals_kenlm, monkeypatch, seed, order
 ):
-    monkeypatch.setattr(importing, "_SHARD_NGRAMS", 20)
+    monkeypatch.setattr(writing, "_SHARD_NGRAMS", 20)
     text, texts = random_arpa(seed, order)
     model = imported(text)
     export_arpa(model, output)

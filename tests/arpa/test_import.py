@@ -9,7 +9,8 @@ import subprocess
 import pytest
 
 import nucore
-from nucore.arpa import import_arpa, importing
+from nucore.arpa import import_arpa
+from nucore.trie import writing
 
 LN_10 = math.log(10)
 # Worked out from the small file's numbers.
@@ -120,7 +121,7 @@ def test_both_spellings_of_unknown_are_one_word_as_in_kenlm(imported, small, tmp
 
 @pytest.mark.parametrize(("seed", "order"), list(enumerate([1, 2, 3, 3, 4, 4, 5, 6, 16])))
 def test_pruned_models_follow_the_definition(imported, random_arpa, entries_of, monkeypatch, seed, order):
-    monkeypatch.setattr(importing, "_SHARD_NGRAMS", 20)
+    monkeypatch.setattr(writing, "_SHARD_NGRAMS", 20)
     text, texts = random_arpa(seed, order)
     model, entries = imported(text), entries_of(text)
     assert sum(model.info.ngram_counts) == len(entries)

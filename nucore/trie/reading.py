@@ -6,11 +6,11 @@ probability is its mass plus what backing off would give it, and a context's bac
 
 import numpy as np
 
-from nucore.arpa.trie import Trie
 from nucore.kernels.arrays import Floats
 from nucore.progress import Progress
 from nucore.scoring.ngrams import Ngrams
 from nucore.store.tables import list_entries
+from nucore.trie.levels import Trie
 
 
 def read_tables(ngrams: Ngrams, progress: Progress) -> Trie:

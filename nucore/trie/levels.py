@@ -1,4 +1,4 @@
-"""A back-off model in memory, between an ARPA file and a model's tables.
+"""A back-off model in memory: for each length, arrays of n-grams that point at the shorter ones.
 
 Scoring finds an n-gram only through its prefix and its suffix, and pruning may have removed either. So the
 trie adds them as blanks: entries with their backed-off probability and no weight, which change no score.
@@ -17,6 +17,7 @@ from nucore.kernels.jit import inline, lean_kernel
 #: A blank's back-off weight. It adds nothing to a score, and its sign tells it from a file's own zero.
 BLANK = np.float32(-0.0)
 SUFFIX, WORD = 0, 1
+ABSENT = -1
 MAX_NGRAMS = 1 << 30
 
 _SLOTS_PER_NGRAM = 1.6
@@ -28,7 +29,7 @@ def is_blank(backoff: Floats) -> NDArray[np.bool_]:
     return found
 
 
-class Level:
+class TrieLevel:
     """The n-grams of one length, numbered as they arrive. The arrays have spare room after `count`.
 
     A key is an n-gram's suffix and its oldest word. Suffixes and prefixes are numbers in the level below.
@@ -47,17 +48,24 @@ class Level:
         """Return each key's number, entering those that are new."""
         numbers, done = np.empty(len(words), np.int32), 0
         while True:
-            done, self.count = _number(self._slots, self.keys, self.count, suffixes, words, done, numbers)
+            table = self._slots, self.keys, self.count
+            done, self.count = _number(*table, suffixes, words, done, True, numbers)
             if done == len(words):
                 return numbers
             self._grow(len(words) - done)
 
+    def find(self, suffixes: Ints, words: Ints) -> Ints:
+        """Return each key's number, or ABSENT."""
+        numbers = np.full(len(words), ABSENT, np.int32)
+        _number(self._slots, self.keys, self.count, suffixes, words, 0, False, numbers)
+        return numbers
+
     def seal(self) -> None:
-        """Free what only adding n-grams needs."""
+        """Free what only adding and finding n-grams need."""
         del self._slots
 
     def _grow(self, more: int) -> None:
-        # A file's header is believed only as far as its n-grams bear it out.
+        # `_expected` may come from a damaged header, so room is given only as n-grams really arrive.
         if self.count < self._expected:
             room = min(self._expected, 16 * (self.count + more))
         else:
@@ -80,7 +88,7 @@ class Trie:
     """
 
     def __init__(self, logprob: Floats, backoff: Floats, expected: list[int]) -> None:
-        self.levels = [Level(count) for count in [0, *expected]]
+        self.levels = [TrieLevel(count) for count in [0, *expected]]
         words = self.levels[0]
         words.count, words.logprob, words.backoff = len(logprob), logprob, backoff
 
@@ -97,6 +105,22 @@ class Trie:
             level.logprob[new] = lower.backoff[prefixes] + lower.logprob[suffixes]
             level.backoff[new] = BLANK
         return numbers
+
+    def add_ids(self, ids: Ints) -> Ints:
+        """As `add`, for n-grams given by their words' ids, shaped (length, n-grams)."""
+        numbers: Ints = ids[-1]
+        for length in range(2, len(ids) + 1):
+            numbers = self.add(length, numbers, ids[-length])
+        return numbers
+
+    def ids_of(self, length: int, numbers: Array) -> Ints:
+        """Return the ids of n-grams' words, shaped (n-grams, length)."""
+        ids = np.empty((len(numbers), length), np.int32)
+        for place in range(length - 1):
+            keys = self.levels[length - 1 - place].keys.take(numbers, axis=0)
+            ids[:, place], numbers = keys[:, WORD], keys[:, SUFFIX]
+        ids[:, -1] = numbers
+        return ids
 
     def last_words(self) -> Iterator[Ints]:
         """Yield, level by level, the last word of each n-gram."""
@@ -120,7 +144,7 @@ def _home(slots: Ints, suffix: int, word: int) -> int:
 
 @lean_kernel
 def _index(slots: Ints, keys: Ints, count: int) -> None:
-    """A slot holds an n-gram's number plus one."""
+    """Enter the keys into an empty hash table. A slot holds an n-gram's number plus one, or 0 if empty."""
     for number in range(count):
         ahead = min(number + _PREFETCH_DISTANCE, count - 1)
         prefetch(pointer(slots, np.int32), _home(slots, keys[ahead, SUFFIX], keys[ahead, WORD]))
@@ -132,9 +156,12 @@ def _index(slots: Ints, keys: Ints, count: int) -> None:
 
 @lean_kernel
 def _number(
-    slots: Ints, keys: Ints, count: int, suffixes: Ints, words: Ints, first: int, numbers: Ints
+    slots: Ints, keys: Ints, count: int, suffixes: Ints, words: Ints, first: int, enter: bool, numbers: Ints
 ) -> tuple[int, int]:
-    """Fill `numbers` from `first` on, until done or out of room; return how far it got, and the count."""
+    """Fill `numbers` from `first` on, until done or out of room; return how far it got, and the count.
+
+    A key that the table lacks is added with `enter`, and is otherwise ABSENT.
+    """
     if len(keys) == 0:
         return first, count
     for index in range(first, len(words)):
@@ -151,7 +178,7 @@ def _number(
             keys[slots[slot] - 1, SUFFIX] != suffix or keys[slots[slot] - 1, WORD] != word
         ):
             slot = slot + 1 if slot + 1 < len(slots) else 0
-        if not slots[slot]:
+        if enter and not slots[slot]:
             if count == len(keys):
                 return index, count
             keys[count, SUFFIX], keys[count, WORD] = suffix, word

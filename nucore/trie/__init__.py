@@ -1,0 +1,1 @@
+"""N-grams in memory, on their way into a model's tables or out of them."""
