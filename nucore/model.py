@@ -41,7 +41,8 @@ class Model:
 
     A text is a string, or a list of tokens that is taken as it is. `bos` and `eos` say whether it is scored
     after `<s>` and with `</s>`. `history` is a list of earlier texts, which only a model with a cache uses.
-    Log probabilities are natural logs.
+    `normalize` scores strings as they are spoken: in the model's letter case and without punctuation.
+    `language`, such as "en", does that too, and spells out numbers. Log probabilities are natural logs.
     """
 
     def __init__(self, file: ModelFile) -> None:
@@ -73,13 +74,25 @@ class Model:
         logprobs.flags.writeable = False
         return logprobs
 
-    def tokenize(self, text: Text) -> list[str]:
+    def tokenize(self, text: Text, *, normalize: bool = False, language: str | None = None) -> list[str]:
         """Cut a text by the model's rules, leaving out the markers at its ends."""
+        (text,), _ = self._spoken([text], None, normalize, language)
         encoded = self._encode([text], False, False)
         return self._lexicon.tokens(encoded)[1 : len(encoded.ids) - int(encoded.ids[-1] == EOS)]
 
-    def score(self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None) -> float:
+    def score(
+        self,
+        text: Text,
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
+    ) -> float:
         """Return the log probability of a text."""
+        if normalize or language is not None:
+            (text,), history = self._spoken([text], history, normalize, language)
         if isinstance(text, str) and "\n" not in text:
             data = self._rules.pack_lines(text)
         else:
@@ -87,9 +100,17 @@ class Model:
         return self._scorer.line_logprob(data, bos, eos, history)
 
     def score_batch(
-        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        texts: Iterable[Text],
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> Doubles:
         """Return the log probability of each text."""
+        texts, history = self._spoken(texts, history, normalize, language)
         batch = list_of_texts("texts", texts)
         if len(batch) <= _TEXTS_AT_ONCE:
             return self._scorer.logprobs(self._encode(batch, bos, eos), history)
@@ -98,9 +119,17 @@ class Model:
         )
 
     def totals_batch(
-        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        texts: Iterable[Text],
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> Totals:
         """Return each text's log probability, with its numbers of tokens and of unknown ones."""
+        texts, history = self._spoken(texts, history, normalize, language)
         batch = list_of_texts("texts", texts)
         if len(batch) <= _TEXTS_AT_ONCE:
             return self._totals(self._encode(batch, bos, eos), history)
@@ -108,33 +137,67 @@ class Model:
         return Totals(*map(np.concatenate, zip(*parts, strict=True)))
 
     def tokens(
-        self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        text: Text,
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> list[Token]:
         """Return the exact conditional of each token. They add up to the text's score."""
+        if normalize or language is not None:
+            (text,), history = self._spoken([text], history, normalize, language)
         encoded = self._encode([text], bos, eos)
         columns = report.token_columns(self._lexicon, encoded, *self._scorer.conditionals(encoded, history))
         return report.as_tuples(Token, columns)
 
     def tokens_batch(
-        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        texts: Iterable[Text],
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> TokenArrays:
         """Return what `tokens` does for many texts, as flat arrays."""
+        texts, history = self._spoken(texts, history, normalize, language)
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
         return report.token_arrays(encoded, *self._scorer.conditionals(encoded, history))
 
     def segment(
-        self, text: Text, *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        text: Text,
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> Segmentation:
         """Return the most likely ⟨context, prediction⟩ path: for a mixture, its main component's."""
+        if normalize or language is not None:
+            (text,), history = self._spoken([text], history, normalize, language)
         encoded = self._encode([text], bos, eos)
         found = self._scorer.decode(encoded, history)
         segments = report.as_tuples(Segment, report.segment_columns(self._lexicon, encoded, found, 1.0))
         return Segmentation(float(found.total_logprob[0]), float(found.path_logprob[0]), segments)
 
     def segment_batch(
-        self, texts: Iterable[Text], *, bos: bool = True, eos: bool = True, history: History = None
+        self,
+        texts: Iterable[Text],
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> SegmentArrays:
         """Return what `segment` does for many texts, as flat arrays."""
+        texts, history = self._spoken(texts, history, normalize, language)
         return self._scorer.decode(self._encode(list_of_texts("texts", texts), bos, eos), history)
 
     def report(
@@ -147,8 +210,11 @@ class Model:
         eos: bool = True,
         log_base: str = "e",
         history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> list[dict[str, Any]]:
         """Return for each text the JSON object that `nucore score` prints and the routes send."""
+        texts, history = self._spoken(texts, history, normalize, language)
         scale = log_scale(log_base)
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
         results = report.total_dicts(self._totals(encoded, history), scale)
@@ -172,9 +238,18 @@ class Model:
         return results
 
     def next(
-        self, context: Text = "", top: int = 10, *, bos: bool = True, history: History = None
+        self,
+        context: Text = "",
+        top: int = 10,
+        *,
+        bos: bool = True,
+        history: History = None,
+        normalize: bool = False,
+        language: str | None = None,
     ) -> list[Candidate]:
         """Return the `top` likeliest next tokens, best first."""
+        if normalize or language is not None:
+            (context,), history = self._spoken([context], history, normalize, language)
         top = whole_number("top", top, 1)
         state = self._scorer.state_after(self._encode([context], bos, False).ids, history)
         probabilities = self._scorer.distribution(state)[FIRST_PREDICTED:]
@@ -236,6 +311,18 @@ class Model:
     @functools.cached_property
     def _blank_state(self) -> State:
         return self.start(bos=False)
+
+    def _spoken(
+        self, texts: Iterable[Text], history: History, normalize: bool, language: str | None
+    ) -> tuple[Iterable[Text], History]:
+        if not normalize and language is None:
+            return texts, history
+        from nucore.text.normalize import normalizer_for  # other callers start without its libraries
+
+        normalizer = normalizer_for(self, normalize, language)
+        assert normalizer is not None
+        earlier = None if history is None else normalizer.strings_among(list_of_texts("history", history))
+        return normalizer.strings_among(list_of_texts("texts", texts)), earlier
 
     def _encode(self, texts: Sequence[Text], bos: bool, eos: bool) -> Encoded:
         return self._lexicon.encode(texts, bool(bos), bool(eos))

@@ -102,6 +102,9 @@ class ModelInfo:
     persistence: list[float]
     fit: dict[str, Any] | None
     components: list[dict[str, Any]]
+    #: Whether the model normalises every text, and for which language.
+    normalize: bool = False
+    language: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values."""
