@@ -20,13 +20,17 @@ def _option(panel: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-_FORMATS = "tsv (the default), kaldi, espnet, nemo, vosk, mlm-scoring, slf or kaldi-lattice."
-_REF_HELP = "True transcripts: Kaldi text, sclite trn, a NeMo manifest or mlm-scoring's JSON."
+_FORMATS = (
+    "Detected if not given: tsv, csv, jsonl, whisper, google, aws, azure, deepgram, vosk, kaldi, espnet, "
+    "nemo, srilm, moses, mlf, mlm-scoring, slf or kaldi-lattice."
+)
+_REF_HELP = "True transcripts: Kaldi text, sclite's trn, stm or ctm, HTK's MLF, a table or JSON Lines."
 
 Input = Annotated[
     str, typer.Argument(metavar="INPUT", help="N-best lists or lattices: a file, a folder or -.")
 ]
 Format = Annotated[str | None, _option("Input", _FORMATS, "NAME")]
+Scores = Annotated[str | None, _option("Input", "log, or probability for confidences from 0 to 1.", "KIND")]
 History = Annotated[str | None, _option("Input", "Earlier text or expected terms, for a cache.", "FILE")]
 BeamSize = Annotated[int | None, _option("Input", "NeMo: the lines for each utterance.", "N")]
 Partial = Annotated[bool, typer.Option("--partial", help="Leave out references that have no hypotheses.")]
@@ -57,9 +61,13 @@ def rescore(
     ] = None,
     ref: Annotated[str | None, typer.Option(metavar="FILE", help=f"{_REF_HELP} Reports error rates.")] = None,
     as_json: AsJson = False,
+    by_recording: Annotated[
+        bool, typer.Option("--by-recording", help="Print one line for a recording, joining its segments.")
+    ] = False,
     partial: Partial = False,
     cer: Cer = False,
     format: Format = None,
+    scores: Scores = None,
     encoding: Encoding = None,
     history: History = None,
     beam_size: BeamSize = None,
@@ -80,8 +88,11 @@ def rescore(
 ) -> None:
     """Rerank a recognizer's N-best lists or lattices, and print `id text` for each winner."""
     options = dict(locals())
+    from nucore.speech.formats.recordings import join_segments
     from nucore.speech.weights import Weights
 
+    if by_recording and (costs or as_json):
+        raise InputError("--by-recording prints `id text` lines; leave out --costs and --json")
     if costs and (ref or as_json):
         raise InputError("--costs prints costs alone; leave out --ref and --json")
     given = {name: options[name] for name in vars(Weights()) if options[name] is not None}
@@ -96,9 +107,9 @@ def rescore(
 
         print(orjson.dumps(rates or {"results": rankings}).decode())
         return
-    for ranking in rankings:
-        words_heard = ranking.hypotheses[0].text.split() if ranking.hypotheses else []
-        print(" ".join([ranking.id, *words_heard]))
+    winners = [(each.id, each.hypotheses[0].text if each.hypotheses else "") for each in rankings]
+    for id, text in join_segments(winners).items() if by_recording else winners:
+        print(" ".join([id, *text.split()]))
     if rates:
         print(_describe(rates, cer), file=sys.stderr)
 
@@ -115,6 +126,7 @@ def tune(
     partial: Partial = False,
     cer: Cer = False,
     format: Format = None,
+    scores: Scores = None,
     encoding: Encoding = None,
     history: History = None,
     beam_size: BeamSize = None,
@@ -147,7 +159,7 @@ def _job(options: dict[str, Any]) -> "Job":
     from nucore.model import load
     from nucore.speech.formats.kaldi import KaldiOptions
     from nucore.speech.jobs import Job
-    from nucore.speech.reading import Source, choose_format
+    from nucore.speech.reading import RecognizerOutput
     from nucore.speech.references import References
     from nucore.text.files import read_lines
 
@@ -156,14 +168,19 @@ def _job(options: dict[str, Any]) -> "Job":
     )
     kaldi = KaldiOptions(**{name: options[name] for name in vars(KaldiOptions())})
     max_links = whole_number("--max-links", options["max_links"], 1)
-    format = choose_format(str(path), options["format"])
-    if kaldi != KaldiOptions() and not format.startswith("kaldi"):
-        raise InputError(f"Kaldi's options do not apply to {format}; pass --format kaldi or kaldi-lattice")
+    model = load(options["model"])
+    source = RecognizerOutput(
+        str(path), options["format"], encoding, options["beam_size"], kaldi, max_links, options["scores"]
+    )
+    if kaldi != KaldiOptions() and not source.format.startswith("kaldi"):
+        raise InputError(
+            f"Kaldi's options do not apply to {source.format}; pass --format kaldi or kaldi-lattice"
+        )
     return Job(
-        load(options["model"]),
-        Source(str(path), format, encoding, options["beam_size"], kaldi, max_links),
+        model,
+        source,
         warn,
-        references=None if ref is None else References(ref, encoding),
+        references=None if ref is None else References(ref, encoding, model),
         partial=options["partial"],
         cer=options["cer"],
         history=None if history is None else list(read_lines(history, encoding)),

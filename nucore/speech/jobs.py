@@ -6,15 +6,14 @@ from dataclasses import astuple, dataclass
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.formats.kaldi import read_kaldi_texts
 from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import best_strings
 from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore, score_lists
-from nucore.speech.reading import LATTICE_FORMATS, Source
+from nucore.speech.reading import RecognizerOutput
 from nucore.speech.references import References
 from nucore.speech.tuning.tune import Tuning, tally_lattice, tune_lattices, tune_lists
 from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
-from nucore.speech.wer import ErrorRates, Reference, case_warning
+from nucore.speech.wer import ErrorRates, Reference, case_warning, error_rates
 from nucore.text.advice import unknown_word_warning
 
 _NO_OLD_MODEL = (
@@ -28,7 +27,7 @@ class Job:
     """With `partial`, references that have no hypotheses are left out. `warn` takes each warning, or None."""
 
     model: Model
-    source: Source
+    source: RecognizerOutput
     warn: Callable[[str | None], None]
     references: References | None = None
     partial: bool = False
@@ -38,14 +37,14 @@ class Job:
 
     def rescore(self, weights: Weights, top: int) -> tuple[list[Ranking], ErrorRates | None]:
         """Rank every list, or the `top` best strings of every lattice. The rates need references."""
-        if self.source.format in LATTICE_FORMATS:
+        if self.source.holds_lattices:
             return self._rescore_lattices(weights, top)
         utterances, truths = self._lists()
         rankings = rescore(self.model, utterances, weights, history=self.history)
-        return rankings, ErrorRates.of(map(Reference.tally, truths, rankings)) if truths else None
+        return rankings, error_rates(truths, rankings) if truths else None
 
     def tune(self, unigram: bool) -> Tuning:
-        if self.source.format in LATTICE_FORMATS:
+        if self.source.holds_lattices:
             pairs = [(lattice, truth) for lattice, truth in self._lattices() if truth]
             lattices, truths = [lattice for lattice, _ in pairs], [truth for _, truth in pairs]
             self._advise(
@@ -67,7 +66,7 @@ class Job:
         relative = Weights(
             1, **{name: weight / weights.lm_weight for name, weight in terms.items() if weight}
         )
-        table = read_kaldi_texts(self.source.path, self.source.encoding, self.source.kaldi)
+        table = self.source.kaldi_texts()
         texts = [text for _, text in table.values()]
         self.warn(unknown_word_warning(self.model, texts))
         heard = [Utterance("", [Hypothesis(text, 0.0) for text in texts])]
@@ -90,7 +89,7 @@ class Job:
         return rankings, ErrorRates.of(errors) if errors else None
 
     def _lists(self) -> tuple[list[Utterance], list[Reference]]:
-        found = self.source.lists(self.references)
+        found = self.source.lists(self.references, self.model)
         truths = [truth for utterance, place in found if (truth := self._truth(utterance.id, place))]
         self._check_references()
         utterances = [utterance for utterance, _ in found]
@@ -98,12 +97,14 @@ class Job:
         return utterances, truths
 
     def _lattices(self) -> Iterator[tuple[Lattice, Reference | None]]:
-        for lattice, place in self.source.lattices():
+        for lattice, place in self.source.lattices(self.references):
             yield lattice, self._truth(lattice.id, place)
         self._check_references()
 
     def _truth(self, id: str, place: str) -> Reference | None:
-        return Reference(self.references.take(id, place), self.cer) if self.references else None
+        if not self.references:
+            return None
+        return Reference(self.references.take(id, place, self.source.holds_lattices), self.cer)
 
     def _check_references(self) -> None:
         if self.references and not self.partial:

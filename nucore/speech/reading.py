@@ -1,30 +1,26 @@
-"""From a path and a format's name to N-best lists or lattices."""
+"""From a path to N-best lists or lattices: choosing the reader, and joining the files of a folder."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import os
+from collections.abc import Container, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from nucore.errors import InputError
-from nucore.speech.formats import espnet, kaldi
-from nucore.speech.formats.fields import Placed
-from nucore.speech.formats.json_values import JsonFile
+from nucore.speech.formats import catalog, espnet, kaldi
+from nucore.speech.formats.confidences import SCORE_KINDS, with_log_scores
+from nucore.speech.formats.detect import detect_format, likeliest_format
+from nucore.speech.formats.document import Document
+from nucore.speech.formats.fields import Placed, Reading, Table
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.formats.kaldi_lattice import read_kaldi_lattices
-from nucore.speech.formats.mlm import read_mlm
+from nucore.speech.formats.lattice_files import file_id, read_slf_file, shared_ids
+from nucore.speech.formats.markers import is_pause, noises_in, plain_noises, without_markers, without_tokens
 from nucore.speech.formats.nemo import read_nemo
-from nucore.speech.formats.slf import parse_slf
-from nucore.speech.formats.tsv import read_tsv
-from nucore.speech.formats.vosk import read_vosk
+from nucore.speech.formats.recordings import as_segments, recording_of
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.nbest import Utterance
 from nucore.speech.references import References
-from nucore.text.files import FilePath, display_name, read_lines
-
-NBEST_FORMATS = ("tsv", "kaldi", "espnet", "nemo", "vosk", "mlm-scoring")
-LATTICE_FORMATS = ("slf", "kaldi-lattice")
-_SHORT_NAMES = {"mlm": "mlm-scoring", "htk": "slf"}
-_LATTICE_SUFFIX = re.compile(r"\.(slf|lat|htk)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+from nucore.text.files import FilePath, display_name
 
 
 def read_nbest(
@@ -34,90 +30,199 @@ def read_nbest(
     encoding: str | None = None,
     beam_size: int | None = None,
     acoustic_scale: float = KaldiOptions.acoustic_scale,
+    scores: str | None = None,
 ) -> list[Utterance]:
-    """Read N-best lists in the format tsv, kaldi, espnet, nemo, vosk or mlm-scoring.
+    """Read a recognizer's N-best lists, with their scores as natural logs and without markers such as `<s>`.
 
-    `beam_size` is the length of each of NeMo's lists, and `acoustic_scale` multiplies Kaldi's acoustic costs.
+    Each segment of a recording is an utterance, with an id such as `talk#2`. A list without scores has every
+    score 0.
+
+    Args:
+        path: A file, a folder of files, or "-" for standard input.
+        format: tsv, csv, jsonl, whisper, google, aws, azure, deepgram, vosk, kaldi, espnet, nemo, srilm,
+            moses, mlf or mlm-scoring. By default it is detected.
+        encoding: That of a file which is neither UTF-8 nor marked.
+        beam_size: The length of each of NeMo's lists.
+        acoustic_scale: Multiplies Kaldi's acoustic costs.
+        scores: "probability" for confidences from 0 to 1, or "log". Left unsaid, scores are logs unless the
+            format says otherwise, with an `InputWarning` if they look like confidences.
+
+    Raises:
+        InputError: The input cannot be read, is malformed, or holds lattices.
+
+    >>> with open("lists.csv", "w") as file:
+    ...     print("text,id,score", "the cat sat,utt1,-1.5", "the cat sad,utt1,-2", sep="\\n", file=file)
+    >>> [utterance] = nucore.read_nbest("lists.csv")
+    >>> utterance.id, [(each.text, each.score) for each in utterance.hypotheses]
+    ('utt1', [('the cat sat', -1.5), ('the cat sad', -2.0)])
     """
-    source = Source(path, choose_format(path, format), encoding, beam_size, KaldiOptions(acoustic_scale))
-    if source.format in LATTICE_FORMATS:
-        raise InputError(f"{source.format} is a lattice format; use rescore_lattice")
-    return [utterance for utterance, _ in source.lists(None)]
+    output = RecognizerOutput(path, format, encoding, beam_size, KaldiOptions(acoustic_scale), scores=scores)
+    if output.holds_lattices:
+        raise InputError(f"{output.format} is a lattice format; use rescore_lattice")
+    return [utterance for utterance, _ in output.lists(None)]
 
 
-def choose_format(path: FilePath, name: str | None) -> str:
-    """Without a name the format is tsv, unless the path itself shows another."""
-    if name is not None:
-        name = _SHORT_NAMES.get(name, name)
-        if name not in NBEST_FORMATS + LATTICE_FORMATS:
-            raise InputError(
-                f"--format must be one of {', '.join(NBEST_FORMATS + LATTICE_FORMATS)}, not {name!r:.40}"
-            )
-        return name
-    if not Path(path).is_dir():
-        return "slf" if ".slf" in Path(path).suffixes[-2:] else "tsv"
-    if espnet.rank_folders(path):
-        return "espnet"
-    raise InputError(f"{path} is a folder; say what it holds with --format kaldi or --format slf")
+class RecognizerOutput:
+    """A file or a folder of lists or lattices. Without a `format`, it is detected."""
 
+    def __init__(
+        self,
+        path: FilePath,
+        format: str | None = None,
+        encoding: str | None = None,
+        beam_size: int | None = None,
+        kaldi: KaldiOptions | None = None,
+        max_links: int = MAX_LINKS,
+        scores: str | None = None,
+    ) -> None:
+        self.path, self.encoding, self.kaldi = path, encoding, kaldi or KaldiOptions()
+        self._beam_size, self._max_links, self._scores = beam_size, max_links, scores
+        self._folder = Path(path) if Path(path).is_dir() else None
+        if scores not in (None, *SCORE_KINDS):
+            raise InputError(f"--scores must be log or probability, not {scores!r:.40}")
+        # A pipe can be read only once, so the document that detection looked into is kept for the reader.
+        self._opened: Document | None = None
+        self.format = self._detect() if format is None else catalog.format_named(format)
+        if scores and scores != (known := catalog.SCORES_OF.get(self.format, scores)):
+            raise InputError(f"--scores {scores} does not apply to {self.format}, where a score is a {known}")
 
-@dataclass(frozen=True)
-class Source:
-    """A recognizer's output, with all that is needed to read it."""
+    @property
+    def holds_lattices(self) -> bool:
+        return self.format in catalog.LATTICE_FORMATS
 
-    path: FilePath
-    format: str
-    encoding: str | None = None
-    beam_size: int | None = None
-    kaldi: KaldiOptions = field(default_factory=KaldiOptions)
-    max_links: int = MAX_LINKS
-
-    def lists(self, references: References | None) -> list[Placed]:
-        """Read N-best lists. Those of a format without ids take the references' ids, in order."""
-        path, encoding = self.path, self.encoding
-        match self.format:
-            case "kaldi":
-                texts = kaldi.read_kaldi_texts(path, encoding, self.kaldi)
-                found = kaldi.join_costs(texts, path, encoding, self.kaldi)
-            case "espnet":
-                found = espnet.read_espnet(path, encoding)
-            case "nemo":
-                found = read_nemo(path, encoding, self.beam_size, len(references or ()))
-            case "vosk":
-                found = read_vosk(path, encoding)
-            case "mlm-scoring":
-                found = read_mlm(JsonFile.open(path, encoding))[0]
-            case _:
-                found = read_tsv(path, encoding)
+    def lists(self, references: References | None, vocabulary: Container[str] = ()) -> list[Placed]:
+        """Read N-best lists. Those without ids take the references'. `vocabulary` is the model's."""
+        name = display_name(self.path)
+        readings = list(self._readings(references))
+        found = [each for reading in readings for each in reading.lists]
         if not found:
-            raise InputError(f"{display_name(path)} has no hypotheses")
-        return references.name_in_order(found) if references and self.format in ("nemo", "vosk") else found
+            raise InputError(f"{name} has no hypotheses")
+        places: dict[str, str] = {}
+        for utterance, place in found:
+            _claim_id(places, utterance.id, place, "utterance")
+        kinds = {reading.scores for reading in readings if reading.lists}
+        if len(kinds) > 1 and "probability" in kinds and not self._scores:
+            raise InputError(f"some files in {name} have confidences and others not; rescore them apart")
+        if self.format not in catalog.SCORES_OF:
+            found = with_log_scores(found, self._scores or (kinds.pop() if len(kinds) == 1 else None), name)
+        found = _words_only(found, vocabulary, has_pauses=self.format == "mlf")
+        if references:
+            references.meet(found)
+        return found
 
-    def lattices(self) -> Iterator[tuple[Lattice, str]]:
+    def lattices(self, references: References | None = None) -> Iterator[tuple[Lattice, str]]:
         """Yield each lattice with its place, holding one at a time."""
         places: dict[str, str] = {}
-        for lattice, place in self._slf_lattices() if self.format == "slf" else self._kaldi_lattices():
-            if lattice.id in places:
-                raise InputError(
-                    f"{place}: {lattice.id!r:.60} is already the id of the lattice in {places[lattice.id]}"
-                )
-            places[lattice.id] = place
+        found = self._slf_lattices(references) if self.format == "slf" else self._kaldi_lattices()
+        for lattice, place in found:
+            _claim_id(places, lattice.id, place, "lattice")
             yield lattice, place
         if not places:
-            raise InputError(
-                f"{display_name(self.path)} has no lattices; those in a folder end in .slf or .lat"
-            )
+            raise InputError(f"{display_name(self.path)} has no lattices")
 
-    def _slf_lattices(self) -> Iterator[tuple[Lattice, str]]:
-        files = [Path(self.path)]
-        if files[0].is_dir():
-            files = sorted(file for file in files[0].iterdir() if _LATTICE_SUFFIX.search(file.name))
+    def kaldi_texts(self) -> Table:
+        """Read the `utt-N text` lines of a Kaldi text file, or of the one in an archive folder."""
+        if self._folder is None:
+            document = next(self._documents())
+        elif file := kaldi.text_file(self._folder, self.kaldi):
+            document = Document(file, self.encoding)
+        else:
+            raise InputError(f"{self.path} has no words_text; name the file of `utt-N text` lines itself")
+        return kaldi.read_kaldi_texts(document, self.encoding, self.kaldi)
+
+    def _detect(self) -> str:
+        if self._folder:
+            return catalog.folder_format(self._folder, self.encoding, self.kaldi)
+        self._opened = Document(self.path, self.encoding)
+        return detect_format(self._opened) or likeliest_format(self._opened)
+
+    def _documents(self) -> Iterator[Document]:
+        if self._folder:
+            for file in catalog.files_of(self._folder, self.format):
+                yield Document(file, self.encoding, self._folder)
+        else:
+            document, self._opened = self._opened, None
+            yield document or Document(self.path, self.encoding)
+
+    def _readings(self, references: References | None) -> Iterator[Reading]:
+        if self.format == "kaldi":
+            yield Reading(kaldi.join_costs(self.kaldi_texts(), self.path, self.encoding, self.kaldi))
+        elif self.format == "espnet":
+            yield Reading(espnet.read_espnet(self.path, self.encoding))
+        else:
+            for document in self._documents():
+                if self.format == "nemo":
+                    reading = read_nemo(
+                        document, self._beam_size, 0 if self._folder else len(references or ())
+                    )
+                else:
+                    reading = catalog.read_lists(document, self.format, references or ())
+                yield reading._replace(lists=self._named(reading, document, references))
+
+    def _named(self, reading: Reading, document: Document, references: References | None) -> list[Placed]:
+        """Give ids to a file's lists where it has none of its own."""
+        lists = reading.lists
+        if self._folder:
+            return as_segments(document.id, lists) if reading.numbered else lists
+        if not references or not lists:
+            return lists
+        if reading.numbered:
+            is_recording = (
+                self.format == "vosk" and document.id in references and len(lists) != len(references)
+            )
+            return as_segments(document.id, lists) if is_recording else references.name_in_order(lists)
+        ids = [utterance.id for utterance, _ in lists]
+        # Moses numbers the lines of its input from 0.
+        if self.format == "moses" and ids == [*map(str, range(len(ids)))] and "0" not in references:
+            return references.name_in_order(lists)
+        # Standard input has no name by which to find its recording's reference.
+        if (
+            os.fspath(self.path) == "-"
+            and len(references) == 1
+            and {*map(recording_of, ids)} == {document.id}
+        ):
+            return as_segments(next(iter(references.texts())), lists)
+        return lists
+
+    def _slf_lattices(self, references: References | None) -> Iterator[tuple[Lattice, str]]:
+        find = references.find if references else lambda _: None
+        if self._folder is None:
+            name = file_id(Path(Path(self.path).name))
+            yield from read_slf_file(next(self._documents()), name, set(), find, self._max_links)
+            return
+        files = catalog.files_of(self._folder, "slf")
+        shared = shared_ids(files, self.encoding)
         for file in files:
-            id = _LATTICE_SUFFIX.sub("", file.name)
-            yield from parse_slf(read_lines(file, self.encoding), display_name(file), id, self.max_links)
+            name = file_id(file.relative_to(self._folder))
+            yield from read_slf_file(Document(file, self.encoding), name, shared, find, self._max_links)
 
     def _kaldi_lattices(self) -> Iterator[tuple[Lattice, str]]:
         if self.kaldi.words is None:
             raise InputError("Kaldi's lattices hold word numbers; name their words.txt with --words")
         words = kaldi.WordTable(self.kaldi.words, self.encoding)
-        return read_kaldi_lattices(self.path, self.encoding, words, self.kaldi.acoustic_scale, self.max_links)
+        for document in self._documents():
+            yield from read_kaldi_lattices(document, words, self.kaldi.acoustic_scale, self._max_links)
+
+
+def _claim_id(places: dict[str, str], id: str, place: str, what: str) -> None:
+    if id in places:
+        raise InputError(f"{place}: {id!r:.60} is already the id of the {what} in {places[id]}")
+    places[id] = place
+
+
+def _words_only(found: list[Placed], vocabulary: Container[str], has_pauses: bool) -> list[Placed]:
+    """Drop the markers and the plain noises. With `has_pauses`, every `sil` and `sp` is one."""
+    texts = [each.text for utterance, _ in found for each in utterance.hypotheses]
+    spoken = list(map(without_markers, texts))
+    noises = plain_noises(spoken, vocabulary)
+    if has_pauses:
+        noises |= {token for token in noises_in(spoken) if is_pause(token) and token not in vocabulary}
+    if not noises and spoken == texts:
+        return found
+    kept = (without_tokens(text, noises) for text in spoken)
+    return [
+        Placed(
+            Utterance(utterance.id, [replace(each, text=next(kept)) for each in utterance.hypotheses]), place
+        )
+        for utterance, place in found
+    ]

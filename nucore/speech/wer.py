@@ -1,17 +1,23 @@
 """Word error rate: substitutions, deletions and insertions over the references' words, in percent."""
 
+import copy
 import unicodedata
+import warnings
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from nucore.errors import InputError
-from nucore.kernels.arrays import Longs
-from nucore.speech.lattice.graph import Lattice
+from nucore.errors import InputError, InputWarning
+from nucore.speech.alternations import Readings, fewest_errors
+from nucore.speech.formats.markers import without_markers
+from nucore.speech.formats.transcript import Transcript, plain_text
+from nucore.speech.lattice.graph import Lattice, Link
 from nucore.speech.nbest import Ranking
+
+# A recording's exact oracle fills a table of all its hypotheses' words by its reference's.
+_MAX_ORACLE_CELLS = 2_000_000_000
 
 
 class Errors(NamedTuple):
@@ -21,6 +27,8 @@ class Errors(NamedTuple):
     rescored: int
     oracle: int
     words: int
+    #: With sclite's alternations, how much longer the reading nearest to the first pass is.
+    more_first_pass_words: int = 0
 
 
 @dataclass(frozen=True)
@@ -34,60 +42,108 @@ class ErrorRates:
 
     @classmethod
     def of(cls, utterances: Iterable[Errors]) -> "ErrorRates":
-        first_pass, rescored, oracle, words = map(sum, zip(Errors(0, 0, 0, 0), *utterances, strict=True))
-        if not words:
+        first_pass, rescored, oracle, words, more = map(
+            sum, zip(Errors(0, 0, 0, 0), *utterances, strict=True)
+        )
+        if not words or not words + more:
             raise InputError("the references have no words, so there is no error rate")
-        return cls(100 * rescored / words, 100 * first_pass / words, 100 * oracle / words, words)
+        return cls(100 * rescored / words, 100 * first_pass / (words + more), 100 * oracle / words, words)
 
 
 class Reference:
     """A true transcript. With `characters`, each character but white space counts as a word."""
 
     def __init__(self, text: str, characters: bool = False) -> None:
-        self.text, self._characters = text, characters
-        self.words = self._split(text)
+        self._characters = characters
+        self._read(text)
 
     def errors(self, text: str) -> int:
-        return Levenshtein.distance(self.words, self._split(text))
+        return self._align(text)[0]
+
+    def compare(self, first_pass: str, winner: str, oracle: int) -> Errors:
+        """Count the errors of the recognizer's choice and of ours. `oracle` is those of the best choice."""
+        (before, words_before), (after, words) = self._align(first_pass), self._align(winner)
+        return Errors(before, after, oracle, words, words_before - words)
 
     def tally(self, ranking: Ranking) -> Errors:
-        """An utterance without hypotheses counts as one that was heard as silence."""
-        errors = {ranked.index: self.errors(ranked.text) for ranked in ranking.hypotheses} or {
-            0: len(self.words)
-        }
-        return Errors(errors[0], next(iter(errors.values())), min(errors.values()), len(self.words))
+        first_pass, winner, texts = _choices(ranking)
+        return self.compare(first_pass, winner, min(map(self.errors, texts)))
 
     def fewest_errors(self, lattice: Lattice, vocabulary: Container[str]) -> int:
-        """Return the errors of a lattice's best path, from one row of the edit table for each node."""
-        spoken = {label: self._split(word) for label, word in lattice.words(vocabulary).items()}
-        reference = np.array(self.words, str)
-        rows = [np.arange(len(reference) + 1)]
-        for links in lattice.incoming[1:]:
-            row = np.min(
-                [_next_row(rows[link.source], reference, spoken[link.label]) for link in links], axis=0
-            )
-            rows.append(row)
-        return int(rows[-1][-1])
+        """Return the errors of a lattice's best path."""
+        return self._fewest_errors(lattice, lattice.words(vocabulary))
+
+    def tally_recording(self, segments: Sequence[tuple["Reference", Ranking]]) -> Errors:
+        """Compare the joined segments with the whole reference, so that the cuts do not matter."""
+        first_pass, winners, lists = zip(*(_choices(ranking) for _, ranking in segments), strict=True)
+        errors = self.compare(" ".join(first_pass), " ".join(winners), 0)
+        if all(len(set(texts)) == 1 for texts in lists):
+            return errors._replace(oracle=errors.first_pass)
+        heard = sum(len(self._split(text)) for texts in lists for text in set(texts))
+        if heard * len(self.words) <= _MAX_ORACLE_CELLS:
+            links = [[Link(n, n + 1, text, 0, 0) for text in set(texts)] for n, texts in enumerate(lists)]
+            labels = {text: text for texts in lists for text in texts}
+            return errors._replace(oracle=self._fewest_errors(Lattice("", [[], *links]), labels))
+        message = "in a very long recording the oracle is chosen segment by segment, and may be a little high"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        best = (min(texts, key=share.errors) for (share, _), texts in zip(segments, lists, strict=True))
+        return errors._replace(oracle=min(errors.first_pass, self.errors(" ".join(best))))
+
+    def whole(self) -> "Reference | None":
+        """If this is one segment's share of a recording's reference, return that, to be counted alike."""
+        if not isinstance(self.text, Transcript) or self.text.whole is None:
+            return None
+        whole = copy.copy(self)
+        whole._read(self.text.whole)
+        return whole
+
+    def _read(self, text: str) -> None:
+        self.text, self.words = text, self._split(plain_text(text))
+        self._readings = Readings.of(text, self._split)
+
+    def _align(self, text: str) -> tuple[int, int]:
+        """Return the errors, and the length of the reference as it was read."""
+        if self._readings:
+            return self._readings.align(self._split(text))
+        return Levenshtein.distance(self.words, self._split(text)), len(self.words)
+
+    def _fewest_errors(self, lattice: Lattice, texts: dict[str, str]) -> int:
+        spoken = {label: self._split(text) for label, text in texts.items()}
+        if self._readings:
+            return self._readings.fewest_errors(lattice, spoken)
+        return fewest_errors(self.words, lattice, spoken)
 
     def _split(self, text: str) -> list[str]:
-        text = unicodedata.normalize("NFC", text)
+        text = unicodedata.normalize("NFC", without_markers(text))
         return list("".join(text.split())) if self._characters else text.split()
 
 
-def _next_row(row: Longs, reference: np.ndarray, words: Sequence[str]) -> Longs:
-    deletions = np.arange(len(row))
-    for word in words:
-        following = row + 1
-        np.minimum(following[1:], row[:-1] + (reference != word), out=following[1:])
-        row = np.minimum.accumulate(following - deletions) + deletions
-    return row
+def error_rates(references: Iterable[Reference], rankings: Iterable[Ranking]) -> ErrorRates:
+    """Give the rates of N-best lists. Segments that share a recording's reference are counted together."""
+    errors = []
+    recordings: dict[int, list[tuple[Reference, Ranking]]] = {}
+    for reference, ranking in zip(references, rankings, strict=True):
+        if isinstance(reference.text, Transcript) and reference.text.whole is not None:
+            recordings.setdefault(id(reference.text.whole), []).append((reference, ranking))
+        else:
+            errors.append(reference.tally(ranking))
+    for segments in recordings.values():
+        if whole := segments[0][0].whole():
+            errors.append(whole.tally_recording(segments))
+    return ErrorRates.of(errors)
+
+
+def _choices(ranking: Ranking) -> tuple[str, str, list[str]]:
+    """Give the recognizer's choice, ours, and all. Without hypotheses, silence was heard."""
+    texts = {ranked.index: ranked.text for ranked in ranking.hypotheses} or {0: ""}
+    return texts[0], next(iter(texts.values())), list(texts.values())
 
 
 def case_warning(references: Sequence[Reference], texts: Sequence[str]) -> str | None:
     """Return a warning if the letter case alone makes a third of the words wrong."""
-    pairs = list(zip(references, texts, strict=True))
-    exact = sum(Reference(reference.text).errors(text) for reference, text in pairs)
-    folded = sum(Reference(reference.text.casefold()).errors(text.casefold()) for reference, text in pairs)
-    if exact - folded > max(exact, sum(len(reference.text.split()) for reference in references)) / 3:
+    pairs = [(plain_text(reference.text), text) for reference, text in zip(references, texts, strict=True)]
+    exact = sum(Reference(truth).errors(text) for truth, text in pairs)
+    folded = sum(Reference(truth.casefold()).errors(text.casefold()) for truth, text in pairs)
+    if exact - folded > max(exact, sum(len(truth.split()) for truth, _ in pairs)) / 3:
         return "the references and the hypotheses differ in letter case, which counts as errors; convert one"
     return None

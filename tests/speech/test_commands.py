@@ -176,7 +176,7 @@ def test_a_folder_of_lattices_is_tuned_and_rescored(run, write):
         (["x.slf", "--acoustic-scale", 1], "do not apply to slf"),
         (["x.slf", "--costs"], "--costs needs --format kaldi"),
         (["missing"], "cannot read missing"),
-        (["."], "is a folder"),
+        (["x.slf", "--scores", "probability"], "does not apply to slf"),
     ],
 )
 def test_mistakes_get_one_line(run, write, arguments, message):

@@ -125,7 +125,7 @@ def test_kaldi_costs_are_negated_and_the_acoustic_one_scaled(write, tmp_path, co
         ("kaldi", "u-1 17 4\n", "--words"),
         ("espnet", "", "no 1best_recog"),
         ("slf", "", "lattice format"),
-        ("csv", "", "--format must be one of"),
+        ("xml", "", "--format must be one of"),
     ],
     ids=lambda value: value[:30],
 )

@@ -7,7 +7,7 @@ import pytest
 from nucore import InputError, Weights, rescore_lattice
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.lattice.search import best_strings
-from nucore.speech.reading import Source
+from nucore.speech.reading import RecognizerOutput
 from nucore.speech.wer import Reference
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "zebra", "!NULL"]
@@ -91,7 +91,7 @@ def test_the_default_search_nearly_always_finds_the_best_string_and_gives_its_tr
 def test_the_oracle_is_the_best_of_all_paths(pets, write):
     truth = "the cat sat on a dog"
     for links in map(random_links, range(15)):
-        [(lattice, _)] = Source(write("x.slf", slf(links)), "slf").lattices()
+        [(lattice, _)] = RecognizerOutput(write("x.slf", slf(links)), "slf").lattices()
         fewest = min(jiwer.wer(truth, text) for text, _ in exhaustive(pets, links)) * 6
         assert Reference(truth).fewest_errors(lattice, pets) == pytest.approx(fewest)
 
@@ -112,7 +112,7 @@ def test_any_base_gives_natural_logs_divided_by_lmscale(pets, base):
     def log(p):
         return p if base == 0 else math.log(p, base or math.e)
 
-    header = f"lmscale=4 acscale=2 wdpenalty={log(0.5) if base else math.log(0.5)}"
+    header = f"lmscale=4 acscale=2 wdpenalty={math.log(0.5)}"
     header += "" if base is None else f" base={base}"
     text = f"{header}\nJ=0 S=0 E=1 W=cat a={log(0.1)} l={log(0.3)}"
     acoustic = (2 * math.log(0.1) + math.log(0.5)) / 4
@@ -196,7 +196,7 @@ def test_the_text_that_comes_out_is_bounded(pets, monkeypatch):
 
 def kaldi_lattices(write, text):
     options = KaldiOptions(acoustic_scale=0.5, words=write("words.txt", "<eps> 0\ncat 1\ndog 2\n!SIL 3\n"))
-    return [lattice for lattice, _ in Source(write("lat", text), "kaldi-lattice", kaldi=options).lattices()]
+    return [lattice for lattice, _ in RecognizerOutput(write("lat", text), "kaldi-lattice", kaldi=options).lattices()]
 
 
 def test_kaldi_lattices_compact_plain_and_empty(pets, write):
@@ -232,7 +232,7 @@ def test_bad_kaldi_lattices_are_refused(write, text, message):
 def test_one_real_lattice_reads_the_same_in_both_formats(data_dir, model):
     folder = data_dir / "formats/lattice"
     options = KaldiOptions(acoustic_scale=1 / 12.3, words=folder / "theanolm-words.txt")
-    [(lattice, _)] = Source(folder / "theanolm-kaldi-text.lat", "kaldi-lattice", kaldi=options).lattices()
+    [(lattice, _)] = RecognizerOutput(folder / "theanolm-kaldi-text.lat", "kaldi-lattice", kaldi=options).lattices()
     text = (folder / "theanolm.slf").read_text().replace("wdpenalty=0.7", "")
     from_kaldi = [
         (each.text, each.score) for each in best_strings(model, lattice, AS_IT_IS, top=99).hypotheses

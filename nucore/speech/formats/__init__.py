@@ -1,1 +1,1 @@
-"""Readers of recognizers' files: one module for each toolkit."""
+"""Readers of recognizers' output and of references: one module for each toolkit, and what they share."""

@@ -2,14 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
+from nucore.speech.formats.document import Document
 from nucore.speech.nbest import Hypothesis, Utterance
-from nucore.text.files import FilePath, display_name, read_lines
+from nucore.text.files import FilePath
 
 _TENSOR = re.compile(r"tensor\(\[?([^,\])]*)\]?(, \w+=.*)?\)")
+_NUMBER = re.compile(
+    r"[-+\N{MINUS SIGN}]?(([0-9]++\.?[0-9]*+|\.[0-9]++)(e[-+]?[0-9]++)?|inf|nan)", re.IGNORECASE
+)
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 #: The place and the value of each key.
@@ -21,6 +26,16 @@ class Placed(NamedTuple):
 
     utterance: Utterance
     place: str
+
+
+class Reading(NamedTuple):
+    """The lists of one file."""
+
+    lists: list[Placed]
+    #: "log" or "probability" where the file says which its scores are.
+    scores: str | None = None
+    #: The file has no ids, so the lists were numbered in order.
+    numbered: bool = False
 
 
 class RankedLists:
@@ -42,12 +57,8 @@ class RankedLists:
         ]
 
 
-def placed_lines(path: FilePath, encoding: str | None) -> Iterator[tuple[str, str]]:
-    """Yield the place and the text of each line that is not blank."""
-    name = display_name(path)
-    for number, line in enumerate(read_lines(path, encoding), 1):
-        if line.strip():
-            yield f"{name}, line {number}", line
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def split_tabs(line: str) -> list[str]:
@@ -64,25 +75,25 @@ def split_tabs(line: str) -> list[str]:
 
 def keyed_lines(path: FilePath, encoding: str | None) -> Table:
     """Read `key value` lines, giving the place and the value of each key."""
-    return split_keys(placed_lines(path, encoding))
+    return split_keys(Document(path, encoding).placed_lines())
 
 
 def split_keys(lines: Iterable[tuple[str, str]]) -> Table:
     table: Table = {}
     for place, line in lines:
         key, *value = line.split(maxsplit=1)
-        add_key(table, key, "".join(value), place)
+        add_key(table, key, "".join(value).strip(), place)
     return table
 
 
 def add_key(table: Table, key: str, value: str, place: str) -> None:
     if key in table:
         raise InputError(f"{place}: {key!r:.60} is already in {table[key][0]}")
-    table[key] = place, value.strip()
+    table[key] = place, value
 
 
 def check_same_keys(tables: Mapping[str, Table]) -> None:
-    """`tables` has each file's name and content."""
+    """Refuse a key that one of the files lacks. `tables` has each file's name and content."""
     for table in tables.values():
         for name, other in tables.items():
             if not table.keys() <= other.keys():
@@ -108,6 +119,10 @@ def parse_number(text: str, place: str, what: str = "score") -> float:
             "fix the recognizer's run, or leave this out"
         )
     return value
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
 
 
 def is_index(text: str) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nucore.errors import InputError
+from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import (
     Placed,
     RankedLists,
@@ -13,8 +14,9 @@ from nucore.speech.formats.fields import (
     keyed_lines,
     parse_index,
     parse_number,
-    placed_lines,
+    split_keys,
 )
+from nucore.speech.formats.markers import without_markers
 from nucore.speech.nbest import Hypothesis
 from nucore.speech.weights import finite_number
 from nucore.text.files import FilePath, display_name
@@ -33,6 +35,8 @@ _ACOUSTIC_NAMES = ["acwt", "ac_cost"]
 
 @dataclass(frozen=True)
 class KaldiOptions:
+    """The command's options that apply to Kaldi's files alone."""
+
     acoustic_scale: float = 0.1
     words: FilePath | None = None
     ac_cost: FilePath | None = None
@@ -49,7 +53,7 @@ class WordTable:
     def __init__(self, path: FilePath, encoding: str | None) -> None:
         self._name = display_name(path)
         self._words = {0: ""}
-        for place, line in placed_lines(path, encoding):
+        for place, line in Document(path, encoding).placed_lines():
             if len(fields := line.split()) != 2:
                 raise InputError(f"{place}: a word table has a word and its number, not {line!r:.40}")
             word, number = fields[0], parse_index(fields[1], place, "word's number")
@@ -65,14 +69,13 @@ class WordTable:
         return word
 
 
-def read_kaldi_texts(path: FilePath, encoding: str | None, options: KaldiOptions) -> Table:
-    """Read a text file, or the one in an archive folder."""
-    if Path(path).is_dir():
-        found = _first_present(Path(path), ["words"] if options.words else _TEXT_NAMES)
-        if found is None:
-            raise InputError(f"{path} has no words_text; name the file of `utt-N text` lines itself")
-        path = found
-    texts = keyed_lines(path, encoding)
+def text_file(folder: Path, options: KaldiOptions) -> Path | None:
+    """Find the file of `utt-N text` lines in an archive folder."""
+    return _first_present(folder, ["words"] if options.words else _TEXT_NAMES)
+
+
+def read_kaldi_texts(document: Document, encoding: str | None, options: KaldiOptions) -> Table:
+    texts = split_keys(document.placed_lines())
     if options.words is not None:
         table = WordTable(options.words, encoding)
         for key, (place, text) in texts.items():
@@ -81,8 +84,8 @@ def read_kaldi_texts(path: FilePath, encoding: str | None, options: KaldiOptions
                 " ".join(filter(None, (table.spell(number, place) for number in text.split()))),
             )
     elif _only_word_numbers(texts):
-        raise InputError(f"{display_name(path)} holds word numbers; name their words.txt with --words")
-    return texts
+        raise InputError(f"{document.name} holds word numbers; name their words.txt with --words")
+    return {key: (place, without_markers(text)) for key, (place, text) in texts.items()}
 
 
 def cost_files(path: FilePath, options: KaldiOptions) -> dict[str, FilePath]:
@@ -99,7 +102,7 @@ def cost_files(path: FilePath, options: KaldiOptions) -> dict[str, FilePath]:
 
 
 def join_costs(texts: Table, path: FilePath, encoding: str | None, options: KaldiOptions) -> list[Placed]:
-    """Costs are negated natural logs, and the acoustic one is stored unscaled."""
+    """Make lists of the texts and their costs. Those are negated natural logs, the acoustic one unscaled."""
     if not (files := cost_files(path, options)):
         raise InputError(
             f"{display_name(path)} has no acwt or ac_cost beside it; pass --ac-cost and --lm-cost"
@@ -126,6 +129,6 @@ def _first_present(folder: Path, names: list[str]) -> Path | None:
 
 
 def _only_word_numbers(texts: Table) -> bool:
-    """Single digits alone are more likely what a recognizer of digits heard."""
+    """A text of single digits is more likely what a recognizer of digits heard than word numbers."""
     words = {word for _, text in texts.values() for word in text.split()}
     return all(map(is_index, words)) and any(len(word) > 1 for word in words)

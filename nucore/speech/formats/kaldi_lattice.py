@@ -4,20 +4,21 @@ import itertools
 from collections.abc import Iterator
 
 from nucore.errors import InputError
+from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, parse_index, parse_number
 from nucore.speech.formats.kaldi import WordTable
 from nucore.speech.lattice.graph import Lattice, Link, build_lattice, too_many_links
-from nucore.text.files import FilePath, display_name, read_lines
 
+# A lattice may have several final states. Each gets a link to this one node, with its final weight.
 _AFTER_FINALS = -1
 
 
 def read_kaldi_lattices(
-    path: FilePath, encoding: str | None, words: WordTable, acoustic_scale: float, max_links: int
+    document: Document, words: WordTable, acoustic_scale: float, max_links: int
 ) -> Iterator[tuple[Lattice, str]]:
     """Yield each lattice with its place. A lattice is a key, its arcs and final states, and a blank line."""
-    name = display_name(path)
-    for filled, block in itertools.groupby(_lines(path, encoding), lambda item: bool(item[1])):
+    name = document.name
+    for filled, block in itertools.groupby(_lines(document), lambda item: bool(item[1])):
         if not filled:
             continue
         rows = iter(block)
@@ -31,15 +32,17 @@ def read_kaldi_lattices(
         for number, fields in rows:
             if len(links) >= max_links:
                 raise too_many_links(place, max_links)
-            links.append(_link(fields, words, acoustic_scale, f"{name}, line {number}"))
+            # OpenFst lists a state that has no arcs and is not final with an infinite weight.
+            if len(fields) != 2 or not fields[1].startswith("Infinity"):
+                links.append(_link(fields, words, acoustic_scale, f"{name}, line {number}"))
         # A decoder that found no path writes the key alone.
         links = links or [Link(0, _AFTER_FINALS, "", 0.0, 0.0)]
         yield build_lattice(" ".join(key), links, links[0].source, _AFTER_FINALS, place), place
 
 
-def _lines(path: FilePath, encoding: str | None) -> Iterator[tuple[int, list[str]]]:
+def _lines(document: Document) -> Iterator[tuple[int, list[str]]]:
     try:
-        yield from enumerate(map(str.split, read_lines(path, encoding)), 1)
+        yield from enumerate(map(str.split, document.lines()), 1)
     except InputError as error:
         if "--encoding" not in str(error):
             raise

@@ -1,13 +1,14 @@
 """mlm-scoring's JSON: `{id: {"hyp_1": {"score", "text"}, ..., "ref": text}}`."""
 
 from nucore.errors import InputError
+from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import Placed, RankedLists, Table, parse_index
 from nucore.speech.formats.json_values import JsonFile
 
 
-def read_mlm(file: JsonFile) -> tuple[list[Placed], Table]:
+def read_mlm(document: Document) -> tuple[list[Placed], Table]:
     """Return the lists, and the references that the file holds."""
-    lists = RankedLists()
+    file, lists = JsonFile(document), RankedLists()
     references: Table = {}
     for id in file.members():
         start, empty = file.place, True

@@ -1,35 +1,77 @@
-"""NeMo's beams: `text TAB score`, with the same number of lines for each utterance and no ids."""
+"""NeMo's beams: `text TAB score`, with no ids and nothing between one utterance's lines and the next's."""
+
+import itertools
+
+from rapidfuzz.distance import Indel
 
 from nucore.checks import whole_number
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, parse_tensor, placed_lines, split_tabs
+from nucore.speech.formats.document import Document
+from nucore.speech.formats.fields import Placed, Reading, parse_tensor, split_tabs, warn
 from nucore.speech.nbest import Hypothesis, Utterance
-from nucore.text.files import FilePath, display_name
+
+_COMPARED_CHARACTERS = 2000
 
 
-def read_nemo(
-    path: FilePath, encoding: str | None, beam_size: int | None, reference_count: int
-) -> list[Placed]:
-    """Number the utterances from 1. Without `beam_size`, there is one for each reference."""
-    places, hypotheses = [], []
-    for place, line in placed_lines(path, encoding):
+def read_nemo(document: Document, beam_size: int | None, reference_count: int) -> Reading:
+    """Number the utterances from 1. Without `beam_size`, there is one for each reference.
+
+    A search can end with fewer beams than were asked for. Lists are written best first, so a score that rises
+    shows where one starts.
+    """
+    places, beams = [], []
+    for place, line in document.placed_lines():
         if len(fields := split_tabs(line)) != 2:
             raise InputError(f"{place}: NeMo's beams have a text, a tab and a score, not {line!r:.40}")
         places.append(place)
-        hypotheses.append(Hypothesis(fields[0], parse_tensor(fields[1], place)))
-    if not hypotheses:
-        return []
-    if beam_size is None:
-        if not reference_count or len(hypotheses) % reference_count:
-            raise InputError(
-                f"{display_name(path)} does not say how many lines an utterance has; pass --beam-size"
+        beams.append(Hypothesis(fields[0], parse_tensor(fields[1], place)))
+    if not beams:
+        return Reading([])
+    rises = {line for line in range(1, len(beams)) if beams[line].score > beams[line - 1].score}
+    if beam_size is None and len(rises) + 1 == reference_count:
+        starts = [0, *sorted(rises)]
+        if len(beams) % reference_count == 0 and starts != [*range(0, len(beams), len(beams) // len(starts))]:
+            warn(f"the lists in {document.name} differ in length; they were cut wherever the score rises")
+    else:
+        starts = _equal_starts(places, beam_size, reference_count, document.name)
+        if (doubt := _doubtful_line(beams, starts, rises, guessed=beam_size is None)) is not None:
+            warn(
+                f"{places[doubt]}: the lists were cut every {len(beams) // len(starts)} lines, but the scores "
+                "and texts here suggest that they differ in length; check --beam-size, or write ids in a TSV"
             )
-        beam_size = len(hypotheses) // reference_count
-    if left_over := len(hypotheses) % whole_number("--beam-size", beam_size, 1):
+    spans = enumerate(itertools.pairwise([*starts, len(beams)]), 1)
+    found = [
+        Placed(Utterance(str(number), beams[start:stop]), places[start]) for number, (start, stop) in spans
+    ]
+    return Reading(found, numbered=True)
+
+
+def _equal_starts(places: list[str], beam_size: int | None, reference_count: int, name: str) -> list[int]:
+    if beam_size is None:
+        if not reference_count or len(places) % reference_count:
+            raise InputError(f"{name} does not say how many lines an utterance has; pass --beam-size")
+        beam_size = len(places) // reference_count
+    if left_over := len(places) % whole_number("--beam-size", beam_size, 1):
         raise InputError(
             f"{places[-left_over]}: the last list has {left_over} of {beam_size} lines; check --beam-size"
         )
-    return [
-        Placed(Utterance(str(number), hypotheses[first : first + beam_size]), places[first])
-        for number, first in enumerate(range(0, len(hypotheses), beam_size), 1)
-    ]
+    return list(range(0, len(places), beam_size))
+
+
+def _doubtful_line(beams: list[Hypothesis], starts: list[int], rises: set[int], guessed: bool) -> int | None:
+    """Find a line that speaks against the cuts. A size that was `guessed` gets less benefit of the doubt."""
+
+    def likeness(line: int) -> float:
+        before, text = (beam.text[:_COMPARED_CHARACTERS] for beam in beams[line - 1 : line + 1])
+        return Indel.normalized_similarity(before, text)
+
+    if guessed and (inside := rises.difference(starts)):
+        return min(inside)
+    size = len(beams) // len(starts)
+    for start in starts[1:] if size > 1 else []:
+        if start not in rises:
+            # Two lines of one list are more alike than two lines of different lists.
+            weakest = min(map(likeness, {*range(start - size + 1, start + size)} - {start}))
+            if likeness(start) > max(weakest, 0.5) or (guessed and likeness(start) >= weakest > 0):
+                return start
+    return None

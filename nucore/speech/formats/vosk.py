@@ -1,22 +1,21 @@
 """Vosk's results after `SetMaxAlternatives`: JSON objects one after another, or in an array."""
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed
+from nucore.speech.formats.document import Document
+from nucore.speech.formats.fields import Placed, Reading
 from nucore.speech.formats.json_values import JsonFile
 from nucore.speech.nbest import Hypothesis, Utterance
-from nucore.text.files import FilePath
 
 
-def read_vosk(path: FilePath, encoding: str | None) -> list[Placed]:
+def read_vosk(document: Document) -> Reading:
     """Number the final results from 1, skipping partial ones."""
-    file = JsonFile.open(path, encoding)
+    file = JsonFile(document)
     found: list[Placed] = []
-    while file.peek():
-        for _ in file.items() if file.peek() == "[" else [None]:
-            place = file.place
-            if (hypotheses := _read_result(file)) is not None:
-                found.append(Placed(Utterance(str(len(found) + 1), hypotheses), place))
-    return found
+    for _ in file.records():
+        place = file.place
+        if (hypotheses := _read_result(file)) is not None:
+            found.append(Placed(Utterance(str(len(found) + 1), hypotheses), place))
+    return Reading(found, numbered=True)
 
 
 def _read_result(file: JsonFile) -> list[Hypothesis] | None:

@@ -1,20 +1,14 @@
 """A word lattice, whatever format it came in."""
 
-import re
 from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from nucore.errors import InputError
+from nucore.speech.formats.markers import lattice_word
 
 MAX_LINKS = 100_000
-
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_NOT_SPOKEN = re.compile(r"![A-Z_]+|SENT[-_](START|END)|<.+>|\[.+\]|\+\+.+\+\+|#\d+")
-_UNKNOWN = {"<unk>", "[unk]"}
-# These are words in some languages, so they are silence only to a model that lacks them.
-_PAUSES = {"sil", "sp"}
 
 
 class Link(NamedTuple):
@@ -36,15 +30,9 @@ class Lattice:
     incoming: list[list[Link]]
 
     def words(self, vocabulary: Container[str]) -> dict[str, str]:
-        """Map each label to its word, without the variant number; a filler or a marker to ""."""
+        """Map each label to its word: "" for a marker, and for a filler or a pause that the model lacks."""
         labels = {link.label for links in self.incoming for link in links}
-        return {label: _spoken(_VARIANT.sub("", label), vocabulary) for label in labels}
-
-
-def _spoken(word: str, vocabulary: Container[str]) -> str:
-    if word.lower() in _PAUSES:
-        return word if word in vocabulary else ""
-    return "" if _NOT_SPOKEN.fullmatch(word) and word.lower() not in _UNKNOWN else word
+        return {label: lattice_word(label, vocabulary) for label in labels}
 
 
 def too_many_links(place: str, max_links: int) -> InputError:

@@ -11,9 +11,10 @@ from nucore.scoring.scorer import History
 from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import best_strings
 from nucore.speech.nbest import Hypothesis, Lists, Utterance, list_of_utterances, rescore, score_lists
+from nucore.speech.shares import with_shares
 from nucore.speech.tuning.mert import minimize_errors
 from nucore.speech.weights import FIRST_PASS, Weights
-from nucore.speech.wer import ErrorRates, Errors, Reference
+from nucore.speech.wer import ErrorRates, Errors, Reference, error_rates
 
 _STRINGS_A_ROUND = 20
 _LATTICE_ROUNDS = 4
@@ -46,6 +47,7 @@ def tune(
     batch = list_of_utterances(utterances)
     if not isinstance(references, Mapping):
         raise InputError(f"references must map ids to texts, not be {references!r:.40}")
+    references = with_shares(references, batch)
     for utterance in batch:
         if not isinstance(references.get(utterance.id), str):
             raise InputError(f"utterance {utterance.id!r:.60} has no reference text")
@@ -62,7 +64,7 @@ def tune_lists(
 ) -> Tuning:
     weights = best_weights(score_lists(model, utterances, history, unigrams=unigram), references)
     rankings = rescore(model, utterances, weights, history=history)
-    return Tuning(weights, ErrorRates.of(map(Reference.tally, references, rankings)))
+    return Tuning(weights, error_rates(references, rankings))
 
 
 def best_weights(lists: Lists, references: Sequence[Reference]) -> Weights:
@@ -113,4 +115,4 @@ def tune_lattices(
 def tally_lattice(model: Model, lattice: Lattice, reference: Reference, winner: str) -> Errors:
     first_pass = best_strings(model, lattice, FIRST_PASS, beam=1).hypotheses[0].text
     oracle = reference.fewest_errors(lattice, model)
-    return Errors(reference.errors(first_pass), reference.errors(winner), oracle, len(reference.words))
+    return reference.compare(first_pass, winner, oracle)

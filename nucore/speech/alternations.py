@@ -1,0 +1,126 @@
+"""Counting errors where there are several paths: a lattice's, or the readings of sclite's alternations."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nucore.kernels.arrays import Array, Longs
+from nucore.speech.formats.transcript import Role, Transcript
+from nucore.speech.lattice.graph import Lattice, Link
+
+# One integer holds an alignment's errors, then its substitutions, then its reference words, so that the least
+# breaks ties as sclite does: it prefers an insertion or a deletion to a substitution.
+_WORD = 1
+_SUBSTITUTION = 1 << 20
+_ERROR = 1 << 40
+_NO_WORD = ""
+
+
+class _Arc(NamedTuple):
+    source: int
+    target: int
+    word: str
+    #: The errors for passing this arc without a word of the hypothesis.
+    skipping: int
+
+
+class Readings:
+    """A reference as a network of words, whose paths from state 0 to the last state are its readings."""
+
+    def __init__(self, transcript: Transcript, split: Callable[[str], list[str]]) -> None:
+        """`split` turns a stretch of text into the words that are compared."""
+        self._arcs: list[_Arc] = []
+        self._last = current = 0
+        open_groups: list[tuple[int, list[int]]] = []
+        for role, run in itertools.groupby(transcript.tokens, lambda token: token.role):
+            if role in (Role.WORD, Role.OPTIONAL):
+                for word in split(" ".join(token.word for token in run)):
+                    current = self._add([current], word, int(role is Role.WORD))
+                continue
+            for _ in run:
+                if role is Role.OPEN:
+                    open_groups.append((current, []))
+                    continue
+                start, ends = open_groups[-1]
+                ends.append(current)
+                current = start if role is Role.OR else self._add(open_groups.pop()[1], _NO_WORD, 0)
+
+    @classmethod
+    def of(cls, text: str, split: Callable[[str], list[str]]) -> "Readings | None":
+        """Return None for a reference that has only one reading."""
+        return cls(text, split) if isinstance(text, Transcript) and text.tokens else None
+
+    def align(self, words: Sequence[str]) -> tuple[int, int]:
+        """Return the errors against the nearest reading, and its length, optional words included."""
+        heard = np.array(words, str)
+        insertions = _ERROR * np.arange(len(heard) + 1)
+        last_use = {arc.source: arc for arc in self._arcs}
+        # For each state, the cost of reaching it with each number of the hypothesis's words.
+        rows = {0: insertions}
+        for arc in self._arcs:
+            row = reached = rows.pop(arc.source) if last_use[arc.source] is arc else rows[arc.source]
+            if arc.word:
+                reached = row + arc.skipping * _ERROR
+                np.minimum(
+                    reached[1:], row[:-1] + (heard != arc.word) * (_ERROR + _SUBSTITUTION), out=reached[1:]
+                )
+                reached = np.minimum.accumulate(reached - insertions) + insertions + _WORD
+            rows[arc.target] = np.minimum(rows.get(arc.target, reached), reached)
+        cost = int(rows[self._last][-1])
+        return cost // _ERROR, cost % _SUBSTITUTION
+
+    def fewest_errors(self, lattice: Lattice, spoken: Mapping[str, Sequence[str]]) -> int:
+        """Return the errors of the lattice's best path. `spoken` has the words of each label."""
+        worded = [arc for arc in self._arcs if arc.word]
+        sources, targets = (np.array([arc[end] for arc in worded], np.int64) for end in (0, 1))
+        reference = np.array([arc.word for arc in worded], str)
+
+        def after(row: Longs, words: Sequence[str]) -> Longs:
+            for position, word in enumerate(words):
+                row = self._with_skips(row) if position else row
+                following = row + 1
+                # A state has one arc with a word leading to it at most, so no target is repeated.
+                following[targets] = np.minimum(following[targets], row[sources] + (reference != word))
+                row = following
+            return row
+
+        # For each node of the lattice, the errors of reaching it in each state.
+        rows = [self._with_skips(np.array([0, *[_ERROR] * self._last]))]
+        for links in lattice.incoming[1:]:
+            arrivals = [after(rows[link.source], spoken[link.label]) for link in links]
+            rows.append(self._with_skips(np.min(arrivals, axis=0)))
+        return int(rows[-1][-1])
+
+    def _add(self, sources: list[int], word: str, skipping: int) -> int:
+        self._last += 1
+        self._arcs += [_Arc(source, self._last, word, skipping) for source in sources]
+        return self._last
+
+    def _with_skips(self, row: Longs) -> Longs:
+        errors = row.tolist()
+        for source, target, _, skipping in self._arcs:
+            errors[target] = min(errors[target], errors[source] + skipping)
+        return np.array(errors)
+
+
+def fewest_errors(words: Sequence[str], lattice: Lattice, spoken: Mapping[str, Sequence[str]]) -> int:
+    """Return the errors of the lattice's best path against plain `words`. `spoken` has each label's words."""
+    numbers = {word: number for number, word in enumerate(words)}
+    reference = np.array([numbers[word] for word in words], np.int32)
+    deletions = np.arange(len(words) + 1, dtype=np.int32)
+
+    def after(link: Link) -> Array:
+        row = rows[link.source]
+        for word in spoken[link.label]:
+            following = row + 1
+            np.minimum(following[1:], row[:-1] + (reference != numbers.get(word, -1)), out=following[1:])
+            row = np.minimum.accumulate(following - deletions) + deletions
+        return row
+
+    # One row of the edit table for each node.
+    rows: list[Array] = [deletions]
+    for links in lattice.incoming[1:]:
+        rows.append(np.min(list(map(after, links)), axis=0))
+    return int(rows[-1][-1])

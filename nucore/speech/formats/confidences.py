@@ -1,0 +1,54 @@
+"""Scores that are probabilities, where a total needs natural logs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from nucore.errors import InputError
+from nucore.speech.formats.fields import Placed, warn
+
+SCORE_KINDS = ("log", "probability")
+# A recognizer's rounding can take a probability a little past 1.
+_HIGHEST = 1.001
+_LOG_OF_ZERO = math.log(1e-6)
+
+
+def log_probabilities(probabilities: Sequence[float], place: str, hint: str = "") -> list[float]:
+    """Take logs. A 0 was rounded down, so it gets a millionth, or a tenth of the least of the others.
+
+    If all are 0 the recognizer gave none, and they stay 0.
+    """
+    for each in probabilities:
+        if not 0 <= each <= _HIGHEST:
+            raise InputError(f"{place}: {each:g} is not a probability from 0 to 1{hint}")
+    logs = [math.log(each) for each in probabilities if each]
+    floor = min(_LOG_OF_ZERO, min(logs) - math.log(10)) if logs else 0.0
+    return [math.log(each) if each else floor for each in probabilities]
+
+
+def with_log_scores(found: list[Placed], kind: str | None, name: str) -> list[Placed]:
+    """Convert scores whose `kind` is "probability". If it is not known, warn when they look like those."""
+    if kind == "probability":
+        return list(map(_converted, found))
+    if kind is None and _look_like_probabilities(found):
+        warn(
+            f"the scores in {name} all lie between 0 and 1, as confidences do, but are taken as logs; "
+            "pass --scores probability, or --scores log if they are logs"
+        )
+    return found
+
+
+def _converted(placed: Placed) -> Placed:
+    utterance, place = placed
+    hint = "; divide percentages by 100, and pass --scores log for logs"
+    logs = log_probabilities([each.score for each in utterance.hypotheses], place, hint)
+    hypotheses = [replace(each, score=log) for each, log in zip(utterance.hypotheses, logs, strict=True)]
+    return Placed(replace(utterance, hypotheses=hypotheses), place)
+
+
+def _look_like_probabilities(found: list[Placed]) -> bool:
+    """Scores that are equal within each list choose nothing, whatever they are."""
+    lists = [utterance.hypotheses for utterance, _ in found]
+    return all(0 <= each.score <= _HIGHEST for hypotheses in lists for each in hypotheses) and any(
+        each.score != hypotheses[0].score for hypotheses in lists for each in hypotheses
+    )

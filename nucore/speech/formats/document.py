@@ -1,0 +1,97 @@
+"""An input file whose first lines can be looked at before a reader is chosen, even if it is a pipe."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from nucore.errors import InputError
+from nucore.text.files import FilePath, display_name, read_lines
+
+#: The most characters in a file that must be held whole, as JSON is.
+MAX_CHARACTERS = 1 << 29
+_HEAD_LINES = 60
+#: Stands for the endings of any file at all.
+ANY_ENDING = ""
+COMPRESSED = r"(\.(gz|bz2|xz|zst))?"
+AUDIO = "wav|flac|mp3|mp4|m4a|ogg|opus|webm|sph|raw|pcm|mfc|mfcc|plp|fbk|wav_cep"
+_WRITTEN = "jsonl?|ndjson|[tc]sv|txt|nbest|score|lab|rec|wrd|lat|slf|htk"
+_ENDINGS = re.compile(rf"(?<=[^/])(\.({AUDIO}|{_WRITTEN})){{0,3}}{COMPRESSED}$", re.IGNORECASE)
+
+
+class Document:
+    """Its lines can be read once. `head` and `text` may be asked for any number of times before that.
+
+    `id` names the recording or utterance in a format that has a file for each.
+    """
+
+    def __init__(self, path: FilePath, encoding: str | None, folder: Path | None = None) -> None:
+        self.name = display_name(path)
+        relative = Path(path).relative_to(folder).as_posix() if folder else Path(path).name
+        self.id = "stdin" if os.fspath(path) == "-" else without_endings(printable(relative))
+        self._seen: list[str] = []
+        self._unseen = read_lines(path, encoding)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines that are not blank."""
+        head = [line for line in self._seen if line.strip()][:_HEAD_LINES]
+        while len(head) < _HEAD_LINES and (line := next(self._unseen, None)) is not None:
+            self._seen.append(line)
+            if line.strip():
+                head.append(line)
+        return head
+
+    @cached_property
+    def text(self) -> str:
+        size = sum(map(len, self._seen))
+        for line in self._unseen:
+            self._seen.append(line)
+            if (size := size + len(line) + 1) > MAX_CHARACTERS:
+                break
+        if size > MAX_CHARACTERS:
+            raise InputError(f"{self.name} has over {MAX_CHARACTERS:,} characters; split it into files")
+        return "".join(f"{line}\n" for line in self._seen)
+
+    def lines(self) -> Iterator[str]:
+        return itertools.chain(self._seen, self._unseen)
+
+    def placed_lines(self) -> Iterator[tuple[str, str]]:
+        """Yield the place and the text of each line that is not blank."""
+        for number, line in enumerate(self.lines(), 1):
+            if line.strip():
+                yield f"{self.name}, line {number}", line
+
+    def ends_in(self, endings: str) -> bool:
+        return has_ending(self.name, endings)
+
+
+def has_ending(name: str, endings: str) -> bool:
+    """`endings` are separated by `|`. That of a compressor may follow."""
+    return endings == ANY_ENDING or bool(re.search(rf"\.({endings}){COMPRESSED}$", name, re.IGNORECASE))
+
+
+def without_endings(name: str) -> str:
+    """Turn `talk.wav.json.gz` into `talk`, but leave `talk.2024` whole."""
+    return _ENDINGS.sub("", name, count=1)
+
+
+def printable(file_name: str) -> str:
+    """Replace the bytes of a file's name that are not UTF-8, which cannot be printed."""
+    return file_name.encode(errors="replace").decode()
+
+
+def files_in(folder: Path, *choices: str) -> list[Path]:
+    """List the files with the first of the `choices` of endings that occurs, in subfolders if need be."""
+    for pattern in "*", "**/*":
+        files = [file for file in sorted(folder.glob(pattern)) if _is_shown(file, folder) and file.is_file()]
+        for endings in choices:
+            if found := [file for file in files if has_ending(file.name, endings)]:
+                return found
+    return []
+
+
+def _is_shown(file: Path, folder: Path) -> bool:
+    return not any(part.startswith(".") for part in file.relative_to(folder).parts)

@@ -1,0 +1,119 @@
+"""A reference's text, with what a plain string cannot hold: sclite's alternations and optional words."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
+from typing import NamedTuple, Self
+
+from nucore.errors import InputError
+from nucore.speech.formats.markers import without_markers
+
+MAX_DEPTH = 20
+#: Errors against such a reference are counted by a slower method than against plain text.
+MAX_MARKED_TOKENS = 50_000
+# Optional words in parentheses; a word in braces, such as the noise {laugh}; a brace; any other word.
+_PIECE = (
+    r"\((?P<optional>[^(){{}}]{{1,200}})\)(?![^\s{stops}])|\{{[^\s{{}}/]{{1,200}}\}}|[{stops}]|[^\s{stops}]+"
+)
+_OUTSIDE, _INSIDE = (re.compile(_PIECE.format(stops=stops)) for stops in ("{}", "{}/"))
+
+
+class Role(Enum):
+    WORD = auto()
+    #: A word that a hypothesis may leave out.
+    OPTIONAL = auto()
+    OPEN = auto()
+    OR = auto()
+    CLOSE = auto()
+
+
+class Token(NamedTuple):
+    role: Role
+    word: str = ""
+
+
+class Transcript(str):
+    """As a string, the first choice of each alternation, with each optional word in its parentheses."""
+
+    #: The whole of it, or nothing if the string says all.
+    tokens: tuple[Token, ...] = ()
+    #: If this is one segment's share of a recording's reference, that reference.
+    whole: str | None = None
+
+    @classmethod
+    def of(cls, tokens: Iterable[Token]) -> Self:
+        tokens = tuple(tokens)
+        shown = (word if role is Role.WORD else f"({word})" for role, word in _first_choices(tokens))
+        transcript = cls(" ".join(shown))
+        if any(role is not Role.WORD for role, _ in tokens):
+            transcript.tokens = tokens
+        return transcript
+
+
+def tokens_of(text: str) -> tuple[Token, ...]:
+    if isinstance(text, Transcript) and text.tokens:
+        return text.tokens
+    return tuple(Token(Role.WORD, word) for word in text.split())
+
+
+def plain_text(text: str) -> str:
+    """Give the first choice of each alternation, with optional words as ordinary ones."""
+    if isinstance(text, Transcript) and text.tokens:
+        return " ".join(word for _, word in _first_choices(text.tokens))
+    return text
+
+
+def edited(text: str, drop: Callable[[str], bool], make_optional: Callable[[str], bool]) -> str:
+    """Leave some words out, and make others optional."""
+    tokens = tokens_of(text)
+    kept = tuple(
+        Token(Role.OPTIONAL, token.word) if token.word and make_optional(token.word) else token
+        for token in tokens
+        if not (token.word and drop(token.word))
+    )
+    return text if kept == tokens else Transcript.of(kept)
+
+
+def parse_sclite(text: str, place: str) -> str:
+    """Read text with alternations, as in `{ um / uh / @ }`, and optional words, as in `(uh)`.
+
+    >>> parse_sclite("<s> the { cat / black dog / @ } (uh) sat </s>", "line 1")
+    'the cat (uh) sat'
+    """
+    if not re.search("[{}(]", text):
+        return without_markers(text.strip())
+    tokens: list[Token] = []
+    depth = position = 0
+    while piece := (_INSIDE if depth else _OUTSIDE).search(text, position):
+        position = piece.end()
+        if piece[0] in "{}" or (depth and piece[0] == "/"):
+            depth += {"{": 1, "/": 0, "}": -1}[piece[0]]
+            tokens.append(Token({"{": Role.OPEN, "/": Role.OR, "}": Role.CLOSE}[piece[0]]))
+        elif not (depth and piece[0] == "@"):
+            role = Role.OPTIONAL if piece["optional"] else Role.WORD
+            tokens += (Token(role, word) for word in without_markers(piece["optional"] or piece[0]).split())
+        if not 0 <= depth <= MAX_DEPTH:
+            break
+    if depth:
+        problem = f"are nested over {MAX_DEPTH} deep" if depth > MAX_DEPTH else "do not pair up"
+        raise InputError(f"{place}: the braces of sclite's alternations, {{ a / b }}, {problem}")
+    transcript = Transcript.of(tokens)
+    if len(transcript.tokens) > MAX_MARKED_TOKENS:
+        raise InputError(
+            f"{place}: a reference with alternations or optional words may have {MAX_MARKED_TOKENS:,} words; "
+            "cut the recording into parts"
+        )
+    return transcript
+
+
+def _first_choices(tokens: Iterable[Token]) -> Iterator[Token]:
+    past_first: list[bool] = []
+    for token in tokens:
+        if token.role is Role.OPEN:
+            past_first.append(False)
+        elif token.role is Role.OR:
+            past_first[-1] = True
+        elif token.role is Role.CLOSE:
+            past_first.pop()
+        elif not any(past_first):
+            yield token
