@@ -1,12 +1,15 @@
 """The JSON header of a model file."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 from nucore.store.pages import PAGE_HEADER_BYTES
+from nucore.text.rules import TextRules
 
 FORMAT_NAME = "nucore"
-FORMAT_VERSION = 1
+#: The newest version. A file gets the oldest that can hold it: see `describe_model`.
+FORMAT_VERSION = 2
 MAX_ORDER = 16
 
 HEADER_KEY = b"header"
@@ -14,6 +17,11 @@ HEADER_CHECKSUM_KEY = b"header/checksum"
 VOCABULARY = "vocabulary"
 #: Zeros before each array, which put it at the start of a cache line.
 ARRAY_OFFSET = 64 - PAGE_HEADER_BYTES
+
+_TEXT_FIELDS_OF_VERSION_1 = {"unit", "case", "verbatim"}
+_COMPONENT_FIELDS_OF_VERSION_1 = {
+    *("prefix", "kind", "estimator", "order", "ngram_counts", "persistence", "compact", "prune", "fit")
+}
 
 Kind: TypeAlias = Literal["nonuniform", "context", "state"]
 
@@ -46,6 +54,27 @@ class Component:
     def table(self, shard: int, length: int) -> str:
         """Names the buckets of a shard's n-grams of one length."""
         return table_name(self.prefix, shard, length)
+
+
+def describe_model(rules: TextRules, components: Sequence[Component]) -> dict[str, Any]:
+    """Return the header's first fields.
+
+    A field that version 1 lacks is written only where it differs from its default, and then makes the file
+    version 2. So a reader of version 1 opens every file that it would read rightly, and refuses the rest.
+    """
+    text = _without_newer_defaults(rules, _TEXT_FIELDS_OF_VERSION_1)
+    listed = [_without_newer_defaults(each, _COMPONENT_FIELDS_OF_VERSION_1) for each in components]
+    is_old = set(text) <= _TEXT_FIELDS_OF_VERSION_1 and set().union(*listed) <= _COMPONENT_FIELDS_OF_VERSION_1
+    return {"format": FORMAT_NAME, "format_version": 1 if is_old else 2, "text": text, "components": listed}
+
+
+def _without_newer_defaults(record: TextRules | Component, old_names: set[str]) -> dict[str, Any]:
+    values = asdict(record)
+    for each in fields(record):
+        default = each.default if each.default_factory is MISSING else each.default_factory()
+        if each.name not in old_names and values[each.name] == default:
+            del values[each.name]
+    return values
 
 
 def table_name(prefix: str, shard: int, length: int) -> str:

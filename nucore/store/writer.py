@@ -1,7 +1,6 @@
 """Writing a model file beside its destination, and publishing it by rename."""
 
 import contextlib
-import dataclasses
 import json
 import mmap
 import os
@@ -17,14 +16,7 @@ import xxhash
 from nucore.errors import ResourceError
 from nucore.kernels.arrays import Array
 from nucore.outputs import check_destination
-from nucore.store.header import (
-    ARRAY_OFFSET,
-    FORMAT_NAME,
-    FORMAT_VERSION,
-    HEADER_CHECKSUM_KEY,
-    HEADER_KEY,
-    Component,
-)
+from nucore.store.header import ARRAY_OFFSET, HEADER_CHECKSUM_KEY, HEADER_KEY, Component, describe_model
 from nucore.store.pages import PAGE_HEADER_BYTES
 from nucore.store.temporary import temporary_folder
 from nucore.text.files import FilePath
@@ -63,14 +55,7 @@ class ModelWriter:
 
     def finish(self, rules: TextRules, components: Sequence[Component], **sections: object) -> None:
         """Write the header, with any further `sections`."""
-        header = {
-            "format": FORMAT_NAME,
-            "format_version": FORMAT_VERSION,
-            "text": dataclasses.asdict(rules),
-            "components": [dataclasses.asdict(component) for component in components],
-            "arrays": self._arrays,
-            **sections,
-        }
+        header = {**describe_model(rules, components), "arrays": self._arrays, **sections}
         text = json.dumps(header, allow_nan=False).encode()
         text = text.ljust(_fill_pages(len(text)))
         self._put(HEADER_KEY, text)
