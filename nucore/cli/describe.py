@@ -35,9 +35,20 @@ def summary(found: "nucore.ModelInfo") -> dict[str, object]:
         rows[f"component {number}"] = f"{component['name']}, weight {component['weight']:.3f}"
     if found.fit:
         rows["fit"] = _describe_fit(found.fit)
+    if _fell_back(found):
+        rows["segmentation"] = (
+            "every prediction is one token long, as in Kneser-Ney; for longer ones, "
+            "train on more text or with --estimator paper"
+        )
     rows["size"] = f"{found.size_bytes / 1e6:,.1f} MB" + ", compact" * found.compact
     rows["format"] = f"version {found.format_version}, fingerprint {found.fingerprint}"
     return rows
+
+
+def _fell_back(found: "nucore.ModelInfo") -> bool:
+    """Whether the nonuniform kind was asked for, and the learned fit gave way to Kneser-Ney's κ of 0."""
+    main = found.components[0] if found.components else {"kind": found.kind, "fit": found.fit}
+    return main["kind"] == "nonuniform" and found.order > 1 and bool((main["fit"] or {}).get("kept_start"))
 
 
 def _describe_fit(fit: dict[str, Any]) -> str:

@@ -35,6 +35,9 @@ def train(
     iterations: Annotated[
         int | None, _option("Model", "Passes of the fit: 12 for paper, 10 for learned.")
     ] = None,
+    persistence: Annotated[
+        str | None, _option("Model", "κ, from 0 to 1, or fit. By default 1, as in the paper.", "1|fit")
+    ] = None,
     prune: Annotated[str | None, _option("Model", "Drop n-grams seen this often or less.", "0,0,1")] = None,
     compact: Annotated[
         bool, typer.Option("--compact", help="Store 16-bit values.", rich_help_panel="Model")
@@ -75,6 +78,7 @@ def train(
             init=init,
             blocks=blocks,
             iterations=iterations,
+            persistence=persistence,
             prune=prune,
             compact=compact,
             classes=classes,

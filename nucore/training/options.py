@@ -1,5 +1,6 @@
 """What a training run is asked to do, checked before any work starts."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -17,7 +18,11 @@ _MAX_ITERATIONS = 10_000
 
 @dataclass(frozen=True)
 class Recipe:
-    """How one set of n-gram tables is estimated. `prune` has a threshold for every order, or is empty."""
+    """How one set of n-gram tables is estimated.
+
+    `prune` has a threshold for every order, or is empty. `persistence` is the nonuniform kind's κ, or None
+    where the learned estimator is to fit it.
+    """
 
     order: int = 5
     kind: Kind = "nonuniform"
@@ -27,6 +32,7 @@ class Recipe:
     iterations: int | None = None
     prune: tuple[int, ...] = ()
     compact: bool = False
+    persistence: float | None = 1.0
 
     def threshold(self, length: int) -> int:
         """N-grams of this length are dropped where they occur this often or less."""
@@ -42,6 +48,7 @@ def checked_recipe(
     iterations: int | None,
     prune: str | Sequence[int] | None,
     compact: bool,
+    persistence: float | str | None = None,
 ) -> Recipe:
     order = whole_number("order", order, 1, MAX_ORDER)
     one_of("kind", kind, Kind)
@@ -52,7 +59,8 @@ def checked_recipe(
     blocks = whole_number("blocks", blocks, 2, _MAX_BLOCKS)
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 0, _MAX_ITERATIONS)
-    return Recipe(order, kind, estimator, init, blocks, iterations, _thresholds(prune, order), bool(compact))
+    thresholds, held = _thresholds(prune, order), _held_persistence(persistence, kind, estimator)
+    return Recipe(order, kind, estimator, init, blocks, iterations, thresholds, bool(compact), held)
 
 
 def whole_numbers(name: str, values: str | Sequence[int] | None, low: int, high: int) -> list[int]:
@@ -64,6 +72,21 @@ def whole_numbers(name: str, values: str | Sequence[int] | None, low: int, high:
     except (ValueError, TypeError):
         raise InputError(f"{name} takes whole numbers separated by commas, not {values!r:.40}") from None
     return [whole_number(f"each number of {name}", number, low, high) for number in numbers]
+
+
+def _held_persistence(persistence: float | str | None, kind: Kind, estimator: EstimatorName) -> float | None:
+    if persistence is None:
+        return 1.0
+    if kind != "nonuniform":
+        raise InputError(f"the {kind} kind predicts one token at a time; leave out --persistence")
+    if persistence == "fit":
+        if estimator != "learned":
+            raise InputError("only the learned estimator can fit the persistence; give a number from 0 to 1")
+        return None
+    with contextlib.suppress(ValueError, TypeError, OverflowError):
+        if 0 <= float(persistence) <= 1 and not isinstance(persistence, bool):
+            return float(persistence)
+    raise InputError(f"--persistence takes fit, or a number from 0 to 1, not {persistence!r:.40}")
 
 
 def _thresholds(prune: str | Sequence[int] | None, order: int) -> tuple[int, ...]:

@@ -42,6 +42,7 @@ def train(
     init: Init = "uniform",
     blocks: int = 22,
     iterations: int | None = None,
+    persistence: float | str | None = None,
     unit: Unit = "word",
     case: Case = "keep",
     vocab: FilePath | None = None,
@@ -63,7 +64,7 @@ def train(
     The options are those of `nucore train`. `progress(stage, done, total)` is called as the work goes on.
     A file at `output` is replaced only by a whole model.
     """
-    recipe = checked_recipe(order, kind, estimator, init, blocks, iterations, prune, compact)
+    recipe = checked_recipe(order, kind, estimator, init, blocks, iterations, prune, compact, persistence)
     choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
     one_of("unit", unit, Unit)
     one_of("case", case, Case)

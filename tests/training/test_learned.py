@@ -6,6 +6,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import nucore
+from nucore.cli.describe import summary
 from nucore.training.estimators.learned import fit
 from nucore.training.estimators.learned.objective import Parameters, gradient, token_logprobs
 from nucore.training.estimators.learned.optimize import optimize
@@ -72,9 +73,48 @@ def test_fit_is_reported_and_conditionals_sum_to_one(kind, corpus_path, tmp_path
     model = nucore.train(corpus_path, tmp_path / "m", kind=kind)
     assert not model.info.fit["kept_start"]
     assert model.info.fit["perplexity_after"] < model.info.fit["perplexity_before"]
-    assert all(0 < value < 1 if kind == "nonuniform" else value == 0 for value in model.info.persistence)
+    assert model.info.persistence == [float(kind == "nonuniform")] * 4
     for context in ["", "if the object is", "zzz of", "the value of the expression"]:
         assert sum(math.exp(c.logprob) for c in model.next(context, top=10**6)) == approx(1, abs=1e-5)
+
+
+def share_in_longer_predictions(model, texts):
+    lengths = model.segment_batch(texts).prediction_length
+    return lengths[lengths > 1].sum() / lengths.sum()
+
+
+def test_the_default_predicts_phrases_and_a_fitted_persistence_mostly_does_not(model, corpus_path, tmp_path):
+    fitted = nucore.train(corpus_path, tmp_path / "m", order=3, persistence="fit")
+    assert all(0 < value < 1 for value in fitted.info.persistence)
+    texts = [" ".join(line.split()[::2]) for line in corpus_path.read_text().splitlines()[::10]]  # new text
+    assert share_in_longer_predictions(model, texts) > 0.1 > share_in_longer_predictions(fitted, texts)
+
+
+def test_a_persistence_of_zero_is_the_context_model(corpus_path, tmp_path):
+    options = {"order": 3, "estimator": "kneser-ney"}
+    held = nucore.train(corpus_path, tmp_path / "held", persistence="0", **options)
+    context = nucore.train(corpus_path, tmp_path / "context", kind="context", **options)
+    assert held.score("the value of the object") == context.score("the value of the object")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"persistence": value} for value in ("always", 1.5, -1, "nan", True, [1])),
+        {"persistence": "fit", "estimator": "paper"},
+        {"persistence": 1, "kind": "state"},
+    ],
+)
+def test_a_bad_persistence_is_refused(options, tmp_path):
+    with pytest.raises(nucore.InputError, match="persistence"):
+        nucore.train(sentences=["a"], output=tmp_path / "m", **options)
+
+
+def test_the_summary_says_what_a_fallback_means_for_segmentations(model, tmp_path):
+    tiny = nucore.train(sentences=["a b c", "a b d"], output=tmp_path / "m")
+    assert share_in_longer_predictions(tiny, ["a b c"]) == 0
+    assert "one token long" in summary(tiny.info)["segmentation"]
+    assert "segmentation" not in summary(model.info)
 
 
 def test_without_a_gain_the_model_is_kneser_ney(corpus_path, tmp_path):

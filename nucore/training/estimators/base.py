@@ -35,5 +35,6 @@ class Fitted(NamedTuple):
 
 
 def fixed_persistence(job: Job) -> list[float]:
-    """The paper's: 1 for the nonuniform kind, and 0 for the kinds that predict one token at a time."""
-    return [float(job.recipe.kind == "nonuniform")] * (job.recipe.order - 1)
+    """The recipe's κ for the nonuniform kind, and 0 for the kinds that predict one token at a time."""
+    held = job.recipe.persistence if job.recipe.kind == "nonuniform" else None
+    return [held or 0.0] * (job.recipe.order - 1)

@@ -17,7 +17,7 @@ from nucore.training.estimators.learned.features import describe_words
 from nucore.training.estimators.learned.folds import Fold, plan_folds
 from nucore.training.estimators.learned.network import Scaling
 from nucore.training.estimators.learned.objective import Parameters, reweigh_words, token_logprobs
-from nucore.training.estimators.learned.optimize import DEFAULT_EPOCHS, optimize
+from nucore.training.estimators.learned.optimize import optimize
 from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
@@ -47,8 +47,7 @@ def fit_learned(job: Job, runner: Runner, partitions: Sequence[Pieces], corpus: 
 
     checked = batches[min(_CHECK_EVERY // 2, len(batches) - 1) :: _CHECK_EVERY]
     fitted_to = [batch for batch in batches if not any(batch is other for other in checked)]
-    epochs = DEFAULT_EPOCHS if job.recipe.iterations is None else job.recipe.iterations
-    parameters = optimize(fitted_to, order, kind, epochs, runner.progress)
+    parameters = optimize(fitted_to, job.recipe, runner.progress)
     fit = _compare(parameters, checked, kind)
 
     words = describe_words(unigram_counts, discounts[0])

@@ -20,20 +20,25 @@ from nucore.training.estimators.learned.examples import Batch, Examples
 
 
 class Parameters:
-    """Views of one flat `vector`, each with a row for every context length. The empty context has only θ."""
+    """Views of one flat `vector`, each with a row for every context length. The empty context has only θ.
 
-    def __init__(self, order: int, vector: Doubles | None = None) -> None:
+    `held` is the value at which the persistence κ is held, or None where it is fitted.
+    """
+
+    def __init__(self, order: int, vector: Doubles | None = None, held: float | None = None) -> None:
         sizes = np.cumsum([PARAMETER_COUNT, math.prod(network.LAYER_SHAPE), network.HIDDEN, 1])
-        self.order = order
+        self.order, self.held = order, held
         self.vector = np.zeros(order * sizes[-1]) if vector is None else vector
         self.theta, layer, self.output, logit = np.split(self.vector.reshape(order, -1), sizes[:-1], axis=1)
         self.layer = layer.reshape(order, *network.LAYER_SHAPE)
         self.persistence_logit = logit[:, 0]
 
-    def __reduce__(self) -> tuple[type["Parameters"], tuple[int, Doubles]]:
-        return Parameters, (self.order, self.vector)
+    def __reduce__(self) -> tuple[type["Parameters"], tuple[int, Doubles, float | None]]:
+        return Parameters, (self.order, self.vector, self.held)
 
     def persistence(self, kind: Kind) -> Doubles:
+        if self.held is not None:
+            return np.full(self.order, self.held * (kind == "nonuniform"))
         persistence: Doubles = (kind == "nonuniform") / (1 + np.exp(-self.persistence_logit))
         return persistence
 
@@ -71,8 +76,9 @@ def gradient(parameters: Parameters, batch: Batch, kind: Kind) -> Parameters:
         slopes.layer[length], slopes.output[length] = network.backward(
             parameters.output[length], examples.features, kept.activations, score_gradient
         )
-    persistence = parameters.persistence(kind)
-    slopes.persistence_logit[:] = found.persistence * persistence * (1 - persistence)
+    if parameters.held is None:
+        persistence = parameters.persistence(kind)
+        slopes.persistence_logit[:] = found.persistence * persistence * (1 - persistence)
     return slopes
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from nucore.kernels.arrays import Doubles
 from nucore.progress import Progress
-from nucore.store.header import Kind
 from nucore.training.estimators.learned.examples import Batch
 from nucore.training.estimators.learned.features import FEATURE_COUNT
 from nucore.training.estimators.learned.network import HIDDEN
 from nucore.training.estimators.learned.objective import Parameters, gradient
+from nucore.training.options import Recipe
 
-DEFAULT_EPOCHS = 10
+_DEFAULT_EPOCHS = 10
 
 # The penalties weigh against the whole sample's likelihood, so a small corpus stays near Kneser-Ney.
 _THETA_PENALTY, _NETWORK_PENALTY = 20.0, 20.0
@@ -20,9 +20,11 @@ _THETA_RATE, _NETWORK_RATE, _PERSISTENCE_RATE = 0.02, 0.04, 0.05
 _MOMENTUM, _VARIANCE_MOMENTUM = 0.85, 0.98
 
 
-def optimize(batches: Sequence[Batch], order: int, kind: Kind, epochs: int, progress: Progress) -> Parameters:
+def optimize(batches: Sequence[Batch], recipe: Recipe, progress: Progress) -> Parameters:
+    order, kind = recipe.order, recipe.kind
+    epochs = _DEFAULT_EPOCHS if recipe.iterations is None else recipe.iterations
     rng = np.random.default_rng(0)
-    parameters = Parameters(order)
+    parameters = Parameters(order, held=recipe.persistence)
     # The output weights start at zero, so these random ones do not move the starting point.
     parameters.layer[1:, :HIDDEN] = rng.normal(0, FEATURE_COUNT**-0.5, parameters.layer[1:, :HIDDEN].shape)
     parameters.persistence_logit[:] = -1
