@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from nucore.errors import Error, InputError, InputWarning, ModelFileError, ResourceError
 
 if TYPE_CHECKING:
-    from nucore.arpa import export_arpa, import_arpa
+    from nucore.arpa import ArpaExport, export_arpa, import_arpa
     from nucore.model import Model, load
     from nucore.results import (
         Candidate,
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "ArpaExport",
     "Candidate",
     "Error",
     "ErrorRates",
@@ -82,7 +83,7 @@ __all__ = [
 
 # Where the names live that `nucore.results` does not have.
 _HOMES = {
-    "arpa": ("export_arpa", "import_arpa"),
+    "arpa": ("ArpaExport", "export_arpa", "import_arpa"),
     "training.mixture.mix": ("mix",),
     "model": ("Model", "load"),
     "scoring.decode": ("SegmentArrays",),

@@ -1,4 +1,4 @@
-"""`nucore.export_arpa`: from a model of the context or backoff kind to an ARPA file."""
+"""`nucore.export_arpa`: from a model to an ARPA file."""
 
 import bz2
 import contextlib
@@ -9,17 +9,21 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from nucore.arpa.approximating import approximate_trie, left_out
+from nucore.arpa.cost import score_again, score_dev
 from nucore.arpa.cursor import quoted
 from nucore.arpa.printing import arpa_text
 from nucore.errors import InputError, ResourceError
 from nucore.kernels.arrays import Array, Bytes
 from nucore.model import Model, load, parts_of
 from nucore.outputs import check_destination
+from nucore.perplexity import evaluate
 from nucore.progress import Progress, silent
 from nucore.scoring.ngrams import Ngrams
 from nucore.store.temporary import temporary_folder
@@ -43,53 +47,105 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 }
 
 
-def export_arpa(model: Model | FilePath, output: FilePath, *, progress: Progress | None = None) -> None:
-    """Write a model, or the one at a path, as an ARPA file that gives the same scores.
+@dataclass(frozen=True)
+class ArpaExport:
+    """What `export_arpa` wrote.
 
-    `output` may be `-`, or end in .gz, .bz2 or .xz. A file there is replaced only by a whole one.
-    `progress(stage, done, total)` is called as the work goes on.
+    `exact` tells that the file gives the model's scores. `left_out` names the components that it lacks.
+    `ngram_counts` are those of its header. The perplexities are of `dev`, with unknown words and without a
+    history, and are None where no `dev` was given.
+    """
+
+    exact: bool
+    left_out: list[str]
+    ngram_counts: list[int]
+    model_perplexity: float | None
+    arpa_perplexity: float | None
+
+
+def export_arpa(
+    model: Model | FilePath,
+    output: FilePath,
+    *,
+    approximate: bool = False,
+    dev: FilePath | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> ArpaExport:
+    """Write a model as an ARPA file, for KenLM, Kaldi, PocketSphinx and other decoders.
+
+    Args:
+        model: A model, or its path.
+        output: The file to write, or `-` for standard output. A name that ends in .gz, .bz2 or .xz is
+            compressed. A file there is replaced only by a whole one.
+        approximate: Take a nonuniform model, a state model or a mixture, and write a back-off model that is
+            close to it, without any word classes or cache. Other kinds are written exactly either way.
+        dev: A text file, one sentence a line, on which to compare the model and the ARPA file.
+        encoding: The encoding of `dev`, if it is not UTF-8 and has no byte-order mark.
+        progress: Called as `progress(stage, done, total)` while the work goes on.
+
+    Returns:
+        What was left out, and with `dev` the perplexities before and after.
+
+    Raises:
+        InputError: The model needs `approximate`, a token has white space in it, `dev` cannot be read, or
+            `output` is one of the inputs.
+        ModelFileError: `model` names a file that is not a whole model.
+        ResourceError: The memory or the disk ran out.
+
+    Example:
+        >>> written = nucore.export_arpa(model, "pets.arpa", approximate=True)
+        >>> written.exact, written.left_out, written.ngram_counts
+        (False, [], [12, 15, 15])
     """
     model = model if isinstance(model, Model) else load(model)
-    _check_kind(model)
-    destination = _check_output(output, model)
-    letters, progress = _arpa_letters(parts_of(model).lexicon), progress or silent
+    parts, progress = parts_of(model), progress or silent
+    exact = model.info.kind in ("context", "backoff")
+    if not (exact or approximate):
+        raise _needs_approximation(model.info.kind)
+    if not isinstance(dev, str | os.PathLike | None):
+        raise InputError(f"dev is the path of a text file, not {dev!r:.40}")
+    destination = _check_output(output, [model.path, dev])
+    letters = _arpa_letters(parts.lexicon)
     try:
-        trie = read_tables(Ngrams(parts_of(model).file, parts_of(model).file.components[0]), progress)
+        # Before the long work, so that a wrong name is told at once.
+        scored = [] if dev is None else score_dev(model, dev, encoding)
+        if exact:
+            trie = read_tables(Ngrams(parts.file, parts.file.components[0]), progress)
+        else:
+            trie = approximate_trie(parts, progress)
+        before = evaluate(scored).perplexity if scored else None
+        after = evaluate(score_again(trie, scored)).perplexity if scored else None
         listed = _choose_ngrams(trie)
         for level in trie.levels:
             level.seal()
-        text = arpa_text(trie, listed, letters, progress)
-        if destination is None:
-            sys.stdout.flush()
-            sys.stdout.buffer.writelines(text)
-            sys.stdout.buffer.flush()
-        else:
-            _write_file(text, output, destination)
+        _write(arpa_text(trie, listed, letters, progress), output, destination)
     except MemoryError:
         raise ResourceError(
-            "the export ran out of memory; train with --prune, or use a larger machine"
+            "the export ran out of memory; prune the model, or use a larger machine"
         ) from None
+    return ArpaExport(exact, left_out(parts), [int(flags.sum()) for flags in listed], before, after)
 
 
-def _check_kind(model: Model) -> None:
-    kind = model.info.kind
-    if kind in ("context", "backoff"):
-        return
+def _needs_approximation(kind: str) -> InputError:
     if kind == "mixture":
-        reason, remedy = "a mixture, which sums several models", ", without --classes or --cache"
+        reason, remedy = "a mixture, which sums several models", " and without --classes or --cache"
     else:
         reason, remedy = f"the {kind} kind, whose scores depend on more than the last few words", ""
-    raise InputError(f"ARPA cannot hold {reason}; to export, train with `--kind context`{remedy}")
+    return InputError(
+        f"ARPA cannot hold {reason}; pass --approximate to write a back-off model that is close to it, "
+        f"or for an exact export train with `--kind context`{remedy}"
+    )
 
 
-def _check_output(output: FilePath, model: Model) -> Path | None:
+def _check_output(output: FilePath, inputs: list[FilePath | None]) -> Path | None:
     """Return the file to replace, or None for standard output."""
     if isinstance(output, str | os.PathLike):
         if os.fspath(output) == "-":
             return None
         if Path(output).exists() and not Path(output).is_file():
             raise InputError(f"the output {output} is not a regular file; name one, or - for standard output")
-    return check_destination(output, [model.path])
+    return check_destination(output, inputs)
 
 
 def _arpa_letters(lexicon: Lexicon) -> Bytes:
@@ -138,7 +194,12 @@ def _kenlm_can_restore_blanks(levels: list[TrieLevel], listed: list[Array]) -> b
     )
 
 
-def _write_file(text: Iterable[bytes], output: FilePath, destination: Path) -> None:
+def _write(text: Iterable[bytes], output: FilePath, destination: Path | None) -> None:
+    if destination is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.writelines(text)
+        sys.stdout.buffer.flush()
+        return
     compress = _COMPRESSORS.get(Path(output).suffix.lower(), contextlib.nullcontext)
     with temporary_folder(destination.parent) as folder:
         partial = folder / "arpa"

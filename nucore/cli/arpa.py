@@ -1,13 +1,17 @@
 """`nucore import-arpa` and `nucore export-arpa`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from nucore.cli.common import Encoding, Force, ModelPath, Output, progress_bars, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
+
+if TYPE_CHECKING:
+    from nucore.arpa import ArpaExport
 
 
 def import_arpa(
@@ -37,13 +41,43 @@ def export_arpa(
             readable=False,
         ),
     ],
+    approximate: Annotated[
+        bool,
+        typer.Option(
+            "--approximate", help="Write a nonuniform model, a state model or a mixture as a back-off model."
+        ),
+    ] = False,
+    dev: Annotated[
+        str | None, typer.Option(help="Measure on this text what the conversion costs.", metavar="TEXT")
+    ] = None,
+    encoding: Encoding = None,
     force: Force = False,
 ) -> None:
-    """Write a model of the context or backoff kind as an ARPA file."""
+    """Write a model as an ARPA file. The context and backoff kinds are exact; others need --approximate."""
     from nucore import arpa
 
     refuse_other_kind(output, "an ARPA file", force)
     with progress_bars() as progress:
-        arpa.export_arpa(model, output, progress=progress)
+        written = arpa.export_arpa(
+            model, output, approximate=approximate, dev=dev, encoding=encoding, progress=progress
+        )
     if str(output) != "-":
-        print(table({"wrote": output, "size": f"{output.stat().st_size:,} bytes"}))
+        print(table({"wrote": output, "size": f"{output.stat().st_size:,} bytes", **_export_rows(written)}))
+    elif approximate or dev is not None:  # standard output holds the file
+        print(table(_export_rows(written)), file=sys.stderr)
+
+
+def _export_rows(written: "ArpaExport") -> dict[str, object]:
+    rows: dict[str, object] = {
+        "n-grams": " / ".join(f"{count:,}" for count in written.ngram_counts),
+        "scores": "exact" if written.exact else "approximate",
+    }
+    if written.left_out:
+        rows["left out"] = "; ".join(written.left_out)
+    before, after = written.model_perplexity, written.arpa_perplexity
+    if before is not None and after is not None:
+        rows["perplexity"] = f"{before:,.2f} in the model, {after:,.2f} in the ARPA file"
+        rows["cost"] = f"{after / before - 1:+z.2%}"
+    elif not written.exact:
+        rows["cost"] = "not measured; give a text with --dev"
+    return rows

@@ -83,6 +83,17 @@ def context_model(split_corpus, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def mixture(split_corpus, tmp_path_factory):
+    """Two models that differ in order, kind and vocabulary."""
+    folder, lines = tmp_path_factory.mktemp("mixture"), split_corpus[0]
+    models = [
+        nucore.train(sentences=part, output=folder / kind, kind=kind, order=order, estimator="kneser-ney")
+        for part, kind, order in [(lines[:500], "state", 2), (lines[500:1200], "nonuniform", 3)]
+    ]
+    return nucore.mix(models, folder / "mixture", weights=[0.3, 0.7])
+
+
+@pytest.fixture(scope="session")
 def entries_of():
     """Parse ARPA text to {n-gram: (log10 probability, back-off weight)}, plainly."""
 

@@ -108,20 +108,28 @@ def test_build_binary_takes_it(context_model, split_corpus, output, assert_equal
     assert_equals_kenlm(context_model, binary, split_corpus[1])
 
 
-def test_pocketsphinx_gives_the_same_scores(context_model, split_corpus, output):
+@pytest.fixture(params=["exact", "nonuniform", "mixture"])
+def exported(request, context_model, model, mixture, output):
+    """Write `output`, and return a model that has the file's scores."""
+    if request.param == "exact":
+        export_arpa(context_model, output)
+        return context_model
+    export_arpa(model if request.param == "nonuniform" else mixture, output, approximate=True)
+    return nucore.import_arpa(output, output.with_suffix(".lmdb"))
+
+
+def test_pocketsphinx_gives_the_same_scores(exported, split_corpus, output):
     pocketsphinx = pytest.importorskip("pocketsphinx")
-    export_arpa(context_model, output)
     peer = pocketsphinx.NGramModel.readfile(str(output))
     for text in split_corpus[1][200:300]:
         words = ["<s>", *text.split(), "</s>"]
         theirs = [peer.prob(words[:end][::-1][:3]) * math.log(1.0001) for end in range(2, len(words) + 1)]
         # It quantizes its values to 16 bits.
-        assert [token.logprob for token in context_model.tokens(text)] == pytest.approx(theirs, abs=0.01)
+        assert [token.logprob for token in exported.tokens(text)] == pytest.approx(theirs, abs=0.01)
 
 
-def test_kaldi_makes_a_grammar_with_the_same_scores(context_model, split_corpus, output):
+def test_kaldi_makes_a_grammar_with_the_same_scores(exported, split_corpus, output):
     pytest.importorskip("kaldilm")
-    export_arpa(context_model, output)
     table = output.with_name("words.txt")
     command = [sys.executable, "-m", "kaldilm", "--disambig-symbol=#0", f"--write-symbol-table={table}"]
     run = subprocess.run([*command, output], check=True, capture_output=True, text=True)
@@ -138,20 +146,19 @@ def test_kaldi_makes_a_grammar_with_the_same_scores(context_model, split_corpus,
                 label = word if (state, word) in arcs else "#0"
                 state, weight = arcs[state, label]
                 cost += weight
-        assert -cost == pytest.approx(context_model.score(text), abs=1e-3)
+        assert -cost == pytest.approx(exported.score(text), abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["nonuniform", "state"])
 def test_other_kinds_are_explained(tmp_path, output, kind):
     model = nucore.train(sentences=["a b"], output=tmp_path / "model", kind=kind, estimator="kneser-ney")
-    with pytest.raises(nucore.InputError, match=f"ARPA cannot hold the {kind} kind.*--kind context"):
+    with pytest.raises(nucore.InputError, match=f"ARPA cannot hold the {kind} kind.*--approximate.*--kind"):
         export_arpa(model, output)
     assert not output.exists()
 
 
-def test_a_mixture_is_explained(context_model, tmp_path, output):
-    mixture = nucore.mix([context_model.path, context_model.path], tmp_path / "mixture", weights=[0.5, 0.5])
-    with pytest.raises(nucore.InputError, match=r"cannot hold a mixture.*--kind context"):
+def test_a_mixture_is_explained(mixture, output):
+    with pytest.raises(nucore.InputError, match=r"cannot hold a mixture.*--approximate.*--kind context"):
         export_arpa(mixture, output)
 
 
