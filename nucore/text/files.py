@@ -56,15 +56,16 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
         yield from block[:-1].split("\n")
 
 
-def read_blocks(path: FilePath, encoding: str | None = None) -> Iterator[str]:
+def read_blocks(path: FilePath, encoding: str | None = None, *, any_bytes: bool = False) -> Iterator[str]:
     """Yield the text of a file in blocks of whole lines, each line ending in a line feed.
 
     A block is yielded as soon as its lines have arrived, so a pipe is answered line by line.
+    With `any_bytes`, NUL is no error, and bytes that cannot be decoded become lone surrogates.
     """
     name = display_name(path)
     try:
         with _open(path) as stream:
-            yield from _decode(stream, name, encoding)
+            yield from _decode(stream, name, encoding, any_bytes)
     except (EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{name} is cut short or damaged ({error}); fetch or compress it again") from None
     except OSError as error:
@@ -121,9 +122,10 @@ def _choose_decoder(head: bytes, name: str, encoding: str | None) -> tuple[str, 
     return codec, codecs.getincrementaldecoder(codec)()
 
 
-def _decode(stream: Any, name: str, encoding: str | None) -> Iterator[str]:
+def _decode(stream: Any, name: str, encoding: str | None, any_bytes: bool) -> Iterator[str]:
     data = _read_head(stream)
     codec, decoder = _choose_decoder(data, name, encoding)
+    decoder.errors = "surrogateescape" if any_bytes else "strict"
     line = 1
     unfinished: list[str] = []
     after_return = False
@@ -136,7 +138,7 @@ def _decode(stream: Any, name: str, encoding: str | None) -> Iterator[str]:
             # A CR LF pair may straddle two chunks.
             text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
         text = _unify_line_ends(text)
-        if (nul := text.find("\0")) >= 0:
+        if not any_bytes and (nul := text.find("\0")) >= 0:
             line += text.count("\n", 0, nul)
             raise InputError(
                 f"{name}, line {line}: a NUL byte, so this is a binary file and not text; "
