@@ -1,6 +1,7 @@
 """The command's entry point: the list of commands, and how a failure is told."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -54,6 +55,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # the locale never matters
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    kernels = logging.getLogger("nucore.kernels")  # it says when kernels are being compiled
+    kernels.addHandler(logging.StreamHandler())
+    kernels.setLevel(logging.INFO)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     try:

@@ -78,11 +78,16 @@ def address_of(typing: Any, base: Any, index: Any) -> Any:
 
 @_intrinsic
 def stack(typing: Any, count: Any, dtype: Any) -> Any:
-    """Reserve a constant number of uninitialised elements until the calling function returns."""
+    """Reserve a constant number of uninitialised elements until the calling function returns.
+
+    That function is then never inlined, so that no compiler setting can make two reservations share memory.
+    """
     if not isinstance(count, types.IntegerLiteral):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
         with builder.goto_entry_block():
             space = builder.alloca(context.get_data_type(dtype.instance_type), count.literal_value)
         space.align = 64

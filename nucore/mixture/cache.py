@@ -14,6 +14,7 @@ import numpy as np
 from nucore.kernels.arrays import Array, Doubles, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import pointer, scramble, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.mixture.section import Cache
 from nucore.text.lexicon import Encoded
 from nucore.text.split import BOS, EOS, NOTHING, UNK, marker_of
@@ -72,6 +73,7 @@ def unknown_key(data: Pointer, start: int, length: int) -> int:
     return _SPELT | key
 
 
+@proved_by("mixed tokens")
 @lean_kernel
 def _spell_unknown(data: bytes, spans: Ints, keys: Longs) -> None:
     for t in range(len(keys)):
@@ -124,6 +126,7 @@ def adapt_texts(counts: Counts, ids: Ints, keys: Longs, probabilities: Doubles) 
             token += 1
 
 
+@proved_by("mixed next")
 @lean_kernel
 def adapt_distribution(counts: Counts, previous: int, probabilities: Doubles) -> None:
     """Adapt the probability of each id."""
@@ -141,7 +144,7 @@ def _add(slots: Array, key: int, rate: float, clock: int) -> int:
     return taken
 
 
-@lean_kernel
+@inline
 def _add_word(caches: Array, slots: Array, clock: int, previous: int, word: int, key: int) -> int:
     taken = 0
     for index in range(len(caches)):
@@ -170,6 +173,7 @@ def _with_room(caches: Array, slots: Array, clock: int) -> tuple[Array, int]:
     return roomy, used
 
 
+@proved_by("mixed tokens")
 @kernel
 def _read_on(
     counts: Counts, term_length: int, ids: Ints, keys: Longs, offsets: Longs, probabilities: Doubles

@@ -11,7 +11,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Pointer
 from nucore.kernels.intrinsics import advance, pointer, widen
-from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.mixture.cache import Counts, adapt, unknown_key
 from nucore.mixture.section import Member
 from nucore.scoring.evaluate import conditionals
@@ -77,6 +78,7 @@ def _knows(row: Array, word: int) -> bool:
     return knows
 
 
+@proved_by("mixed tokens")
 @kernel
 def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: Bytes) -> None:
     own_ids, values, own_lengths = np.empty_like(ids), np.empty_like(probabilities), np.empty_like(lengths)
@@ -94,7 +96,7 @@ def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: B
                 token += 1
 
 
-@lean_kernel
+@inner_kernel
 def _step_members(rows: Array, state: Pointer, word: int) -> tuple[float, int]:
     probability, length = 0.0, 0
     for row in rows:
@@ -141,6 +143,7 @@ def _draw_share(row: Array, id_count: int, own_id: int, left: float) -> int:
     return drawn
 
 
+@proved_by("mixed samples")
 @kernel
 def sample_words(
     rows: Array, id_count: int, buffer: bytearray, spare: bytearray, rng: np.random.Generator, words: Ints

@@ -1,9 +1,7 @@
 """The `Scorer` of a mixture."""
 
-import functools
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xxhash
@@ -11,7 +9,7 @@ import xxhash
 from nucore.checks import list_of_texts
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.jit import entry_point
+from nucore.kernels.proving import Proved
 from nucore.mixture import cache
 from nucore.mixture.cache import Counts
 from nucore.mixture.members import DIGEST, PREVIOUS, TINY, Members, sample_words, step_token
@@ -24,6 +22,8 @@ from nucore.text.split import EOS, UNK
 
 _NO_COUNTS = cache.empty_counts([])
 _NO_DIGEST = bytes(DIGEST.stop - DIGEST.start)
+_step_token = Proved(step_token, "mixed steps")
+_adapt_texts = Proved(cache.adapt_texts, "mixed tokens")
 
 
 class _StateWithHistory(bytes):
@@ -42,10 +42,6 @@ class MixtureScorer:
         self._scorers = [NgramScorer(ngrams, lexicon, stamp) for ngrams in self._members.ngrams]
         self._parts = list(zip(mixture.members, self._scorers, self._members.spans, strict=True))
 
-    @functools.cached_property
-    def _step_token(self) -> Callable[..., Any]:
-        return entry_point(step_token, self._members.rows, 0, _NO_COUNTS, bytearray(), b"")
-
     def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
         offsets = np.empty(2, np.int64)
         ids, spans, _ = encode_lines(self._lexicon.handle, data, bool(bos), bool(eos), offsets)
@@ -59,7 +55,7 @@ class MixtureScorer:
     def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
         probabilities, lengths = self._members.probabilities(encoded.ids, len(encoded.offsets) - 1)
         if (counts := self._count(history)) is not _NO_COUNTS:
-            cache.adapt_texts(counts, encoded.ids, cache.word_keys(encoded), probabilities)
+            _adapt_texts(counts, encoded.ids, cache.word_keys(encoded), probabilities)
         return _log(probabilities), lengths
 
     def document(self, batches: Iterable[Encoded]) -> Iterator[tuple[Encoded, Doubles, Bytes]]:
@@ -87,7 +83,7 @@ class MixtureScorer:
 
     def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
         counts, buffer = self._counts_of(state), bytearray(state)
-        found = self._step_token(self._members.rows, self._lexicon.handle, counts, buffer, token)
+        found = _step_token.unchecked(self._members.rows, self._lexicon.handle, counts, buffer, token)
         return found[0], found[1], found[2], _freeze(buffer, counts)
 
     def recent(self, state: bytes) -> bytes:

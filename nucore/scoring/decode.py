@@ -8,6 +8,7 @@ import numpy as np
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.scoring.lookup import WINDOW, Rows, look_up, row_at
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
 from nucore.scoring.recursion import (
@@ -64,18 +65,10 @@ def decode(ngrams: Ngrams, encoded: Encoded) -> SegmentArrays:
         np.empty(tokens),
         np.empty(tokens),
     )
-    room = max(_longest(offsets), WINDOW) + 1
+    room = int((offsets[1:] - offsets[:-1]).max(initial=WINDOW)) + 1
     scratch = np.empty(room * (3 * ngrams.order + 3))
-    count = _decode(ngrams.handle, ids, offsets, scratch, room, *found)
+    count = _decode.unchecked(ngrams.handle, ids, offsets, scratch, room, found)
     return SegmentArrays._make([*found[:3], *(column[:count] for column in found[3:])])
-
-
-@lean_kernel
-def _longest(offsets: Longs) -> int:
-    longest = 0
-    for text in range(len(offsets) - 1):
-        longest = max(longest, offsets[text + 1] - offsets[text])
-    return longest
 
 
 @inline
@@ -196,9 +189,10 @@ def _move_down(found: SegmentArrays, first: int, stop: int, to: int) -> float:
     return total
 
 
+@proved_by("segments")
 @lean_kernel
-def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int, *columns: Pointer) -> int:
-    view, found = view_at(handle), SegmentArrays(*columns)
+def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int, found: SegmentArrays) -> int:
+    view = view_at(handle)
     order = view.order
     scales = pointer(scratch, np.float64)
     reach = advance(scales, room)

@@ -7,7 +7,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
-from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.scoring.lookup import WINDOW, Rows, length_at, look_up, row_at
 from nucore.scoring.ngrams import BACKOFF, NONUNIFORM, STATE, View, view_at, with_constants
 from nucore.scoring.recursion import (
@@ -48,8 +49,9 @@ def _next_window(handle: int, order: int, ids: Pointer, first: int, count: int, 
 
 
 @inline
-def _recurse(handle: int, view: View, ids: Pointer, id_count: int, rows: Rows, output: _Output) -> None:
-    belief = stack(BELIEF_SIZE, np.float64)
+def _recurse(
+    handle: int, view: View, ids: Pointer, id_count: int, rows: Rows, output: _Output, belief: Pointer
+) -> None:
     start_belief(view.order, belief)
     # The sentence so far has the probability exp(logprob) * total.
     written, logprob, total = 0, 0.0, np.float64(1)
@@ -81,7 +83,7 @@ def _recurse(handle: int, view: View, ids: Pointer, id_count: int, rows: Rows, o
         output.values[written] = logprob + math.log(total)
 
 
-@lean_kernel
+@inner_kernel
 def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None:
     view = view_at(handle)
     rows = Rows(
@@ -89,15 +91,16 @@ def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None
     )
     # The usual orders get copies of the recursion that keep the belief in registers. The context kind is the
     # nonuniform one with no persistence.
+    fixed = stack(BELIEF_SIZE, np.float64)
     usual = view.kind != STATE and view.kind != BACKOFF
     if usual and view.order == 5:
-        _recurse(handle, with_constants(view, 5, NONUNIFORM), ids, id_count, rows, output)
+        _recurse(handle, with_constants(view, 5, NONUNIFORM), ids, id_count, rows, output, fixed)
     elif usual and view.order == 4:
-        _recurse(handle, with_constants(view, 4, NONUNIFORM), ids, id_count, rows, output)
+        _recurse(handle, with_constants(view, 4, NONUNIFORM), ids, id_count, rows, output, fixed)
     elif usual and view.order == 3:
-        _recurse(handle, with_constants(view, 3, NONUNIFORM), ids, id_count, rows, output)
+        _recurse(handle, with_constants(view, 3, NONUNIFORM), ids, id_count, rows, output, fixed)
     else:
-        _recurse(handle, view, ids, id_count, rows, output)
+        _recurse(handle, view, ids, id_count, rows, output, stack(BELIEF_SIZE, np.float64))
 
 
 @inline
@@ -105,12 +108,14 @@ def _per_sentence(logprobs: Pointer) -> _Output:
     return _Output(False, logprobs, pointer(0, np.uint8))
 
 
+@proved_by("scores")
 @lean_kernel
 def evaluate(handle: int, ids: Ints, logprobs: Doubles) -> None:
     """Write the log probability of each encoded sentence."""
     _evaluate(handle, pointer(ids, np.int32), len(ids), _per_sentence(pointer(logprobs, np.float64)))
 
 
+@proved_by("line")
 @kernel
 def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) -> float:
     """Encode and score one packed line, in a single call from Python."""
@@ -141,6 +146,7 @@ def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) 
     return view_at(handle).kind == BACKOFF
 
 
+@proved_by("totals")
 @lean_kernel
 def count_tokens(ids: Ints, offsets: Longs, token_counts: Longs, oov_counts: Longs) -> None:
     """Count each sentence's predicted tokens, and the unknown ones among them."""
@@ -153,6 +159,7 @@ def count_tokens(ids: Ints, offsets: Longs, token_counts: Longs, oov_counts: Lon
         oov_counts[sentence] = unknown
 
 
+@proved_by("tokens")
 @lean_kernel
 def list_predicted(ids: Ints, offsets: Longs, token_offsets: Longs, indices: Ints) -> None:
     """Leave out each sentence's opening id, and number the rest as the public vocabulary does."""

@@ -11,6 +11,7 @@ import numpy as np
 from nucore.kernels.arrays import Doubles, Ints, Pointer
 from nucore.kernels.intrinsics import pointer, stack, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.scoring.lookup import look_up_word, prefetch_bigram
 from nucore.scoring.ngrams import BACKOFF, STATE, View, view_at
 from nucore.scoring.recursion import (
@@ -48,6 +49,7 @@ def _probability(
     return total
 
 
+@proved_by("next")
 @lean_kernel
 def distribution(handle: int, buffer: bytes, probabilities: Doubles) -> None:
     """Write the probability of each id after a state. Those below FIRST_PREDICTED are left alone."""

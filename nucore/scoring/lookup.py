@@ -19,7 +19,7 @@ from nucore.kernels.intrinsics import (
     stack,
     widen,
 )
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel
 from nucore.scoring.ngrams import INDEX_IN_SHARD, WORD_CELLS, View, table_of, view_at
 from nucore.store.buckets import (
     CELLS,
@@ -81,10 +81,11 @@ def _unigram_pair(view: View, word: int) -> int:
 
 
 @inline
-def _share_rows(order: int, search: _Search, count: int, used: int, new_tokens: Pointer) -> int:
+def _share_rows(
+    order: int, search: _Search, count: int, used: int, new_tokens: Pointer, latest: Pointer
+) -> int:
     """Give each token a place, and list those that need a new row. Most of an N-best list repeats itself."""
     ids, places = search.ids, search.rows.places
-    latest = stack(_RECENT_SLOTS, np.int16)
     for slot in range(_RECENT_SLOTS):
         latest[slot] = 0
     new_count, whole = 0, (1 << order) - 1
@@ -147,7 +148,7 @@ def _extend(
             _aim(probe, table.cells, bucket, tag, probe[_TOKEN])
 
 
-@lean_kernel
+@inner_kernel
 def look_up(handle: int, ids: Pointer, first: int, count: int, rows: Rows, used: int) -> int:
     """Fill `rows.places` for `count` ids from `ids[first]`, at most WINDOW; return the new number of rows.
 
@@ -164,7 +165,7 @@ def look_up(handle: int, ids: Pointer, first: int, count: int, rows: Rows, used:
         window[t] = NOTHING
     search = _Search(window, stack(WINDOW, np.int32), rows)
     tokens, probes = stack(WINDOW, np.int32), stack(_PROBE_CELLS, np.int64)
-    row_count = _share_rows(order, search, count, used, tokens)
+    row_count = _share_rows(order, search, count, used, tokens, stack(_RECENT_SLOTS, np.int16))
 
     pairs = advance(pointer(rows.cells, np.int64), order * used)
     for pair in range(order * row_count):

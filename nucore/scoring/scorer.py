@@ -1,14 +1,13 @@
 """Everything that can be asked of one set of n-gram tables, in terms of token ids."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.jit import entry_point
+from nucore.kernels.proving import Proved
 from nucore.scoring import evaluate, generate, states
 from nucore.scoring.decode import SegmentArrays, decode
 from nucore.scoring.ngrams import Ngrams
@@ -18,6 +17,8 @@ from nucore.text.split import NOTHING
 
 #: Earlier sentences, or expected names and terms. Only a model with a cache reads it.
 History = Sequence[Text] | None
+
+_conditionals, _sample = Proved(evaluate.conditionals, "tokens"), Proved(generate.sample, "samples")
 
 
 class Scorer(Protocol):
@@ -64,26 +65,18 @@ class NgramScorer:
         self._state_size = states.state_size(ngrams.order)
         self._recent = states.recent_bytes(ngrams.order)
 
-    @functools.cached_property
-    def _evaluate_line(self) -> Callable[..., float]:
-        return entry_point(evaluate.evaluate_line, 0, 0, b"", True, True)
-
-    @functools.cached_property
-    def _step_from(self) -> Callable[..., Any]:
-        return entry_point(states.step_from, 0, 0, 0, b"", b"", b"")
-
     def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
-        return self._evaluate_line(self._handle, self._words, data, bos, eos)
+        return evaluate.evaluate_line.unchecked(self._handle, self._words, data, bos, eos)
 
     def logprobs(self, encoded: Encoded, history: History) -> Doubles:
         logprobs = np.empty(len(encoded.offsets) - 1)
-        evaluate.evaluate(self._handle, encoded.ids, logprobs)
+        evaluate.evaluate.unchecked(self._handle, encoded.ids, logprobs)
         return logprobs
 
     def conditionals(self, encoded: Encoded, history: History) -> tuple[Doubles, Bytes]:
         count = len(encoded.ids) - len(encoded.offsets) + 1
         logprobs, lengths = np.empty(count), np.empty(count, np.uint8)
-        if not evaluate.conditionals(self._handle, encoded.ids, logprobs, lengths):
+        if not _conditionals.unchecked(self._handle, encoded.ids, logprobs, lengths):
             np.log(logprobs, out=logprobs)  # numpy's is vectorised, and a kernel's is not
         return logprobs, lengths
 
@@ -103,7 +96,7 @@ class NgramScorer:
     def step(self, state: bytes, token: bytes) -> tuple[float, int, int, Any]:
         if isinstance(state, bytes):
             following = bytes(self._state_size)
-            logprob, length, word = self._step_from(
+            logprob, length, word = states.step_from.unchecked(
                 self._handle, self._words, self._stamp_number, state, token, following
             )
             if word != NOTHING:
@@ -120,7 +113,7 @@ class NgramScorer:
 
     def sample(self, state: bytes, rng: np.random.Generator, max_tokens: int) -> Ints:
         words = np.empty(max_tokens, np.int32)
-        return words[: generate.sample(self._handle, bytearray(state), rng, words)]
+        return words[: _sample.unchecked(self._handle, bytearray(state), rng, words)]
 
 
 def foreign_state() -> InputError:

@@ -12,7 +12,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Ints, Pointer
 from nucore.kernels.intrinsics import advance, load_long, pointer, stack, widen
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.scoring.lookup import ESCAPE, MASS, look_up_word
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
 from nucore.scoring.recursion import ROW_SIZE, advance_belief, backoff_logprob, scale_belief, start_belief
@@ -64,7 +65,7 @@ def _start(view: View, state: Fields, marker: int) -> None:
         state.recent[0] = marker
 
 
-@lean_kernel
+@inner_kernel
 def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
     """Advance a state in place; return the word's log probability and n-gram length."""
     view = view_at(handle)
@@ -86,7 +87,7 @@ def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
     return logprob, length
 
 
-@lean_kernel
+@inline
 def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tuple[float, int, int]:
     """As `step_word`, for a padded token; its id is returned last."""
     word = find_word(lexicon, pointer(token, np.uint8), len(token) - 8)
@@ -94,6 +95,7 @@ def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tupl
     return logprob, length, word
 
 
+@proved_by("steps")
 @lean_kernel
 def step_from(
     handle: int, lexicon: int, stamp: int, state: bytes, token: bytes, following: bytes
@@ -107,6 +109,7 @@ def step_from(
     return step_token(handle, lexicon, target, token)
 
 
+@proved_by("steps")
 @lean_kernel
 def run(handle: int, buffer: bytearray, ids: Ints) -> None:
     """Write the state after one encoded sentence."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import advance, pointer, prefetch, widen
-from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel
+from nucore.kernels.proving import Proved, proved_by
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
 from nucore.text.spelling import Spellings, find_slot, home_slot, index_words, word_in
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line
@@ -18,6 +19,7 @@ MAX_IDS = 1 << 24
 
 _PADDING_BYTES = len(PADDING)
 _SEPARATOR = bytes([TOKEN_START])
+_index_words = Proved(index_words, "words")
 
 
 class Encoded(NamedTuple):
@@ -47,7 +49,7 @@ class Lexicon:
         self._offsets = np.concatenate([[0], np.flatnonzero(letters == TOKEN_START) + 1])
         self.id_count = len(self._offsets) - 1
         self._slots = np.zeros((2 * self.id_count, 2), np.int64)
-        index_words(self._slots, self._padded, self._offsets, self.id_count)
+        _index_words(self._slots, self._padded, self._offsets, self.id_count)
         self._fields = np.array(
             [
                 self._slots.ctypes.data,
@@ -79,11 +81,11 @@ class Lexicon:
         except TypeError:  # there are token lists among the texts
             pass
         else:
-            ids, spans, complete = encode_lines(self.handle, data, bos, eos, offsets)
+            ids, spans, complete = encode_lines.unchecked(self.handle, data, bos, eos, offsets)
             if complete:  # or else a text holds a line feed
                 return Encoded(ids, offsets, spans, data)
         data = self.rules.pack(texts)
-        ids, spans, _ = encode_lines(self.handle, data, bos, eos, offsets)
+        ids, spans, _ = encode_lines.unchecked(self.handle, data, bos, eos, offsets)
         return Encoded(ids, offsets, spans, data)
 
     def tokens(self, encoded: Encoded) -> list[str]:
@@ -126,7 +128,7 @@ def _identify(
         ids[token] = word if word > EOS else UNK  # inside a query, a marker is an unknown word
 
 
-@lean_kernel
+@inner_kernel
 def encode_line(
     handle: int,
     data: Pointer,
@@ -156,6 +158,7 @@ def encode_line(
     return 1 + count + eos, position
 
 
+@proved_by("words")
 @kernel
 def encode_lines(handle: int, data: bytes, bos: bool, eos: bool, offsets: Longs) -> tuple[Ints, Ints, bool]:
     """Fill `offsets`; return ids, spans, and whether `data` had just that many lines."""

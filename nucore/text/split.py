@@ -8,7 +8,7 @@ from nucore.kernels.intrinsics import (
     trailing_zeros,
     without_lowest_bit,
 )
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel
 from nucore.text.rules import LIST_END, TOKEN_START
 
 # Every encoded sentence opens with BOS, or with NOTHING where it is scored without `<s>`.
@@ -116,7 +116,7 @@ def _split_list(data: Pointer, position: int, starts: Pointer, ends: Pointer) ->
     return count, position + 1
 
 
-@lean_kernel
+@inner_kernel
 def split_line(
     data: Pointer,
     position: int,

@@ -10,7 +10,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Longs, Pointer
 from nucore.kernels.intrinsics import advance, pointer, widen
-from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.proving import proved_by
 from nucore.speech.lattice.stepper import END, SPACE, Stepper, Words, step
 
 #: A path is its `parent` followed by `link`. `string` and `ending` are the hashes of its words and of the
@@ -47,7 +48,7 @@ def _slot_of(table: Longs, key: int) -> int:
     return slot
 
 
-@lean_kernel
+@inner_kernel
 def _follow(
     model: Stepper, words: Words, states: Bytes, paths: Array, parent: int, word: int, state: Pointer
 ) -> float:
@@ -143,6 +144,7 @@ def _with_room(items: Array, size: int) -> Array:
     return roomy
 
 
+@proved_by("lattice")
 @kernel
 def search(model: Stepper, words: Words, graph: Graph, beam: int, top: int, steps: int) -> tuple[Array, int]:
     """Return all paths that were kept, and where those of the last node start, best first.
@@ -179,6 +181,7 @@ def search(model: Stepper, words: Words, graph: Graph, beam: int, top: int, step
     return paths[: firsts[nodes]], firsts[nodes - 1]
 
 
+@proved_by("lattice")
 @lean_kernel
 def trace(paths: Array, path: int, links: Longs) -> int:
     """Write a path's links at the end of `links`; return where they start."""

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Longs, Pointer
-from nucore.kernels.jit import lean_kernel
+from nucore.kernels.jit import inner_kernel
 from nucore.mixture.cache import Counts, empty_counts
 from nucore.mixture.members import PREVIOUS, Members
 from nucore.mixture.members import step_token as step_mixture
@@ -92,7 +92,7 @@ def encode_words(model: Model, spoken: Sequence[str], weights: Weights) -> Words
     return Words(np.searchsorted(tokens, offsets), starts, stops, letters, bonuses, weights.lm_weight)
 
 
-@lean_kernel
+@inner_kernel
 def step(model: Stepper, words: Words, state: Pointer, word: int) -> float:
     """Advance a state in place over a word's tokens; return what they add to a total."""
     gain = 0.0

@@ -1,0 +1,65 @@
+"""Writes what `nucore/proofs` lacks: `python -m tests.support.make_proofs`.
+
+Models and answers that are there stay as they are, so a faulty kernel cannot change them.
+"""
+
+import json
+import os
+import random
+import tempfile
+from pathlib import Path
+
+import nucore
+from nucore import proofs
+from tests.support import oracle
+
+#: The models whose tables are made up, so that enumerating their paths checks the answers.
+MADE_UP = {
+    "order-5": oracle.random_tables(1, 5, "nonuniform"),
+    "order-4": oracle.random_tables(2, 4, "context"),
+    "order-3": oracle.random_tables(3, 3, "nonuniform"),
+    "state": oracle.random_tables(4, 3, "state"),
+}
+_SENTENCES = list(map(" ".join, oracle.random_sentences(random.Random(5), "abc", 60)))
+
+
+def _train(path, **options):
+    return nucore.train(sentences=_SENTENCES, output=path, order=3, estimator="kneser-ney", **options)
+
+
+def _import(path):
+    arpa = Path(os.environ["NUMBA_CACHE_DIR"], "model.arpa")
+    nucore.export_arpa(_train(arpa.with_suffix(".lmdb"), kind="context"), arpa)
+    nucore.import_arpa(arpa, path)
+
+
+_WRITERS = {
+    **{
+        name: lambda path, tables=tables: oracle.write_tables(tables, path)
+        for name, tables in MADE_UP.items()
+    },
+    "compact-characters": lambda path: _train(path, unit="char", compact=True),
+    "backoff": _import,
+    "mixture": lambda path: _train(path, classes=[2], cache=True),
+}
+
+
+def main():
+    path = proofs.FOLDER / "answers.json"
+    answers = json.loads(path.read_text()) if path.exists() else {}
+    for name, write in _WRITERS.items():
+        if not (proofs.FOLDER / f"{name}.lmdb").exists():
+            write(proofs.FOLDER / f"{name}.lmdb")
+        for question in proofs.QUESTIONS:
+            known = answers.setdefault(question, {})
+            if question.startswith("mixed") == (name == "mixture") and name not in known:
+                known[name] = [round(value, 9) for value in proofs.ask(question, name)]
+    lines = (f"{json.dumps(question)}: {json.dumps(answers[question])}" for question in proofs.QUESTIONS)
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    proofs.find_fault = lambda question: None  # a new question has no answers yet
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder  # so kernels that passed no proof are not kept
+        main()
