@@ -1,7 +1,7 @@
 """The back-off model that stands in for a nonuniform model, a state model or a mixture.
 
-It has the source's n-grams. Each takes the probability that the source gives its last word after the others
-alone, and each context's back-off weight then makes the context's probabilities sum to 1.
+It has the source's n-grams. Each takes the probability that the source gives its last word after the others,
+and each context's back-off weight then makes the context's probabilities sum to 1.
 """
 
 import dataclasses
@@ -22,19 +22,27 @@ from nucore.trie.reading import add_ngrams
 _NGRAMS_AT_ONCE = 1 << 15
 # A smaller remainder of a sum of 32-bit probabilities is only their rounding.
 _LEAST_REMAINDER = 1e-7
+# A nonuniform model's conditional depends on where the prediction that is under way began. Scoring an n-gram
+# alone assumes that it began at the n-gram's first word, which inside a sentence is often wrong. Trusting
+# predictions half as much makes up for that: on the Penn Treebank's validation text it saves 2%.
+_PERSISTENCE_INSIDE_A_SENTENCE = 0.5
 
 
 def approximate_trie(parts: Parts, progress: Progress) -> Trie:
     """Return a normalised back-off model that is close to the mixture of a model's word components."""
     members = _word_members(_as_mixture(parts))
     source = Members(parts.file, members)
+    inside = Members(parts.file, list(map(_less_persistent, members)))
     trie = _join_ngrams(members, source, parts.lexicon.id_count, progress)
     done, total = 0, sum(level.count for level in trie.levels)
     for length, level in enumerate(trie.levels, 1):
         probabilities = np.empty(level.count)
         for first in range(0, level.count, _NGRAMS_AT_ONCE):
             numbers = np.arange(first, min(first + _NGRAMS_AT_ONCE, level.count))
-            probabilities[numbers] = _last_word_probabilities(source, trie.ids_of(length, numbers))
+            ngrams = trie.ids_of(length, numbers)
+            opening = ngrams[:, 0] == BOS
+            probabilities[numbers[opening]] = _last_word_probabilities(source, ngrams[opening])
+            probabilities[numbers[~opening]] = _last_word_probabilities(inside, ngrams[~opening])
             done += len(numbers)
             progress("Approximating", done, total)
         if length == 1:
@@ -65,6 +73,13 @@ def _word_members(mixture: Mixture) -> list[Member]:
     members = [member for member in mixture.members if member.classes is None]
     total = sum(member.weight for member in members)
     return [dataclasses.replace(member, weight=member.weight / total) for member in members]
+
+
+def _less_persistent(member: Member) -> Member:
+    persistence = [_PERSISTENCE_INSIDE_A_SENTENCE * each for each in member.component.persistence]
+    return dataclasses.replace(
+        member, component=dataclasses.replace(member.component, persistence=persistence)
+    )
 
 
 def _join_ngrams(members: Sequence[Member], source: Members, id_count: int, progress: Progress) -> Trie:

@@ -36,10 +36,16 @@ def assert_normalized(entries, contexts=40):
         assert sum(10 ** backed_off(entries, context + word) for word in words) == pytest.approx(1, abs=1e-5)
 
 
-def assert_takes_conditionals(entries, model):
-    for ngram in random.Random(0).sample(sorted(entries.keys() - {("<s>",)}), 300):
+def assert_takes_conditionals(entries, model, ngrams):
+    assert ngrams
+    for ngram in random.Random(0).sample(ngrams, min(300, len(ngrams))):
         expected = model.tokens(list(ngram), bos=False, eos=False)[-1].logprob / math.log(10)
         assert entries[ngram][0] == pytest.approx(expected, abs=2e-4), ngram
+
+
+def opening_or_short(entries):
+    """The n-grams whose conditionals depend on nothing before them."""
+    return [ngram for ngram in entries if (ngram[0] == "<s>") == (len(ngram) > 1)]
 
 
 @pytest.mark.parametrize(
@@ -55,7 +61,11 @@ def test_ngrams_take_their_conditionals_and_contexts_sum_to_one(
     entries = entries_of(output.read_text())
     assert (written.exact, written.left_out, sum(written.ngram_counts)) == (False, [], len(entries))
     assert written.ngram_counts[: model.order] == model.info.ngram_counts
-    assert_takes_conditionals(entries, model)
+    assert_takes_conditionals(entries, model, opening_or_short(entries))
+    if model.info.kind == "nonuniform":
+        options = KNESER_NEY | options | {"persistence": 0.5}
+        model = nucore.train(sentences=split_corpus[0][:400], output=tmp_path / "half", **options)
+    assert_takes_conditionals(entries, model, [ngram for ngram in entries if ngram[0] != "<s>"])
     assert_normalized(entries)
 
 
@@ -66,7 +76,7 @@ def test_a_mixture_has_the_ngrams_of_all_its_models(mixture, output, entries_of)
         nucore.export_arpa(mixture.path.with_name(name), output, approximate=True)
         members |= entries_of(output.read_text()).keys()
     assert entries.keys() == members
-    assert_takes_conditionals(entries, mixture)
+    assert_takes_conditionals(entries, mixture, opening_or_short(entries))
     assert_normalized(entries)
 
 
