@@ -11,7 +11,7 @@ from nucore.speech.formats.transcript import Role, Transcript
 from nucore.speech.lattice.graph import Lattice, Link
 
 # One integer holds an alignment's errors, then its substitutions, then its reference words, so that the least
-# breaks ties as sclite does: it prefers an insertion or a deletion to a substitution.
+# breaks ties as sclite mostly does: it prefers an insertion or a deletion to a substitution.
 _WORD = 1
 _SUBSTITUTION = 1 << 20
 _ERROR = 1 << 40
@@ -54,7 +54,8 @@ class Readings:
 
     def align(self, words: Sequence[str]) -> tuple[int, int]:
         """Return the errors against the nearest reading, and its length, optional words included."""
-        heard = np.array(words, str)
+        numbers = {word: number for number, word in enumerate(words)}
+        heard = np.array([numbers[word] for word in words], np.int32)
         insertions = _ERROR * np.arange(len(heard) + 1)
         last_use = {arc.source: arc for arc in self._arcs}
         # For each state, the cost of reaching it with each number of the hypothesis's words.
@@ -64,7 +65,9 @@ class Readings:
             if arc.word:
                 reached = row + arc.skipping * _ERROR
                 np.minimum(
-                    reached[1:], row[:-1] + (heard != arc.word) * (_ERROR + _SUBSTITUTION), out=reached[1:]
+                    reached[1:],
+                    row[:-1] + (heard != numbers.get(arc.word, -1)) * (_ERROR + _SUBSTITUTION),
+                    out=reached[1:],
                 )
                 reached = np.minimum.accumulate(reached - insertions) + insertions + _WORD
             rows[arc.target] = np.minimum(rows.get(arc.target, reached), reached)

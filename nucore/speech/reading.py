@@ -10,7 +10,7 @@ from nucore.speech.formats import catalog, espnet, kaldi
 from nucore.speech.formats.confidences import SCORE_KINDS, with_log_scores
 from nucore.speech.formats.detect import detect_format, likeliest_format
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading, Table
+from nucore.speech.formats.fields import FileLists, Placed, Table
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.formats.kaldi_lattice import read_kaldi_lattices
 from nucore.speech.formats.lattice_files import file_id, read_slf_file, shared_ids
@@ -116,9 +116,13 @@ class RecognizerOutput:
         found = self._slf_lattices(references) if self.format == "slf" else self._kaldi_lattices()
         for lattice, place in found:
             _claim_id(places, lattice.id, place, "lattice")
+            if references:
+                references.noises.meet_lattice(lattice)
             yield lattice, place
         if not places:
             raise InputError(f"{display_name(self.path)} has no lattices")
+        if references:
+            references.noises.after_lattices()
 
     def kaldi_texts(self) -> Table:
         """Read the `utt-N text` lines of a Kaldi text file, or of the one in an archive folder."""
@@ -144,11 +148,11 @@ class RecognizerOutput:
             document, self._opened = self._opened, None
             yield document or Document(self.path, self.encoding)
 
-    def _readings(self, references: References | None) -> Iterator[Reading]:
+    def _readings(self, references: References | None) -> Iterator[FileLists]:
         if self.format == "kaldi":
-            yield Reading(kaldi.join_costs(self.kaldi_texts(), self.path, self.encoding, self.kaldi))
+            yield FileLists(kaldi.join_costs(self.kaldi_texts(), self.path, self.encoding, self.kaldi))
         elif self.format == "espnet":
-            yield Reading(espnet.read_espnet(self.path, self.encoding))
+            yield FileLists(espnet.read_espnet(self.path, self.encoding))
         else:
             for document in self._documents():
                 if self.format == "nemo":
@@ -159,7 +163,7 @@ class RecognizerOutput:
                     reading = catalog.read_lists(document, self.format, references or ())
                 yield reading._replace(lists=self._named(reading, document, references))
 
-    def _named(self, reading: Reading, document: Document, references: References | None) -> list[Placed]:
+    def _named(self, reading: FileLists, document: Document, references: References | None) -> list[Placed]:
         """Give ids to a file's lists where it has none of its own."""
         lists = reading.lists
         if self._folder:

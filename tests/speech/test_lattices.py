@@ -196,7 +196,10 @@ def test_the_text_that_comes_out_is_bounded(pets, monkeypatch):
 
 def kaldi_lattices(write, text):
     options = KaldiOptions(acoustic_scale=0.5, words=write("words.txt", "<eps> 0\ncat 1\ndog 2\n!SIL 3\n"))
-    return [lattice for lattice, _ in RecognizerOutput(write("lat", text), "kaldi-lattice", kaldi=options).lattices()]
+    return [
+        lattice
+        for lattice, _ in RecognizerOutput(write("lat", text), "kaldi-lattice", kaldi=options).lattices()
+    ]
 
 
 def test_kaldi_lattices_compact_plain_and_empty(pets, write):
@@ -232,7 +235,9 @@ def test_bad_kaldi_lattices_are_refused(write, text, message):
 def test_one_real_lattice_reads_the_same_in_both_formats(data_dir, model):
     folder = data_dir / "formats/lattice"
     options = KaldiOptions(acoustic_scale=1 / 12.3, words=folder / "theanolm-words.txt")
-    [(lattice, _)] = RecognizerOutput(folder / "theanolm-kaldi-text.lat", "kaldi-lattice", kaldi=options).lattices()
+    [(lattice, _)] = RecognizerOutput(
+        folder / "theanolm-kaldi-text.lat", "kaldi-lattice", kaldi=options
+    ).lattices()
     text = (folder / "theanolm.slf").read_text().replace("wdpenalty=0.7", "")
     from_kaldi = [
         (each.text, each.score) for each in best_strings(model, lattice, AS_IT_IS, top=99).hypotheses

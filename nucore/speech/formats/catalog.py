@@ -7,7 +7,7 @@ from nucore.errors import InputError
 from nucore.speech.formats import cloud, espnet, kaldi, tables
 from nucore.speech.formats.detect import detect_format
 from nucore.speech.formats.document import ANY_ENDING, Document, files_in
-from nucore.speech.formats.fields import Reading
+from nucore.speech.formats.fields import FileLists
 from nucore.speech.formats.htk_labels import read_labels
 from nucore.speech.formats.json_lines import read_json_lines
 from nucore.speech.formats.lattice_files import LATTICE_ENDINGS
@@ -18,12 +18,12 @@ from nucore.speech.formats.srilm import read_srilm
 from nucore.speech.formats.vosk import read_vosk
 from nucore.speech.formats.whisper import whisper_segments
 
-_READERS: dict[str, Callable[[Document], Reading]] = {
+_READERS: dict[str, Callable[[Document], FileLists]] = {
     "tsv": lambda document: tables.read_table(document, "\t"),
     "csv": lambda document: tables.read_table(document, tables.csv_delimiter(document)),
     "jsonl": read_json_lines,
     "vosk": read_vosk,
-    "mlm-scoring": lambda document: Reading(read_mlm(document)[0]),
+    "mlm-scoring": lambda document: FileLists(read_mlm(document)[0]),
     "srilm": read_srilm,
     "moses": read_moses,
     "mlf": read_labels,
@@ -65,7 +65,7 @@ def format_named(name: str) -> str:
     return format
 
 
-def read_lists(document: Document, format: str, known_ids: Container[str]) -> Reading:
+def read_lists(document: Document, format: str, known_ids: Container[str]) -> FileLists:
     """Read a file of a format that needs no options. `known_ids` are those of the references."""
     if format in _RECORDINGS:
         return read_recordings(document, _RECORDINGS[format], known_ids)

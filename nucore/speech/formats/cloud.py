@@ -90,7 +90,7 @@ def azure_segments(record: Record) -> Iterator[Segment]:
     """Read Azure's batch or fast transcription, or the results of its SDK and its API for short audio."""
     _refuse_failure(record, "error")
     if "recognizedphrases" in record or "combinedrecognizedphrases" in record:
-        phrases = record.children("recognizedphrases")
+        phrases = record.children("recognizedphrases") or record.children("combinedrecognizedphrases")
         phrases.sort(key=lambda phrase: phrase.number("offsetinticks") or 0)
     elif "phrases" in record:
         phrases = record.children("phrases")

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, RankedLists, Reading, parse_index, parse_tensor, warn
+from nucore.speech.formats.fields import FileLists, Placed, RankedLists, parse_index, parse_tensor, warn
 from nucore.speech.formats.json_values import fold_name
 from nucore.speech.nbest import Hypothesis
 
@@ -17,15 +17,22 @@ def _names(spaced: str) -> list[str]:
 
 # In each list, the first name that a file has wins.
 ID_NAMES = _names(
-    "utt_id utterance_id id utt key segment_id sent_id sentence_id audio_id file_id recording_id "
-    "audio_filepath audio_file audio_path file filename path audio wav recording name utterance"
+    "utt_id utterance_id id utt key segment_id seg_id sent_id sentence_id sample_id clip_id uid audio_id "
+    "file_id recording_id audio_filepath audio_file audio_path file_path wav_path file filename path "
+    "audio wav recording name utterance segment"
+)
+# If two rows differ in one of these, they cannot be of one utterance.
+_SOURCE_NAMES = _names(
+    "audio_filepath audio_file audio_path file filename recording recording_id segment utterance"
 )
 # `pred_text` and the like come before `text`, which beside them is the reference.
-TEXT_NAMES = _names("hypothesis hyp hyp_text pred_text prediction text transcript transcription sentence")
+TEXT_NAMES = _names(
+    "hypothesis hyp hyp_text pred_text prediction predicted_text text transcript transcription sentence"
+)
 REFERENCE_NAMES = _names(
     "reference ref ref_text truth ground_truth text transcript transcription sentence output"
 )
-_RANK_NAMES = _names("rank nbest_rank hyp_rank position nbest n")
+_RANK_NAMES = _names("rank nbest_rank hyp_rank position nbest")
 _LOG_NAMES = _names("logprob log_probability logp log_likelihood log_score sum_logprob avg_logprob")
 _PROBABILITY_NAMES = _names("confidence conf probability prob posterior")
 _SCORE_NAMES = [*_names("score total_score total asr_score"), *_LOG_NAMES, *_PROBABILITY_NAMES, "cost"]
@@ -41,6 +48,8 @@ class Columns(NamedTuple):
     score: str
     old_lm_score: str
     text: str
+    #: Says where the speech is from, beside the id.
+    source: str
 
 
 def first_of(choices: Sequence[str], names: Sequence[str]) -> str:
@@ -55,7 +64,8 @@ def columns_of(names: tuple[str, ...]) -> Columns:
         text = "utterance"
     others = (first_of(choices, names) for choices in (_RANK_NAMES, _SCORE_NAMES, ["oldlmscore"]))
     rank, score, old_lm_score = others
-    return Columns(id, rank, score, old_lm_score, text)
+    source = first_of(_SOURCE_NAMES, [name for name in names if name not in (id, text)])
+    return Columns(id, rank, score, old_lm_score, text, source)
 
 
 class _Row(NamedTuple):
@@ -70,6 +80,7 @@ class RowGatherer:
 
     def __init__(self) -> None:
         self._rows: dict[str, list[_Row]] = {}
+        self._sources: dict[str, str] = {}
         self._score_names: set[str] = set()
         self._checked: set[tuple[str, ...]] = set()
 
@@ -90,6 +101,11 @@ class RowGatherer:
 
     def add(self, id: str, columns: Columns, cells: Mapping[str, str], place: str, rank: int | None) -> None:
         """`rank` is that of a row whose cells have none."""
+        if columns.source and self._sources.setdefault(id, cells[columns.source]) != cells[columns.source]:
+            raise InputError(
+                f"{place}: the rows of {id!r:.60} differ in their {columns.source}; "
+                "give each utterance an id of its own, in a column named utt_id"
+            )
         if columns.rank:
             rank = parse_index(cells[columns.rank].removesuffix(".0"), place, "rank")
         score = old_lm_score = 0.0
@@ -102,12 +118,12 @@ class RowGatherer:
         hypothesis = Hypothesis(cells[columns.text], score, old_lm_score)
         self._rows.setdefault(id, []).append(_Row(rank, has_score, hypothesis, place))
 
-    def finish(self) -> Reading:
+    def finish(self) -> FileLists:
         kinds = set(map(_kind_of, self._score_names))
         found = [placed for id, rows in self._rows.items() for placed in _list_of(id, rows)]
         if "probability" in kinds and len(kinds) > 1:
             raise InputError(f"{found[0].place}: some rows have a confidence and others a score; use one")
-        return Reading(found, kinds.pop() if len(kinds) == 1 else None)
+        return FileLists(found, kinds.pop() if len(kinds) == 1 else None)
 
 
 def _kind_of(score_name: str) -> str | None:

@@ -14,8 +14,11 @@ from nucore.speech.formats.json_lines import record_id
 from nucore.speech.formats.json_values import Record, placed_values
 from nucore.speech.formats.whisper import SEGMENT_LISTS
 
-_JSON_START = re.compile(r'[\s\[]*+(\{\s*["}]|\]\s*$|(?<=\[)\s*[0-9]+,\s*[0-9]+,)')
-_SLF_LINE = re.compile(r"\s*(VERSION|V|UTTERANCE|U|N|NODES|I|J|SUBLAT|base|lmscale|wdpenalty|acscale|start)=")
+# An object, an empty array, or one of the tuples that faster-whisper's segments once were.
+_JSON_START = re.compile(r'[\s\[]*+(\{\s*["}]|\]\s*$)|\s*+\[[\s\[]*+[0-9]+,\s*[0-9]+,')
+_SLF_LINE = re.compile(
+    r"\s*([VUNLIJ]|VERSION|UTTERANCE|NODES|LINKS|SUBLAT|base|\w{1,2}scale|wdpenalty|lmname|start|dir)="
+)
 _KALDI_ARC = re.compile(r"[0-9]+(\s+[0-9]+){0,3}\s+[^\s,]+,[^\s,]+(,[0-9_]*)?\s*|[0-9]+(\s+[0-9]+){2,3}\s*")
 _KALDI_KEY = re.compile(r"\S+-[0-9]+( |$)")
 _RECORDS_LOOKED_AT = 50
@@ -25,6 +28,8 @@ def detect_format(document: Document) -> str | None:
     """Name the format, or return None if nothing shows it. A format known not to be read is refused."""
     if not document.head:
         return None
+    if document.ends_in("slf"):
+        return "slf"
     if all(map(_is_ranked_row, document.head)):
         return "tsv"
     if is_json(document):
@@ -46,8 +51,6 @@ def detect_format(document: Document) -> str | None:
 
 def likeliest_format(document: Document) -> str:
     """Choose the reader that best explains a file whose content shows no format."""
-    if document.ends_in("slf"):
-        return "slf"
     return "jsonl" if is_json(document) else "tsv"
 
 
@@ -86,16 +89,22 @@ def _record_format(record: Record) -> str | None:
         return "aws"
     if "transcriptevent" in names:
         return "aws"
-    if names & {"recognitionstatus", "recognizedphrases", "combinedphrases"} or "lexical" in inside("nbest"):
+    if names & {
+        "recognitionstatus",
+        "recognizedphrases",
+        "combinedrecognizedphrases",
+        "combinedphrases",
+    } or "lexical" in inside("nbest"):
         return "azure"
     if names & {"results", "totalbilledtime"} or record.has("response", dict) or record.has("error", dict):
         return "google"
     if any(record.has(name, list) for name in SEGMENT_LISTS):
         return "whisper"
     # A segment of Whisper's has a number as its id, where a row of a list has its utterance's.
-    timed = "text" in names and bool(names & {"seek", "start", "offsets"}) and not names & {"rank", "score"}
-    if timed and not record.has("id", str) and ("id" in names or not record_id(record)):
-        return "whisper"
+    if "text" in names and not record.has("id", str) and not names & {"rank", "score", "confidence"}:
+        is_timed = bool(names & {"start", "offsets"})
+        if names & {"seek", "nospeechprob"} or (is_timed and not record_id(record)):
+            return "whisper"
     if "alternatives" in names and not record_id(record):
         return "google" if "transcript" in inside("alternatives") else "vosk"
     if "partial" in names or ("conf" in inside("result")):

@@ -28,7 +28,7 @@ class Placed(NamedTuple):
     place: str
 
 
-class Reading(NamedTuple):
+class FileLists(NamedTuple):
     """The lists of one file."""
 
     lists: list[Placed]

@@ -18,7 +18,11 @@ _KINDS = [
         "a lattice in Sphinx-4's own format",
         "have it written as SLF, with `dumpSlf`",
     ),
-    (r"name \S+\nnodes \d+ ", "an SRILM lattice in PFSG format", _TO_SLF.format("-in-lattice FILE")),
+    (
+        r"(name \S+\n)?nodes \d+ .*\ninitial \d",
+        "an SRILM lattice in PFSG format",
+        _TO_SLF.format("-in-lattice FILE"),
+    ),
     (
         r"(name \S+\n)?numaligns \d+\n",
         "an SRILM word mesh (confusion network)",
@@ -40,6 +44,11 @@ _KINDS = [
         "subtitles (SRT or WebVTT)",
         "use the recognizer's JSON, or write references as `id text`",
     ),
+    (r"FSG_BEGIN|#?JSGF V", "a Sphinx grammar", "use the lattices that the decoder writes"),
+    (r"digraph\b.*\{|graph: \{", "a drawing of a lattice (dot or aiSee)", "have the lattice written as SLF"),
+    (r"SFrm EFrm ", "Sphinx's forced alignment", "use the transcripts that were aligned"),
+    (r"<SYSTEM |DUMP OF SYSTEM|,-{9}", "a report of sclite's", "use the references that sclite was given"),
+    (r"(signal \S+|separator ;|nfields \d)\n", "in ESPS's label format", "convert it with HTK's HLEd"),
     (r"File type = \"ooTextFile", "a Praat TextGrid", "write references as `id text`"),
     (r"<\?xml|<!DOCTYPE", "XML", "write references as `id text`, and lists as TSV"),
     (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document, without_endings
-from nucore.speech.formats.fields import Placed, Reading, is_index, is_number, parse_number
+from nucore.speech.formats.fields import FileLists, Placed, is_index, is_number, parse_number
 from nucore.speech.nbest import Hypothesis, Utterance
 
 MLF_HEADER = "#!MLF!#"
@@ -32,12 +32,12 @@ def unescape(value: str, place: str) -> str:
         raise InputError(f"{place}: the escapes in {value!r:.40} are not UTF-8; convert the file") from None
 
 
-def read_labels(document: Document) -> Reading:
+def read_labels(document: Document) -> FileLists:
     """Read a master label file, or one utterance's label file. A score is the sum of its labels' scores."""
     lines = document.placed_lines()
     if "".join(document.head[:1]).strip() == MLF_HEADER:
-        return Reading(list(_definitions(lines)), "log")
-    return Reading([Placed(Utterance(document.id, _alternatives(lines)), document.name)], "log")
+        return FileLists(list(_definitions(lines)), "log")
+    return FileLists([Placed(Utterance(document.id, _alternatives(lines)), document.name)], "log")
 
 
 def _definitions(lines: Iterator[tuple[str, str]]) -> Iterator[Placed]:
@@ -98,7 +98,12 @@ def _hypothesis(labels: _Labels) -> Hypothesis:
 
 
 def _names(fields: list[str]) -> list[str]:
-    return [fields[0], *(field for field in fields[1:] if not _is_score(field))]
+    """A number that follows a name is its score. One that follows a score is a name, such as a digit."""
+    names, after_name = [], False
+    for field in fields:
+        if after_name := not (after_name and _is_score(field)):
+            names.append(field)
+    return names
 
 
 def _is_score(field: str) -> bool:

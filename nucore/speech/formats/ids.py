@@ -9,6 +9,9 @@ from nucore.speech.formats.document import without_endings
 # Kaldi's recipes name a segment by its recording, and by its start and end in hundredths of a second.
 _TIMED_ID = re.compile(r"(.+)[-_]([0-9]{6,12})[-_]([0-9]{6,12})")
 _LONGEST = 1000
+_MOST_PARTS = 8
+
+_KeysOf = dict[tuple[str, ...], set[str]]
 
 
 class IdIndex:
@@ -27,26 +30,33 @@ class IdIndex:
             if (key := f"{id[: cut.start()]}-{id}") in self._ids:
                 return key
         parts = _path_parts(id)
-        keys = {key for key, other in self._by_name.get(parts[-1], []) if _one_ends_other(parts, other)}
+        by_path, by_end = self._paths
+        keys = set(by_end.get(parts, ())).union(*(by_path.get(parts[cut:], ()) for cut in range(len(parts))))
         return keys.pop() if len(keys) == 1 else None
 
     @cached_property
-    def _by_name(self) -> dict[str, list[tuple[str, list[str]]]]:
-        index: dict[str, list[tuple[str, list[str]]]] = {}
+    def _paths(self) -> tuple[_KeysOf, _KeysOf]:
+        """Index the ids by their whole paths, and by every way in which those end."""
+        by_path: _KeysOf = {}
+        by_end: _KeysOf = {}
         for form, key in [*zip(self._ids, self._ids, strict=True), *self._aliases.items()]:
             if key in self._ids and len(form) <= _LONGEST:
                 parts = _path_parts(form)
-                index.setdefault(parts[-1], []).append((key, parts))
-        return index
+                _note(by_path, parts, key)
+                for cut in range(len(parts)):
+                    _note(by_end, parts[cut:], key)
+        return by_path, by_end
 
 
-def _path_parts(id: str) -> list[str]:
+def _note(index: _KeysOf, parts: tuple[str, ...], key: str) -> None:
+    """Two keys are enough to show that a form is ambiguous."""
+    if len(keys := index.setdefault(parts, set())) < 2:
+        keys.add(key)
+
+
+def _path_parts(id: str) -> tuple[str, ...]:
     """Fold away letter case, a file's endings, and how times are written."""
     *folders, name = without_endings(id).casefold().replace("\\", "/").split("/")
     if timed := _TIMED_ID.fullmatch(name):
         name = f"{timed[1].replace('_', '-')} {int(timed[2])} {int(timed[3])}"
-    return [*(folder for folder in folders if folder not in ("", ".", "*")), name]
-
-
-def _one_ends_other(parts: list[str], other: list[str]) -> bool:
-    return all(a == b for a, b in zip(reversed(parts), reversed(other), strict=False))
+    return (*(folder for folder in folders if folder not in ("", ".", "*")), name)[-_MOST_PARTS:]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from nucore.errors import InputError
-from nucore.speech.formats.columns import ID_NAMES, KNOWN_NAMES, RowGatherer, first_of
+from nucore.speech.formats.columns import KNOWN_NAMES, RowGatherer, columns_of
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading
+from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import Record, placed_values
 from nucore.speech.nbest import Utterance
 
@@ -14,7 +14,7 @@ _LIST_NAMES = ["hypotheses", "nbest", "alternatives", "hyps", "candidates", "tex
 _SCORE_ARRAYS = {"scores": "score", "score": "score", "logprobs": "logprob", "confidences": "confidence"}
 
 
-def read_json_lines(document: Document) -> Reading:
+def read_json_lines(document: Document) -> FileLists:
     """Whole lists without ids are numbered from 1. Single hypotheses without ids are one list, the file's."""
     gatherer = RowGatherer()
     whole_lists: dict[str, str] = {}
@@ -37,7 +37,7 @@ def read_json_lines(document: Document) -> Reading:
     found, scores, _ = gatherer.finish()
     empty = {id: Placed(Utterance(id, []), place) for id, place in whole_lists.items()}
     lists = empty | {each.utterance.id: each for each in found}
-    return Reading(list(lists.values()), scores, numbered=unnamed == len(lists))
+    return FileLists(list(lists.values()), scores, numbered=unnamed == len(lists))
 
 
 def json_records(document: Document) -> Iterator[Record]:
@@ -48,10 +48,17 @@ def json_records(document: Document) -> Iterator[Record]:
 
 
 def record_id(record: Record) -> str:
-    """Return "" if there is none. NeMo tells the cuts of one audio file apart by their offsets."""
-    name = first_of(ID_NAMES, record.names)
-    offset = f"@{record.scalar('offset')}" if name == "audiofilepath" and record.get("offset") else ""
-    return record.scalar(name) + offset if name else ""
+    """Return "" if there is none."""
+    name = columns_of(record.names).id
+    if name == "audiofilepath":
+        return manifest_id(record)
+    return record.scalar(name) if name else ""
+
+
+def manifest_id(record: Record) -> str:
+    """NeMo names an utterance by its audio file, and tells the cuts of one file apart by their offsets."""
+    offset = f"@{record.scalar('offset')}" if record.get("offset") else ""
+    return record.text("audiofilepath") + offset if "audiofilepath" in record else ""
 
 
 def _hypotheses(record: Record, list_name: str) -> Iterator[Record]:

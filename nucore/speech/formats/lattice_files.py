@@ -31,4 +31,6 @@ def read_slf_file(
     """A lattice's id is its `UTTERANCE` or its file's `name`: whichever `find` knows, else the first."""
     for lattice, place in parse_slf(document.lines(), document.name, name, max_links):
         choices = [name] if lattice.id in shared else [lattice.id, name]
+        # HTK may name an utterance as `alias=file[first,last]`.
+        choices += lattice.id.split("=")[:1] if "=" in lattice.id else []
         yield replace(lattice, id=next(filter(None, map(find, choices)), choices[0])), place

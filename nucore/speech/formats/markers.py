@@ -5,23 +5,25 @@ noise, and some language models have it as a word. `sil` and `sp` are HTK's paus
 """
 
 import re
+from collections import Counter
 from collections.abc import Container, Iterable
 
 _SILENCE = "sil|silence|sp|pau|pause|blank|blank_audio"
 _MARKER = re.compile(
-    rf"</?s>|<({_SILENCE}|eps|epsilon|pad|sos|eos|sos/eos)>|\[({_SILENCE}|speaker_turn)\]|-pau-|\#0"
-    r"|!(null|enter|exit|sil|silence|sp)|!?sent[-_](start|end)|\*delete\*|@reject@",
+    rf"</?s>|<({_SILENCE}|eps|epsilon|pad|sos|eos|sos/eos)>|\[({_SILENCE}|speaker_turn)\]|-pau-"
+    r"|!(null|enter|exit|sil|silence|sp)|!?sent[-_](start|end)|\*delete\*|@reject@|(?-i:sil[BE])",
     re.IGNORECASE,
 )
-# Whisper's times and task tokens, and whisper.cpp's spellings of them. They may touch the words.
-_WHISPER_TOKEN = re.compile(r"<\|[\w.]{1,40}\|>|\[_[A-Z]{2,12}_[0-9]{0,6}\]|\[ (?i:silence|pause) \]")
-_VARIANT = re.compile(r"(?<=[^\W\d_]|['.>\]+])\([0-9]{1,3}\)$")
+# These may touch the words: `<s>`, Whisper's times and task tokens, and whisper.cpp's spellings of those.
+_TOUCHING = re.compile(r"</?s>|<\|[\w.]{1,40}\|>|\[_[A-Z]{2,12}_[0-9]{0,6}\]|\[ (?i:silence|pause) \]")
+_VARIANT = re.compile(r"(?<=[^\d(])\([0-9]{1,3}\)$")
+_LATTICE_VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 _FILLER = re.compile(r"![A-Z_]+|<.+>|\[.+\]|\+\+.+\+\+|#[0-9]+")
 _UNKNOWN = {"<unk>", "[unk]"}
 _PAUSES = {"sil", "sp"}
 # Nearly every text has none of these, and so need not be split into tokens.
-_MAY_HAVE_MARKER = re.compile(r"[<\[!*#@(]|-pau-|sent[-_]", re.IGNORECASE)
-_MAY_HAVE_NOISE = re.compile(r"[<\[]|\+\+|\b(sil|sp)\b", re.IGNORECASE)
+_MAY_HAVE_MARKER = re.compile(r"[<\[!*@(]|-pau-|-PAU-|sent[-_]|SENT[-_]|sil[BE]")
+_MAY_HAVE_NOISE = re.compile(r"[<\[]|\+\+|[Ss](IL|il|[Pp])\b")
 
 
 def without_markers(text: str) -> str:
@@ -32,7 +34,7 @@ def without_markers(text: str) -> str:
     """
     if not _MAY_HAVE_MARKER.search(text):
         return text
-    words = (_VARIANT.sub("", token) for token in _WHISPER_TOKEN.sub(" ", text).split())
+    words = (_VARIANT.sub("", token) for token in _TOUCHING.sub(" ", text).split())
     kept = [word for word in words if not _MARKER.fullmatch(word)]
     return text if kept == text.split() else " ".join(kept)
 
@@ -47,7 +49,9 @@ def is_filler(token: str) -> bool:
 
 def lattice_word(label: str, vocabulary: Container[str]) -> str:
     """Give the word of a lattice's label: "" for a marker, and for a filler or pause that the model lacks."""
-    word = without_markers(label)
+    word = without_markers(_LATTICE_VARIANT.sub("", label))
+    if word == "#0":  # Kaldi's mark for backing off
+        return ""
     return "" if (is_pause(word) or is_filler(word)) and word not in vocabulary else word
 
 
@@ -55,6 +59,12 @@ def noises_in(texts: Iterable[str]) -> set[str]:
     """Collect the fillers and HTK's pauses."""
     tokens = {token for text in texts if _MAY_HAVE_NOISE.search(text) for token in text.split()}
     return {token for token in tokens if is_pause(token) or is_filler(token)}
+
+
+def common_pauses(texts: list[str]) -> set[str]:
+    """Collect the pauses that a quarter of the texts have. A rarer `sil` or `sp` is more likely a word."""
+    counts = Counter(token for text in filter(_MAY_HAVE_NOISE.search, texts) for token in set(text.split()))
+    return {token for token, count in counts.items() if is_pause(token) and 4 * count >= len(texts)}
 
 
 def plain_noises(texts: list[str], vocabulary: Container[str]) -> set[str]:

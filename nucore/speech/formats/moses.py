@@ -4,7 +4,7 @@ import re
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading, parse_number
+from nucore.speech.formats.fields import FileLists, Placed, parse_number
 from nucore.speech.nbest import Hypothesis, Utterance
 
 # With -report-segmentation, the span of source words follows each phrase.
@@ -12,7 +12,7 @@ _SOURCE_SPAN = re.compile(r"(?<!\S)\|[0-9]+-[0-9]+(,[^|\s]*)?\|(?!\S)")
 _FIRST_LM = re.compile(r"(?<!\S)(?:LM0=|lm:)\s+(\S+)")
 
 
-def read_moses(document: Document) -> Reading:
+def read_moses(document: Document) -> FileLists:
     """The total is a weighted sum of natural logs. The first language model's is the `old_lm_score`."""
     lists: dict[str, tuple[str, list[Hypothesis]]] = {}
     for place, line in document.placed_lines():
@@ -27,4 +27,4 @@ def read_moses(document: Document) -> Reading:
             parse_number(old_lm[1], place) if old_lm else 0.0,
         )
         lists.setdefault(id, (place, []))[1].append(hypothesis)
-    return Reading([Placed(Utterance(id, hypotheses), place) for id, (place, hypotheses) in lists.items()])
+    return FileLists([Placed(Utterance(id, hypotheses), place) for id, (place, hypotheses) in lists.items()])

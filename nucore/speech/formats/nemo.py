@@ -1,19 +1,20 @@
 """NeMo's beams: `text TAB score`, with no ids and nothing between one utterance's lines and the next's."""
 
 import itertools
+from functools import partial
 
 from rapidfuzz.distance import Indel
 
 from nucore.checks import whole_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading, parse_tensor, split_tabs, warn
+from nucore.speech.formats.fields import FileLists, Placed, parse_tensor, split_tabs, warn
 from nucore.speech.nbest import Hypothesis, Utterance
 
 _COMPARED_CHARACTERS = 2000
 
 
-def read_nemo(document: Document, beam_size: int | None, reference_count: int) -> Reading:
+def read_nemo(document: Document, beam_size: int | None, reference_count: int) -> FileLists:
     """Number the utterances from 1. Without `beam_size`, there is one for each reference.
 
     A search can end with fewer beams than were asked for. Lists are written best first, so a score that rises
@@ -26,24 +27,40 @@ def read_nemo(document: Document, beam_size: int | None, reference_count: int) -
         places.append(place)
         beams.append(Hypothesis(fields[0], parse_tensor(fields[1], place)))
     if not beams:
-        return Reading([])
+        return FileLists([])
     rises = {line for line in range(1, len(beams)) if beams[line].score > beams[line - 1].score}
-    if beam_size is None and len(rises) + 1 == reference_count:
+    if beam_size is None and len(rises) + 1 == reference_count and not _fit_equal_lists(beams, rises):
         starts = [0, *sorted(rises)]
-        if len(beams) % reference_count == 0 and starts != [*range(0, len(beams), len(beams) // len(starts))]:
+        if len(beams) % reference_count == 0:
             warn(f"the lists in {document.name} differ in length; they were cut wherever the score rises")
     else:
         starts = _equal_starts(places, beam_size, reference_count, document.name)
         if (doubt := _doubtful_line(beams, starts, rises, guessed=beam_size is None)) is not None:
             warn(
-                f"{places[doubt]}: the lists were cut every {len(beams) // len(starts)} lines, but the scores "
-                "and texts here suggest that they differ in length; check --beam-size, or write ids in a TSV"
+                f"{places[doubt]}: the lists were cut every {len(beams) // len(starts)} lines, but the "
+                "scores and texts here suggest otherwise; check --beam-size, or write ids in a TSV"
             )
     spans = enumerate(itertools.pairwise([*starts, len(beams)]), 1)
     found = [
         Placed(Utterance(str(number), beams[start:stop]), places[start]) for number, (start, stop) in spans
     ]
-    return Reading(found, numbered=True)
+    return FileLists(found, numbered=True)
+
+
+def _likeness(beams: list[Hypothesis], line: int) -> float:
+    """Compare a line's text with the one before it."""
+    before, text = (beam.text[:_COMPARED_CHARACTERS] for beam in beams[line - 1 : line + 1])
+    return Indel.normalized_similarity(before, text)
+
+
+def _fit_equal_lists(beams: list[Hypothesis], rises: set[int]) -> bool:
+    """Tell whether as many lists of equal length are likelier, as they are if the beams were not sorted."""
+    size, left_over = divmod(len(beams), len(rises) + 1)
+    if left_over:
+        return False
+    cuts = set(range(size, len(beams), size))
+    across_cuts, across_rises = (sum(_likeness(beams, line) for line in lines) for lines in (cuts, rises))
+    return cuts == rises or across_cuts < across_rises / 2
 
 
 def _equal_starts(places: list[str], beam_size: int | None, reference_count: int, name: str) -> list[int]:
@@ -60,11 +77,7 @@ def _equal_starts(places: list[str], beam_size: int | None, reference_count: int
 
 def _doubtful_line(beams: list[Hypothesis], starts: list[int], rises: set[int], guessed: bool) -> int | None:
     """Find a line that speaks against the cuts. A size that was `guessed` gets less benefit of the doubt."""
-
-    def likeness(line: int) -> float:
-        before, text = (beam.text[:_COMPARED_CHARACTERS] for beam in beams[line - 1 : line + 1])
-        return Indel.normalized_similarity(before, text)
-
+    likeness = partial(_likeness, beams)
     if guessed and (inside := rises.difference(starts)):
         return min(inside)
     size = len(beams) // len(starts)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document, without_endings
-from nucore.speech.formats.fields import Placed, Reading
+from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import Record, placed_values
 from nucore.speech.nbest import Hypothesis, Utterance
 
@@ -33,7 +33,7 @@ class Segment(NamedTuple):
 SegmentReader = Callable[[Record], Iterable[Segment]]
 
 
-def read_recordings(document: Document, segments_of: SegmentReader, known_ids: Container[str]) -> Reading:
+def read_recordings(document: Document, segments_of: SegmentReader, known_ids: Container[str]) -> FileLists:
     """Read a file of one or more replies. Those that do not name their recording are parts of one."""
     recordings: dict[tuple[str, str], list[tuple[Segment, str]]] = {}
     for place, value in placed_values(document):
@@ -48,7 +48,7 @@ def read_recordings(document: Document, segments_of: SegmentReader, known_ids: C
         by_service = without_endings(source.partition("?")[0].rpartition("/")[2])
         prefer_service = len(recordings) > 1 or (document.id not in known_ids and by_service in known_ids)
         found += _channels(own_id or (prefer_service and by_service) or document.id, segments)
-    return Reading(found, "log")
+    return FileLists(found, "log")
 
 
 def as_segments(recording: str, lists: Sequence[Placed]) -> list[Placed]:

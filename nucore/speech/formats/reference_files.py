@@ -12,7 +12,7 @@ from nucore.speech.formats.document import Document, files_in
 from nucore.speech.formats.fields import Table, add_key, is_index, is_number, warn
 from nucore.speech.formats.foreign import refuse_foreign
 from nucore.speech.formats.htk_labels import MLF_HEADER, read_labels
-from nucore.speech.formats.json_lines import json_records, record_id
+from nucore.speech.formats.json_lines import json_records, manifest_id, record_id
 from nucore.speech.formats.json_values import fold_name
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.mlm import read_mlm
@@ -21,16 +21,24 @@ from nucore.speech.formats.transcript import Role, Token, Transcript, parse_scli
 from nucore.text.files import FilePath, display_name
 
 _ALTERNATION = re.compile(r"(?<!\S)\{ [^{}/]{1,500} / ")
+_COMMENT = re.compile(r";;|;\s|\*\*\s")
+_TIMES = re.compile(r"(?<!\S)([0-9]++\.[0-9]++)\s++([0-9]++\.[0-9]++)(?!\S)")
+_SPEAKER = re.compile(r"(?i:speaker|spk)[-_ ]?\w{1,4}:|[AB]:")
+# TIMIT's texts start with the numbers of their first and last samples.
+_SAMPLES = re.compile(r"0 [0-9]{4,} ")
 _LABEL_FILES = "lab|wrd"
 NO_IDS = "if its lines have no ids, number them with `nl -ba`"
 
 
 def read_reference_file(path: FilePath, encoding: str | None) -> ReferenceFile:
-    """Read a file of references of any kind, or a folder of stm, ctm, trn or HTK label files."""
+    """Read a file of references of any kind, or a folder of stm, ctm, trn, HTK label or text files."""
     if Path(path).is_dir():
         found = ReferenceFile({})
-        for file in files_in(Path(path), "stm", "trn", "ctm", "mlf", _LABEL_FILES):
-            _merge(found, _read(Document(file, encoding, Path(path))))
+        for file in files_in(Path(path), "stm", "trn", "ctm", "mlf", _LABEL_FILES, "txt"):
+            document = Document(file, encoding, Path(path))
+            # LibriSpeech has a file of `id text` lines for each chapter.
+            is_one_text = document.ends_in("txt") and not document.ends_in("trans.txt")
+            _merge(found, _read_whole_text(document) if is_one_text else _read(document))
     else:
         found = _read(Document(path, encoding))
     if not found.table:
@@ -49,17 +57,21 @@ def _merge(found: ReferenceFile, more: ReferenceFile) -> None:
 
 def _read(document: Document) -> ReferenceFile:
     if is_json(document):
-        return _plain(_read_json(document))
+        return _read_json(document)
     refuse_foreign(document.head, document.name)
     if is_lattice(document):
         raise InputError(f"{document.name} is a lattice, not references; check the arguments' order")
     if _is_labels(document):
         return _read_labels(document)
+    if document.ends_in("lab") and len(document.head) == 1:
+        return _read_whole_text(document)
     delimiter = tables.csv_delimiter(document)
     names = [fold_name(cell) for cell in tables.first_cells(document, delimiter)]
     if first_of(ID_NAMES, names) and first_of(REFERENCE_NAMES, names):
         return _plain(_read_named_columns(document, delimiter, names))
-    lines = [(place, line) for place, line in document.placed_lines() if not line.startswith(";;")]
+    if document.ends_in("csv") and delimiter != "\t" and all(delimiter in line for line in document.head):
+        return _plain(_read_named_columns(document, delimiter, ["id", "text"]))
+    lines = [(place, line) for place, line in document.placed_lines() if not _COMMENT.match(line)]
     if document.ends_in("ctm"):
         return sclite.read_ctm(lines)
     if document.ends_in("stm") or sclite.is_stm(lines):
@@ -73,13 +85,29 @@ def _plain(table: Table) -> ReferenceFile:
     return ReferenceFile({id: (place, without_markers(text)) for id, (place, text) in table.items()})
 
 
-def _read_json(document: Document) -> Table:
-    kind = json_format(document)
-    if kind == "mlm-scoring":
-        return read_mlm(document)[1]
+def _read_whole_text(document: Document) -> ReferenceFile:
+    """Read a file that is the text of the recording that it is named for."""
+    refuse_foreign(document.head, document.name)
+    words = document.text.split()
+    text = " ".join(words[1:] if words[:1] == [document.id] else words)
+    _refuse_times([text], document.name)
+    return _plain(
+        {document.id: (document.name, text[samples.end() :] if (samples := _SAMPLES.match(text)) else text)}
+    )
+
+
+def _read_json(document: Document) -> ReferenceFile:
+    if json_format(document) == "mlm-scoring":
+        return _plain(read_mlm(document)[1])
     table: Table = {}
-    for number, record in enumerate(json_records(document), 1):
+    records = list(json_records(document))
+    paths = list(map(manifest_id, records))
+    is_manifest = all(paths) and len(set(paths)) == len(paths) and all("text" in each for each in records)
+    aliases = {}
+    for number, (record, path) in enumerate(zip(records, paths, strict=True), 1):
         id, name = record_id(record), first_of(REFERENCE_NAMES, record.names)
+        if is_manifest:
+            aliases[id], id, name = path, path, "text"
         # HyPoradise's records have lists and references, and no ids.
         id = id or (str(number) if record.has("input", list) else "")
         if not id or not name:
@@ -88,7 +116,7 @@ def _read_json(document: Document) -> Table:
                 'or "audio_filepath" and "text" as in a NeMo manifest'
             )
         add_key(table, id, record.scalar(name), record.place)
-    return table
+    return ReferenceFile(_plain(table).table, aliases)
 
 
 def _read_named_columns(document: Document, delimiter: str, names: list[str]) -> Table:
@@ -96,7 +124,9 @@ def _read_named_columns(document: Document, delimiter: str, names: list[str]) ->
     id, text = (names.index(first_of(choices, names)) for choices in (ID_NAMES, REFERENCE_NAMES))
     for place, cells in tables.placed_rows(document, delimiter):
         if not id < len(cells) <= len(names):
-            raise InputError(f"{place}: the header has {len(names)} columns, and this row {len(cells)}")
+            raise InputError(
+                f"{place}: expected {len(names)} columns, as {', '.join(names):.60}, not {len(cells)}"
+            )
         if list(map(fold_name, cells)) != names:
             add_key(table, cells[id], "".join(cells[text : text + 1]), place)
     return table
@@ -152,7 +182,19 @@ def _read_keyed(lines: Lines, name: str) -> ReferenceFile:
             place,
             parse_sclite(text, place) if _ALTERNATION.search(text) else without_markers(text),
         )
+    _refuse_times([line for _, line in lines] if not timed else [], name)
+    texts = [text for _, text in table.values()]
+    if 2 * sum(bool(_SPEAKER.match(text)) for text in texts) > len(texts):
+        warn(f"the texts in {name} seem to start with a speaker, who is counted as a word; remove that")
     return ReferenceFile(table, ids_unmarked=True)
+
+
+def _refuse_times(lines: list[str], name: str) -> None:
+    found = (_TIMES.search(" ".join(line.split(maxsplit=5)[:5])) for line in lines)
+    if 2 * sum(bool(times and _are_seconds(*times.groups())) for times in found) > len(lines):
+        raise InputError(
+            f"{name} has times among its words, in no known layout; write it as stm or as `id text`"
+        )
 
 
 def _are_seconds(start: str, end: str) -> bool:

@@ -162,6 +162,9 @@ def _has_ctm_fields(fields: list[str]) -> bool:
 def _plainly_timed(lines: Lines, column: int) -> bool:
     rows = [line.split(maxsplit=5) for _, line in lines]
     repeats = len({fields[0] for fields in rows}) < len(rows)
-    sides = all(fields[1:2] in (["A"], ["B"], ["1"], ["2"]) for fields in rows)
+    # A recognizer of digits has lines such as `utt1 1 4 7 7`.
+    has_words = any(not field.isdigit() for fields in rows for field in " ".join(fields[1:]).split())
+    sides = has_words and all(fields[1:2] in (["A"], ["B"], ["1"], ["2"]) for fields in rows)
+    labelled = _most(lines, lambda line: bool(re.search(r"[0-9]\s+<[^<>\s,]{0,40},", line)))
     fractions = _most(lines, lambda line: "." in "".join(line.split()[column : column + 2]))
-    return repeats or fractions or sides
+    return repeats or fractions or sides or labelled

@@ -5,7 +5,7 @@ import re
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading, parse_index, parse_number
+from nucore.speech.formats.fields import FileLists, Placed, parse_index, parse_number
 from nucore.speech.nbest import Hypothesis, Utterance
 
 HEADERS = ("NBestList1.0", "NBestList2.0")
@@ -15,7 +15,7 @@ _TIMED = re.compile(r"(\S+) \( st: (\S+) et: (\S+) g: (\S+) a: \S+ \)")
 _TIMED_FIELDS = 11
 
 
-def read_srilm(document: Document) -> Reading:
+def read_srilm(document: Document) -> FileLists:
     hypotheses: list[Hypothesis] = []
     for place, line in document.placed_lines():
         fields = line.split()
@@ -23,7 +23,7 @@ def read_srilm(document: Document) -> Reading:
             raise InputError(f"{place}: a second list starts; SRILM has one file for each, so name a folder")
         if fields[0] not in HEADERS and not line.startswith("##"):
             hypotheses.append((_decipher if fields[0].startswith("(") else _three_scores)(fields, place))
-    return Reading([Placed(Utterance(document.id, hypotheses), document.name)], "log")
+    return FileLists([Placed(Utterance(document.id, hypotheses), document.name)], "log")
 
 
 def _three_scores(fields: list[str], place: str) -> Hypothesis:

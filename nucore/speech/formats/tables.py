@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from nucore.errors import InputError
 from nucore.speech.formats.columns import KNOWN_NAMES, RowGatherer, columns_of
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Reading, is_index, is_number, split_tabs, warn
+from nucore.speech.formats.fields import FileLists, is_index, is_number, split_tabs, warn
 from nucore.speech.formats.json_values import fold_name
 
 _USUAL = ("id", "rank", "score", "text")
 _EXCEL_HINT = re.compile(r"sep=([,;\t])\s*")
 
 
-def read_table(document: Document, delimiter: str) -> Reading:
+def read_table(document: Document, delimiter: str) -> FileLists:
     rows = placed_rows(document, delimiter)
     first_rows = list(itertools.islice(rows, 1000))
     gatherer = RowGatherer()

@@ -1,7 +1,7 @@
 """A reference's text, with what a plain string cannot hold: sclite's alternations and optional words."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple, Self
 
@@ -11,10 +11,13 @@ from nucore.speech.formats.markers import without_markers
 MAX_DEPTH = 20
 #: Errors against such a reference are counted by a slower method than against plain text.
 MAX_MARKED_TOKENS = 50_000
-# Optional words in parentheses; a word in braces, such as the noise {laugh}; a brace; any other word.
+# An optional word in parentheses; a word in braces, such as the noise {laugh}; a brace; any other word.
 _PIECE = (
-    r"\((?P<optional>[^(){{}}]{{1,200}})\)(?![^\s{stops}])|\{{[^\s{{}}/]{{1,200}}\}}|[{stops}]|[^\s{stops}]+"
+    r"\((?P<optional>[^\s(){{}}]{{1,200}})\)(?![^\s{stops}])"
+    r"|\{{[^\s{{}}/]{{1,200}}\}}|[{stops}]|[^\s{stops}]+"
 )
+# sclite does not compare what follows a semicolon in a word.
+_TAGS = re.compile(r"(?<=[\w')]);[^\s{}/]+")
 _OUTSIDE, _INSIDE = (re.compile(_PIECE.format(stops=stops)) for stops in ("{}", "{}/"))
 
 
@@ -63,14 +66,9 @@ def plain_text(text: str) -> str:
     return text
 
 
-def edited(text: str, drop: Callable[[str], bool], make_optional: Callable[[str], bool]) -> str:
-    """Leave some words out, and make others optional."""
+def without_words(text: str, dropped: set[str]) -> str:
     tokens = tokens_of(text)
-    kept = tuple(
-        Token(Role.OPTIONAL, token.word) if token.word and make_optional(token.word) else token
-        for token in tokens
-        if not (token.word and drop(token.word))
-    )
+    kept = tuple(token for token in tokens if token.word not in dropped)
     return text if kept == tokens else Transcript.of(kept)
 
 
@@ -80,7 +78,8 @@ def parse_sclite(text: str, place: str) -> str:
     >>> parse_sclite("<s> the { cat / black dog / @ } (uh) sat </s>", "line 1")
     'the cat (uh) sat'
     """
-    if not re.search("[{}(]", text):
+    text = _TAGS.sub("", text)
+    if not re.search("[{}(@]", text):
         return without_markers(text.strip())
     tokens: list[Token] = []
     depth = position = 0
@@ -89,7 +88,7 @@ def parse_sclite(text: str, place: str) -> str:
         if piece[0] in "{}" or (depth and piece[0] == "/"):
             depth += {"{": 1, "/": 0, "}": -1}[piece[0]]
             tokens.append(Token({"{": Role.OPEN, "/": Role.OR, "}": Role.CLOSE}[piece[0]]))
-        elif not (depth and piece[0] == "@"):
+        elif piece[0] != "@":
             role = Role.OPTIONAL if piece["optional"] else Role.WORD
             tokens += (Token(role, word) for word in without_markers(piece["optional"] or piece[0]).split())
         if not 0 <= depth <= MAX_DEPTH:

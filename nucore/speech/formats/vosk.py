@@ -2,12 +2,12 @@
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, Reading
+from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import JsonFile
 from nucore.speech.nbest import Hypothesis, Utterance
 
 
-def read_vosk(document: Document) -> Reading:
+def read_vosk(document: Document) -> FileLists:
     """Number the final results from 1, skipping partial ones."""
     file = JsonFile(document)
     found: list[Placed] = []
@@ -15,7 +15,7 @@ def read_vosk(document: Document) -> Reading:
         place = file.place
         if (hypotheses := _read_result(file)) is not None:
             found.append(Placed(Utterance(str(len(found) + 1), hypotheses), place))
-    return Reading(found, numbered=True)
+    return FileLists(found, numbered=True)
 
 
 def _read_result(file: JsonFile) -> list[Hypothesis] | None:

@@ -1,0 +1,63 @@
+"""Deciding which of the references' pauses and fillers are compared, and saying so where it is in doubt."""
+
+from collections import Counter
+from collections.abc import Container, Sequence
+
+from nucore.speech.formats.fields import warn
+from nucore.speech.formats.markers import common_pauses, is_filler, is_pause, noises_in, plain_noises
+from nucore.speech.formats.transcript import without_words
+from nucore.speech.lattice.graph import Lattice
+from nucore.speech.nbest import Utterance
+
+
+class ReferenceNoises:
+    """`texts` are the references. With `has_pauses` they are HTK's labels. `vocabulary` is the model's."""
+
+    def __init__(self, name: str, texts: list[str], has_pauses: bool, vocabulary: Container[str]) -> None:
+        self._name, self._vocabulary = name, vocabulary
+        self._written = noises_in(texts)
+        # The format or their places show these to be pauses, but a model of phones may have them as words.
+        self._sure_pauses = set(filter(is_pause, self._written if has_pauses else plain_noises(texts, ())))
+        self._likely_pauses = self._unknown(common_pauses(texts)) - self._sure_pauses
+        self._dropped = plain_noises(texts, vocabulary) | self._unknown(self._sure_pauses)
+        self._unheard: set[str] = set()
+        self._lattices = 0
+        self._lattices_with: Counter[str] = Counter()
+
+    def removed_from(self, text: str) -> str:
+        return without_words(text, self._dropped | self._unheard) if self._written else text
+
+    def meet_lists(self, utterances: Sequence[Utterance]) -> None:
+        heard = noises_in(each.text for utterance in utterances for each in utterance.hypotheses)
+        self._unheard = self._sure_pauses - heard
+        self._drop(self._likely_pauses - heard, "is taken as a pause, since the model has no such word")
+        firsts = [utterance.hypotheses[0].text for utterance in utterances if utterance.hypotheses]
+        self._warn_of_errors(set(filter(is_filler, self._written)) - self._dropped - heard, self._name)
+        chosen = {*filter(is_filler, noises_in(firsts)), *common_pauses(firsts)}
+        self._warn_of_errors(chosen - (self._written - self._dropped), "the hypotheses")
+
+    def meet_lattice(self, lattice: Lattice) -> None:
+        """A lattice loses the noises that the model lacks, so its reference must lose them too."""
+        lacking = self._likely_pauses | self._unknown(set(filter(is_filler, self._written)))
+        self._drop(lacking, "is left out, as it is from lattices, since the model has no such word")
+        heard = noises_in(lattice.words(self._vocabulary).values())
+        self._unheard = self._sure_pauses - heard
+        self._lattices += 1
+        self._lattices_with.update(heard)
+
+    def after_lattices(self) -> None:
+        usual = {token for token, count in self._lattices_with.items() if 2 * count > self._lattices}
+        self._warn_of_errors(usual - self._written, "the lattices and the model")
+
+    def _unknown(self, tokens: set[str]) -> set[str]:
+        return {token for token in tokens if token not in self._vocabulary}
+
+    def _drop(self, tokens: set[str], reason: str) -> None:
+        if more := tokens - self._dropped:
+            self._dropped |= more
+            warn(f"{min(more)!r:.40} in {self._name} {reason}")
+
+    def _warn_of_errors(self, tokens: set[str], side: str) -> None:
+        if tokens:
+            token = min(tokens)
+            warn(f"{token!r:.40} is only in {side}, so it counts as an error; if it is no word, remove it")
