@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     )
     from nucore.scoring.decode import SegmentArrays
     from nucore.speech import (
+        Best,
+        Edit,
         ErrorRates,
         Hypothesis,
         Ranked,
@@ -45,7 +47,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "ArpaExport",
+    "Best",
     "Candidate",
+    "Edit",
     "Error",
     "ErrorRates",
     "Hypothesis",
@@ -88,6 +92,8 @@ _HOMES = {
     "model": ("Model", "load"),
     "scoring.decode": ("SegmentArrays",),
     "speech": (
+        "Best",
+        "Edit",
         "ErrorRates",
         "Tuning",
         "read_nbest",

@@ -1,5 +1,6 @@
 """Checks of callers' arguments, so that a mistake gets a `nucore.Error` that names it."""
 
+import math
 import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, get_args
@@ -14,6 +15,16 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
             return number
     wanted = f"of {low} or more" if high is None else f"from {low} to {high:,}"
     raise InputError(f"{name} must be a whole number {wanted}, not {value!r:.40}")
+
+
+def finite_number(name: str, value: object) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            raise InputError(f"{name} is too large") from None
+    raise InputError(f"{name} must be a finite number, not {value!r:.40}")
 
 
 def one_of(name: str, value: object, choices: Any) -> None:

@@ -1,18 +1,28 @@
 """`nucore rescore` and `nucore tune`."""
 
 import dataclasses
-import json
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nucore.cli.common import AsJson, Encoding, Force, ModelPath, Output, print_json, warn
+from nucore.cli.common import (
+    AsJson,
+    Encoding,
+    Force,
+    Language,
+    ModelPath,
+    Normalize,
+    Output,
+    print_json,
+    warn,
+)
 from nucore.errors import InputError
 from nucore.outputs import check_destination, refuse_other_kind
 
 if TYPE_CHECKING:
-    from nucore.speech.jobs import Job
+    from nucore.speech.jobs import Rescored, RescoringJob
+    from nucore.speech.tuning.tune import Tuning
     from nucore.speech.wer import ErrorRates
 
 
@@ -31,7 +41,9 @@ Input = Annotated[
 ]
 Format = Annotated[str | None, _option("Input", _FORMATS, "NAME")]
 Scores = Annotated[str | None, _option("Input", "log, or probability for confidences from 0 to 1.", "KIND")]
-History = Annotated[str | None, _option("Input", "Earlier text or expected terms, for a cache.", "FILE")]
+History = Annotated[
+    str | None, _option("Input", "Earlier text or expected terms, for a cache or corrections.", "FILE")
+]
 BeamSize = Annotated[int | None, _option("Input", "NeMo: the lines for each utterance.", "N")]
 Partial = Annotated[bool, typer.Option("--partial", help="Leave out references that have no hypotheses.")]
 Cer = Annotated[bool, typer.Option("--cer", help="Count errors in characters, not words.")]
@@ -56,16 +68,33 @@ def rescore(
     unigram_weight: Annotated[
         float | None, _option("Weights", "How much of the words' frequencies to remove.", "W")
     ] = None,
+    rank_penalty: Annotated[
+        float | None, _option("Weights", "Taken off, times the log of the rank.", "P")
+    ] = None,
+    first_bonus: Annotated[float | None, _option("Weights", "Added to the recognizer's choice.", "B")] = None,
+    character_bonus: Annotated[float | None, _option("Weights", "Added for each character.", "B")] = None,
     weights: Annotated[
         str | None, _option("Weights", "From `nucore tune`; flags override it.", "FILE")
     ] = None,
     ref: Annotated[str | None, typer.Option(metavar="FILE", help=f"{_REF_HELP} Reports error rates.")] = None,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --ref, write a page of rates, edits and errors.")
+    ] = None,
+    correct: Annotated[
+        bool | None,
+        typer.Option(help="Apply the corrections of --weights, as is the default.", show_default=False),
+    ] = None,
+    min_confidence: Annotated[
+        float | None, typer.Option(metavar="P", help="Make only the edits that are this sure, from 0.5 to 1.")
+    ] = None,
     as_json: AsJson = False,
     by_recording: Annotated[
         bool, typer.Option("--by-recording", help="Print one line for a recording, joining its segments.")
     ] = False,
     partial: Partial = False,
     cer: Cer = False,
+    normalize: Normalize = False,
+    language: Language = None,
     format: Format = None,
     scores: Scores = None,
     encoding: Encoding = None,
@@ -85,29 +114,47 @@ def rescore(
     top: Annotated[int, _option("Lattices", "Word strings for each lattice in --json. Default 1.", "N")] = 1,
     max_paths: MaxPaths = None,
     max_links: MaxLinks = 100_000,
+    force: Force = False,
 ) -> None:
-    """Rerank a recognizer's N-best lists or lattices, and print `id text` for each winner."""
+    """Rerank a recognizer's N-best lists or lattices, correct the winners, and print `id text` for each."""
     options = dict(locals())
     from nucore.speech.formats.recordings import join_segments
-    from nucore.speech.weights import Weights
+    from nucore.speech.weights import TERMS, Weights
 
     if by_recording and (costs or as_json):
         raise InputError("--by-recording prints `id text` lines; leave out --costs and --json")
     if costs and (ref or as_json):
         raise InputError("--costs prints costs alone; leave out --ref and --json")
-    given = {name: options[name] for name in vars(Weights()) if options[name] is not None}
+    if report is not None:
+        if ref is None:
+            raise InputError("--report compares with the true transcripts; add --ref")
+        check_destination(report, [*_files(options), weights])
+        refuse_other_kind(report, "a report", force)
+    given = {name: options[name] for name in TERMS if options[name] is not None}
     chosen = dataclasses.replace(Weights() if weights is None else Weights.load(weights), **given)
-    job = _job(options)
+    if correct is False:
+        chosen = dataclasses.replace(chosen, corrections=None)
+    elif chosen.corrections is None and (correct or min_confidence is not None):
+        warn("there are no corrections to apply; give --weights a file from `nucore tune --correct`")
+    job = _job(
+        options | {"normalize": normalize or chosen.normalize, "language": language or chosen.language}
+    )
+    chosen.check_model(job.model)
+    if weights is None and not given and not costs:
+        chosen = Weights.default(job.model)
     if costs:
         sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs(chosen))
         return
-    rankings, rates = job.rescore(chosen, top)
+    rescored = job.rescore(chosen, top, min_confidence)
+    rankings, rates = rescored.rankings, rescored.rates
+    if report is not None:
+        _write_report(report, job, rescored)
     if as_json:
         import orjson
 
         print(orjson.dumps(rates or {"results": rankings}).decode())
         return
-    winners = [(each.id, each.hypotheses[0].text if each.hypotheses else "") for each in rankings]
+    winners = [(each.id, each.best.text) for each in rankings]
     for id, text in join_segments(winners).items() if by_recording else winners:
         print(" ".join([id, *text.split()]))
     if rates:
@@ -119,12 +166,17 @@ def tune(
     input: Input,
     ref: Annotated[str, typer.Option(metavar="FILE", help=_REF_HELP)],
     output: Output,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Also learn how to edit the winners, which gains far more.")
+    ] = False,
     no_unigram: Annotated[
-        bool, typer.Option("--no-unigram", help="Leave unigram_weight at 0, for a decoder without that term.")
+        bool, typer.Option("--no-unigram", help="Keep to the first four weights, which a decoder has.")
     ] = False,
     as_json: AsJson = False,
     partial: Partial = False,
     cer: Cer = False,
+    normalize: Normalize = False,
+    language: Language = None,
     format: Format = None,
     scores: Scores = None,
     encoding: Encoding = None,
@@ -139,28 +191,35 @@ def tune(
     max_links: MaxLinks = 100_000,
     force: Force = False,
 ) -> None:
-    """Find the weights with the lowest word error rate on a development set, for `rescore --weights`."""
+    """Choose weights, and corrections, by cross-validation on a development set, for `rescore --weights`."""
     options = dict(locals())
-    check_destination(output, [model, input, ref, history, words, ac_cost, lm_cost, graph_cost])
+    check_destination(output, _files(options))
     refuse_other_kind(output, "a weights file", force)
-    tuning = _job(options).tune(unigram=not no_unigram)
+    tuning = _job(options).tune()
+    tuning.weights.save(output)
     weights = dataclasses.asdict(tuning.weights)
     if as_json:
-        print_json({**dataclasses.asdict(tuning.rates), "weights": weights})
+        held_out = {name: getattr(tuning, name) for name in ("cv_wer", "cv_standard_error", "notes")}
+        print_json({**dataclasses.asdict(tuning.rates), "weights": weights, **held_out})
     else:
         flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in weights.items())
-        print(_describe(tuning.rates, cer), flags, sep="\n")
-    output.write_text(json.dumps(weights, indent=2) + "\n", encoding="utf-8")
+        print(_describe(tuning.rates, cer), flags, *_describe_held_out(tuning), sep="\n")
 
 
-def _job(options: dict[str, Any]) -> "Job":
+def _files(options: dict[str, Any]) -> list[Any]:
+    names = ("model", "input", "ref", "history", "words", "ac_cost", "lm_cost", "graph_cost")
+    return [options[name] for name in names]
+
+
+def _job(options: dict[str, Any]) -> "RescoringJob":
     """Build a job from the options that the two commands share."""
     from nucore.checks import whole_number
     from nucore.model import load
     from nucore.speech.formats.kaldi import KaldiOptions
-    from nucore.speech.jobs import Job
+    from nucore.speech.jobs import RescoringJob
     from nucore.speech.reading import RecognizerOutput
     from nucore.speech.references import References
+    from nucore.speech.tuning.tune import Options
     from nucore.text.files import read_lines
 
     path, encoding, ref, history, beam = map(
@@ -176,16 +235,53 @@ def _job(options: dict[str, Any]) -> "Job":
         raise InputError(
             f"Kaldi's options do not apply to {source.format}; pass --format kaldi or kaldi-lattice"
         )
-    return Job(
+    return RescoringJob(
         model,
         source,
         warn,
+        Options(
+            history=None if history is None else list(read_lines(history, encoding)),
+            unigram=not options.get("no_unigram"),
+            correct=bool(options["correct"]),
+            **{name: options[name] for name in ("cer", "normalize", "language")},
+        ),
         references=None if ref is None else References(ref, encoding, model),
         partial=options["partial"],
-        cer=options["cer"],
-        history=None if history is None else list(read_lines(history, encoding)),
         beam=None if beam is None else whole_number("--max-paths", beam, 1),
     )
+
+
+def _write_report(path: str, job: "RescoringJob", rescored: "Rescored") -> None:
+    from nucore.speech.report import Compared, write_report
+
+    rankings, rates, references, first_passes = rescored
+    assert rates is not None
+    rows = (
+        Compared(
+            each.id,
+            truth.text,
+            first,
+            each.hypotheses[0].text if each.hypotheses else "",
+            each.best.text,
+            each.best.edits,
+        )
+        for each, truth, first in zip(rankings, references, first_passes, strict=True)
+    )
+    normalizer = job.options.normalizer(job.model)
+    write_report(
+        path,
+        rows,
+        rates,
+        characters=job.options.cer,
+        normalizer=normalizer.for_error_rates if normalizer else None,
+    )
+
+
+def _describe_held_out(tuning: "Tuning") -> list[str]:
+    if tuning.cv_wer is None:
+        return list(tuning.notes)
+    expected = f"cross-validated: {tuning.cv_wer:.2f}% ± {tuning.cv_standard_error:.2f} on new speech"
+    return [expected, *(f"  {note}" for note in tuning.notes)]
 
 
 def _describe(rates: "ErrorRates", cer: bool) -> str:

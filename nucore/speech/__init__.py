@@ -3,6 +3,7 @@
 The adapters for decoders are in `nucore.speech.pyctcdecode` and `nucore.speech.flashlight`.
 """
 
+from nucore.speech.edits import Best, Edit
 from nucore.speech.lattice.search import rescore_lattice
 from nucore.speech.nbest import Hypothesis, Ranked, Ranking, Utterance, rescore
 from nucore.speech.reading import read_nbest
@@ -12,6 +13,8 @@ from nucore.speech.weights import Weights
 from nucore.speech.wer import ErrorRates
 
 __all__ = [
+    "Best",
+    "Edit",
     "ErrorRates",
     "Hypothesis",
     "Ranked",

@@ -2,16 +2,19 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from nucore.checks import finite_number
 from nucore.errors import InputError
-from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.weights import DEFAULT_WEIGHTS, Weights, finite_number
+from nucore.speech.edits import Best
+from nucore.speech.terms import order_lists, score_lists
+from nucore.speech.weights import Weights, choose_weights, numbers_of
+
+if TYPE_CHECKING:
+    from nucore.text.normalize import Normalizer
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,106 +47,99 @@ class Ranked:
 
 @dataclass(slots=True)
 class Ranking:
-    """An utterance's hypotheses, best first, with ties in input order."""
+    """An utterance's hypotheses, best first, with ties in input order, and the transcript to use."""
 
     id: str
     hypotheses: list[Ranked]
+    best: Best = field(default=None, compare=False)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.best is None:
+            self.best = Best(self.hypotheses[0].text if self.hypotheses else "", [])
 
 
-class Lists(NamedTuple):
-    """Scored N-best lists as flat arrays. Utterance i has the items `offsets[i]:offsets[i + 1]`."""
+class Rankings(list[Ranking]):
+    """A list that also tells how many tokens were scored, and how many of them were unknown."""
 
-    offsets: Longs
-    texts: list[str]
-    scores: Doubles
-    #: One row for each field of `Weights`, signed so that totals are `scores + weights @ features`.
-    features: Doubles
-
-    def totals(self, weights: Iterable[float]) -> Doubles:
-        # Not a matrix product, whose rounding may differ between equal hypotheses and so break ties.
-        totals = self.scores.copy()
-        with np.errstate(over="ignore", invalid="ignore"):
-            for weight, feature in zip(weights, self.features, strict=True):
-                totals += weight * feature
-        if not np.isfinite(totals).all():
-            raise overflow()
-        return totals
+    __slots__ = ("oov_count", "token_count")
+    token_count: int
+    oov_count: int
 
 
 def rescore(
     model: Model,
     utterances: Iterable[Utterance],
-    weights: Weights = DEFAULT_WEIGHTS,
+    weights: Weights | None = None,
     *,
     history: History = None,
-) -> list[Ranking]:
-    """Rank each utterance's hypotheses by their totals under `weights`."""
-    check_weights(weights)
+    correct: bool = True,
+    min_confidence: float | None = None,
+    normalize: bool = False,
+    language: str | None = None,
+) -> Rankings:
+    """Rank each utterance's hypotheses by their totals, and correct the winners if the weights know how.
+
+    Args:
+        model: Scores the hypotheses.
+        utterances: The recognizer's lists. A list may be empty, or hold one hypothesis.
+        weights: From `tune` or `Weights.load`. By default, `Weights.default(model)`.
+        history: Earlier texts, or expected names and terms, for a model's cache and for corrections.
+        correct: False leaves the winners as they are, even if the weights hold corrections.
+        min_confidence: Make only the edits that are at least this sure, from 0.5 to 1.
+        normalize: Score each text as it is spoken. Weights that were tuned so turn this on.
+        language: The language whose letter case and numbers `normalize` follows.
+
+    Returns:
+        A `Ranking` for each utterance. Its `best.text` is the transcript to use.
+
+    Raises:
+        InputError: An argument is of the wrong kind, or a score or a total is not finite.
+
+    >>> heard = [nucore.Hypothesis("the cat sad", -1.0), nucore.Hypothesis("the cat sat", -1.2)]
+    >>> [ranking] = nucore.rescore(model, [nucore.Utterance("u1", heard)])
+    >>> ranking.best.text, ranking.hypotheses[0].index
+    ('the cat sat', 1)
+    """
+    weights = choose_weights(model, weights)
+    if min_confidence is not None and not 0 <= finite_number("min_confidence", min_confidence) <= 1:
+        raise InputError(f"min_confidence must be from 0 to 1, not {min_confidence}")
     batch = list_of_utterances(utterances)
-    lists = score_lists(model, batch, history, unigrams=weights.unigram_weight != 0)
-    totals = lists.totals(astuple(weights))
-    owners = np.repeat(np.arange(len(batch)), np.diff(lists.offsets))
-    order = np.lexsort((-totals, owners))
-    firsts, totals = lists.offsets[owners], totals[order]
-    with np.errstate(over="ignore", under="ignore"):
-        shares = np.exp(totals - totals[firsts])
-        posteriors = shares / np.bincount(owners, shares)[owners]
-    ranked = list(
-        map(
-            Ranked,
-            (order - firsts).tolist(),
-            map(lists.texts.__getitem__, order.tolist()),
-            totals.tolist(),
-            lists.features[0, order].tolist(),
-            posteriors.tolist(),
-        )
+    normalizer = spoken_as(model, normalize or weights.normalize, language or weights.language)
+    lists = score_lists(model, batch, history, normalizer, only=weights)
+    order = order_lists(lists, numbers_of(weights))
+    texts = map(lists.texts.__getitem__, order.places.tolist())
+    columns = order.totals.tolist(), order.logprobs.tolist(), order.posteriors.tolist()
+    ranked = list(map(Ranked, order.indexes.tolist(), texts, *columns))
+    rankings = Rankings(
+        [
+            Ranking(each.id, ranked[start:stop])
+            for each, (start, stop) in zip(batch, itertools.pairwise(lists.offsets.tolist()), strict=True)
+        ]
     )
-    spans = itertools.pairwise(lists.offsets.tolist())
-    return [Ranking(each.id, ranked[start:stop]) for each, (start, stop) in zip(batch, spans, strict=True)]
+    rankings.token_count, rankings.oov_count = order.token_count, order.oov_count
+    if correct and weights.corrections is not None:
+        from nucore.speech.correction.correcting import correct_winners  # its kernels load only when needed
+
+        found = correct_winners(model, weights.corrections, lists, order, normalizer, history, min_confidence)
+        for utterance, best in found.items():
+            rankings[utterance].best = best
+    return rankings
 
 
-def score_lists(model: Model, utterances: Sequence[Utterance], history: History, *, unigrams: bool) -> Lists:
-    """Score all hypotheses at once. The last feature takes a second pass, and is 0 without `unigrams`."""
-    hypotheses = [hypothesis for utterance in utterances for hypothesis in utterance.hypotheses]
-    try:
-        texts = [hypothesis.text for hypothesis in hypotheses]
-        given = np.array([[h.score for h in hypotheses], [h.old_lm_score for h in hypotheses]])
-    except (AttributeError, ValueError):
-        raise InputError("hypotheses must be a list of nucore.Hypothesis(text, score)") from None
-    if given.ndim != 2 or given.dtype.kind not in "fi" or not np.isfinite(given).all():
-        _name_bad_score(utterances)
-    scores, old_lm_scores = given.astype(np.float64)
-    found = model.totals_batch(texts, history=history)
-    alone = _unigram_logprobs(model, texts) if unigrams else np.zeros(len(texts))
-    features = np.array([found.logprob, found.token_count - 1, -found.oov_count, -old_lm_scores, -alone])
-    offsets = np.cumsum([0, *(len(utterance.hypotheses) for utterance in utterances)])
-    return Lists(offsets, texts, scores, features)
+def spoken_as(model: Model, normalize: bool, language: str | None) -> "Normalizer | None":
+    """Return what normalises texts for this model, or None if they are taken as they are."""
+    if not (normalize or language is not None or model.info.normalize):
+        return None
+    from nucore.text.normalize import normalizer_for  # slow to import
+
+    return normalizer_for(model, normalize, language)
 
 
 def list_of_utterances(utterances: Iterable[Utterance]) -> list[Utterance]:
-    batch = list(utterances) if isinstance(utterances, Iterable) else None
-    if batch is None or not all(isinstance(getattr(each, "hypotheses", 0), Sequence) for each in batch):
-        raise InputError("utterances must be a list of nucore.Utterance(id, list of hypotheses)")
-    return batch
-
-
-def check_weights(weights: object) -> None:
-    if not isinstance(weights, Weights):
-        raise InputError(f"weights must be a nucore.Weights, not {weights!r:.40}")
-
-
-def overflow() -> InputError:
-    return InputError("a total overflows; use smaller scores or weights")
-
-
-def _unigram_logprobs(model: Model, texts: list[str]) -> Doubles:
-    tokens = model.tokens_batch(texts)
-    return np.add.reduceat(model.unigram_logprobs[tokens.ids], tokens.offsets[:-1])
-
-
-def _name_bad_score(utterances: Sequence[Utterance]) -> None:
-    for utterance in utterances:
-        for index, hypothesis in enumerate(utterance.hypotheses):
-            place = f"hypothesis {index} of utterance {utterance.id!r:.60}"
-            finite_number(f"the score of {place}", hypothesis.score)
-            finite_number(f"the old_lm_score of {place}", hypothesis.old_lm_score)
+    if isinstance(utterances, Iterable):
+        batch = list(utterances)
+        if all(
+            issubclass(kind, Sequence) for kind in {type(getattr(each, "hypotheses", 0)) for each in batch}
+        ):
+            return batch
+    raise InputError("utterances must be a list of nucore.Utterance(id, list of hypotheses)")

@@ -5,11 +5,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.results import State
 from nucore.scoring.scorer import History
-from nucore.speech.weights import finite_number
 
 __all__ = ["build_ctcdecoder"]
 

@@ -1,33 +1,58 @@
-"""The weights that join a recognizer's score to the model's."""
+"""The weights that join a recognizer's score to the model's, and the file that holds them."""
 
 import dataclasses
 import json
 import math
-import numbers
-from dataclasses import dataclass
+import operator
+import warnings
+import weakref
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any
 
-from nucore.errors import InputError
-from nucore.text.files import FilePath, display_name, read_lines
+import numpy as np
 
+from nucore.checks import finite_number
+from nucore.errors import InputError, InputWarning
+from nucore.model import Model
+from nucore.outputs import check_destination
+from nucore.store.temporary import replace_text
+from nucore.text.files import FilePath, display_name, read_blocks
 
-def finite_number(name: str, value: object) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        try:
-            if math.isfinite(value):
-                return float(value)
-        except OverflowError:
-            raise InputError(f"{name} is too large") from None
-    raise InputError(f"{name} must be a finite number, not {value!r:.40}")
+if TYPE_CHECKING:
+    from nucore.speech.correction.learnt import Corrections
+
+FORMAT = "nucore-weights"
+#: Version 1 is a flat object of numbers, with neither "format" nor "version". Version 2 adds corrections.
+VERSION = 2
+MAX_CHARACTERS = 64 << 20
+
+_SETTINGS = {"tuned_for": str, "normalize": bool, "language": str}
+# A vocabulary's rarest words are taken at this percentile, since a few may have no count at all.
+_RARE_PERCENTILE = 5
+# `<unk>` counts as frequent when it is this many times as likely as those words.
+_FREQUENT = 10
 
 
 @dataclass(frozen=True)
 class Weights:
     """How a hypothesis is totalled. All scores are natural logs, and higher is better.
 
-    total = score - old_lm_weight * old_lm_score + lm_weight * lm_logprob
-            + word_bonus * words - oov_penalty * unknown words - unigram_weight * unigram_logprob
+        total = score - old_lm_weight * old_lm_score + lm_weight * lm_logprob
+                + word_bonus * words - oov_penalty * unknown words - unigram_weight * unigram_logprob
+                - rank_penalty * ln(rank) + first_bonus * (rank == 1) + character_bonus * characters
 
-    `unigram_logprob` is what `lm_logprob` would be if each token, and `</s>`, had no context.
+    `unigram_logprob` is what `lm_logprob` would be if each token, and `</s>`, had no context. `rank` is the
+    place in the recognizer's list, from 1. Spaces don't count as characters.
+
+    Weights from `tune` also carry the fingerprint of the model that they were `tuned_for`, the `normalize`
+    and `language` that they were tuned with, and any `corrections`. These are not fields, so
+    `dataclasses.asdict` gives the numbers alone, but `dataclasses.replace` keeps them.
+
+    Raises:
+        InputError: A weight is not a finite number.
+
+    >>> nucore.Weights(lm_weight=0.3, rank_penalty=1).rank_penalty
+    1.0
     """
 
     lm_weight: float = 0.5
@@ -35,23 +60,146 @@ class Weights:
     oov_penalty: float = 0.0
     old_lm_weight: float = 0.0
     unigram_weight: float = 0.0
+    rank_penalty: float = 0.0
+    first_bonus: float = 0.0
+    character_bonus: float = 0.0
+    if TYPE_CHECKING:  # type checkers don't know that `__post_init__` keeps these
+        tuned_for: str | None = None
+        normalize: bool = False
+        language: str | None = None
+        corrections: Corrections | None = None
+    else:
+        tuned_for: InitVar[str | None] = None
+        normalize: InitVar[bool] = False
+        language: InitVar[str | None] = None
+        corrections: InitVar[object] = None
 
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            object.__setattr__(self, name, finite_number(name, value))
+    def __post_init__(self, *carried: object) -> None:
+        for name, value in zip(TERMS, numbers_of(self), strict=True):
+            if type(value) is not float or not math.isfinite(value):
+                object.__setattr__(self, name, finite_number(name, value))
+        for name, value in zip((*_SETTINGS, "corrections"), carried, strict=True):
+            if value is not None and value is not False:
+                _check_carried(name, value)
+                object.__setattr__(self, name, value)
+
+    @classmethod
+    def default(cls, model: Model) -> "Weights":
+        """Return the weights that are used when none are given.
+
+        They are `Weights()`, unless `<unk>` was frequent in the model's corpus. Then any misspelling would
+        beat a rare word, so `oov_penalty` brings an unknown word down to the rarest known ones.
+        """
+        if model not in _defaults:
+            _defaults[model] = cls(oov_penalty=round(cls.lm_weight * _advantage_of_unknown(model), 2))
+        return _defaults[model]
 
     @classmethod
     def load(cls, path: FilePath) -> "Weights":
-        """Read the JSON object that `nucore tune` writes. A weight that it lacks keeps its default."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        text = "\n".join(read_lines(path))
+        """Read a file that `nucore tune` or `save` wrote. A weight that it lacks keeps its default.
+
+        Raises:
+            InputError: The file can't be read, is damaged, is over 64 MiB, or is from a later release.
+        """
+        name, blocks, size = display_name(path), [], 0
+        for block in read_blocks(path):
+            blocks.append(block)
+            if (size := size + len(block)) > MAX_CHARACTERS:
+                raise InputError(f"{name} is not a weights file: it is over {MAX_CHARACTERS >> 20} MiB")
         try:
-            values = json.loads(text)
-            if not isinstance(values, dict) or values.keys() - names:
-                raise InputError(f"weights are a JSON object with the fields {', '.join(names)}")
-            return cls(**values)
+            return cls(**_arguments(json.loads("".join(blocks))))
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{display_name(path)} is not a weights file: {error}") from None
+            raise InputError(f"{name} is not a weights file: {error}") from None
+
+    def save(self, path: FilePath) -> None:
+        """Write JSON for `load`, `rescore --weights` and `nuserve --weights`. A file is replaced in one step.
+
+        Raises:
+            InputError: `path` can't be a file.
+            ResourceError: It can't be written.
+        """
+        values = dataclasses.asdict(self) | {
+            name: value for name in _SETTINGS if (value := getattr(self, name))
+        }
+        if self.corrections is not None:
+            values = {
+                "format": FORMAT,
+                "version": VERSION,
+                **values,
+                "corrections": self.corrections.as_json(),
+            }
+        replace_text(check_destination(path), _layout(values) + "\n")
+
+    def check_model(self, model: Model) -> None:
+        """Give an `InputWarning` if these weights were tuned for another model."""
+        if self.tuned_for not in (None, model.info.fingerprint):
+            message = f"the weights were tuned for another model than {model.path}; run `nucore tune` with it"
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+#: The names of the weights, in order.
+TERMS = tuple(field.name for field in dataclasses.fields(Weights))
+numbers_of = operator.attrgetter(*TERMS)
+
+_defaults: "weakref.WeakKeyDictionary[Model, Weights]" = weakref.WeakKeyDictionary()
+
+
+def choose_weights(model: Model, weights: object) -> Weights:
+    """Check a caller's `weights`, of which None stands for the model's default."""
+    if weights is None:
+        return Weights.default(model)
+    if not isinstance(weights, Weights):
+        raise InputError(f"weights must be a nucore.Weights, not {weights!r:.40}")
+    return weights
+
+
+def _advantage_of_unknown(model: Model) -> float:
+    """Return by how much `<unk>` outscores a rare word, or 0 if it is about as rare."""
+    # The vocabulary starts with <unk> and </s>.
+    unknown = float(model.unigram_logprobs[0])
+    known = model.unigram_logprobs[2:]
+    advantage = unknown - float(np.percentile(known, _RARE_PERCENTILE)) if len(known) else 0.0
+    return advantage if advantage > math.log(_FREQUENT) else 0.0
+
+
+def _check_carried(name: str, value: object) -> None:
+    if name in _SETTINGS:
+        if not isinstance(value, _SETTINGS[name]):
+            wanted = "true or false" if _SETTINGS[name] is bool else "a string"
+            raise InputError(f"{name} must be {wanted}, not {value!r:.40}")
+    elif not hasattr(value, "as_json"):
+        raise InputError("corrections come from `tune` or `Weights.load`")
+
+
+def _arguments(values: object) -> dict[str, Any]:
+    """Turn a file's JSON into arguments for `Weights`."""
+    if isinstance(values, dict) and values.get("format") == FORMAT:
+        from nucore.speech.correction.learnt import Corrections
+
+        values = {name: value for name, value in values.items() if name != "format"}
+        if (version := values.pop("version", None)) != VERSION:
+            raise InputError(
+                f"its version is {version!r:.20}, and this release reads {VERSION}; upgrade nucore"
+            )
+        section = values.pop("corrections", None)
+        return _arguments(values) | {
+            "corrections": None if section is None else Corrections.from_json(section)
+        }
+    if not isinstance(values, dict) or values.keys() - {*TERMS, *_SETTINGS}:
+        raise InputError(f"weights are a JSON object with the fields {', '.join(TERMS)}")
+    return values
+
+
+def _layout(value: object, indent: str = "") -> str:
+    """Write JSON with a line for each item of a list, so that a rule can be found and deleted."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+        lines = [inner + json.dumps(item, ensure_ascii=False) for item in value]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 #: Leaves the recognizer's scores as they are.

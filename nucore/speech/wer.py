@@ -3,7 +3,7 @@
 import copy
 import unicodedata
 import warnings
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,10 +51,15 @@ class ErrorRates:
 
 
 class Reference:
-    """A true transcript. With `characters`, each character but white space counts as a word."""
+    """A true transcript. With `characters`, each character but white space counts as a word.
 
-    def __init__(self, text: str, characters: bool = False) -> None:
-        self._characters = characters
+    A `normalizer` is applied to it, and to each text that it is compared with.
+    """
+
+    def __init__(
+        self, text: str, characters: bool = False, normalizer: Callable[[str], str] | None = None
+    ) -> None:
+        self._characters, self._normalizer = characters, normalizer
         self._read(text)
 
     def errors(self, text: str) -> int:
@@ -115,6 +120,8 @@ class Reference:
 
     def _split(self, text: str) -> list[str]:
         text = unicodedata.normalize("NFC", without_markers(text))
+        if self._normalizer:
+            text = self._normalizer(text)
         return list("".join(text.split())) if self._characters else text.split()
 
 
@@ -136,7 +143,7 @@ def error_rates(references: Iterable[Reference], rankings: Iterable[Ranking]) ->
 def _choices(ranking: Ranking) -> tuple[str, str, list[str]]:
     """Give the recognizer's choice, ours, and all. Without hypotheses, silence was heard."""
     texts = {ranked.index: ranked.text for ranked in ranking.hypotheses} or {0: ""}
-    return texts[0], next(iter(texts.values())), list(texts.values())
+    return texts[0], ranking.best.text, list(texts.values())
 
 
 def case_warning(references: Sequence[Reference], texts: Sequence[str]) -> str | None:
@@ -145,5 +152,5 @@ def case_warning(references: Sequence[Reference], texts: Sequence[str]) -> str |
     exact = sum(Reference(truth).errors(text) for truth, text in pairs)
     folded = sum(Reference(truth.casefold()).errors(text.casefold()) for truth, text in pairs)
     if exact - folded > max(exact, sum(len(truth.split()) for truth, _ in pairs)) / 3:
-        return "the references and the hypotheses differ in letter case, which counts as errors; convert one"
+        return "the references and the hypotheses differ in letter case, which counts; pass --normalize"
     return None

@@ -41,6 +41,16 @@ def temporary_folder(parent: Path) -> Iterator[Path]:
         _remove(folder)
 
 
+def replace_text(destination: Path, text: str) -> None:
+    """Write a text file in one step, so that no reader ever sees a part of it."""
+    with temporary_folder(destination.parent) as folder:
+        try:
+            (folder / "text").write_text(text, encoding="utf-8")
+            (folder / "text").replace(destination)
+        except OSError as error:
+            raise ResourceError(f"cannot write {destination}: {error.strerror}") from None
+
+
 def _clear_abandoned(parent: Path, prefix: str) -> None:
     with contextlib.suppress(OSError):
         for folder in parent.glob(f"{prefix}*"):

@@ -49,7 +49,7 @@ def create_app(settings: Settings, roster: Roster) -> ASGIApp:
 
     app = FastAPI(
         title="nuserve",
-        version=version("nucore-lm"),
+        version=version("nucore"),
         description=openapi.DESCRIPTION,
         docs_url=None,
         redoc_url=None,

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from nucore import Hypothesis, InputError, Utterance, Weights, rescore, tune
-from nucore.speech.nbest import Lists
-from nucore.speech.tuning.mert import _Landscape, minimize_errors
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "mat", "zebra"]
 
@@ -64,43 +62,11 @@ def test_tuning_does_as_well_as_a_grid_at_any_scale_of_scores(pets, scale):
     assert tune(pets, lists, references).rates.wer <= best + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_line_search_predicts_the_errors_all_along_its_line(seed):
-    rng = np.random.default_rng(seed)
-    offsets = np.cumsum([0, *rng.integers(0, 7, 15)])
-    # Small whole numbers, so that lines often coincide, run parallel or cross three at a point.
-    scores, slopes, errors = rng.integers(0, 5, (3, offsets[-1]))
-    lists = Lists(offsets, [], scores.astype(float), slopes[None].astype(float))
-    landscape = _Landscape(lists, errors)
-
-    points, changes = landscape._changes(lists.scores, lists.features[0], 6.0)
-
-    for weight in rng.uniform(0, 6, 30):
-        totals = scores + weight * slopes
-        counted = sum(errors[a + totals[a:b].argmax()] for a, b in itertools.pairwise(offsets) if b > a)
-        assert landscape.errors_at(np.zeros(1)) + changes[points < weight].sum() == counted
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_the_unigram_term_never_hurts_and_can_be_left_out(pets, seed):
     plain = tune(pets, *noisy_lists(seed), unigram=False)
     assert plain.weights.unigram_weight == 0
     assert tune(pets, *noisy_lists(seed)).rates.wer <= plain.rates.wer
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_search_follows_a_narrow_valley(seed):
-    """Three features are mostly the length, and one mix of them picks every right answer."""
-    rng = np.random.default_rng(seed)
-    lengths, in_context, alone, scores = rng.normal(size=(4, 300 * 8)) * [[5], [1], [1], [1]]
-    features = np.array(
-        [in_context + alone - 6 * lengths, lengths, 0 * alone, 0 * alone, 7 * lengths - alone]
-    )
-    lists = Lists(np.arange(301) * 8, [], scores, features)
-    totals = lists.totals([0.7, -1.4, 0, 0, 0.8]).reshape(300, 8)
-    errors = (totals < totals.max(axis=1, keepdims=True)).ravel().astype(np.int64)
-
-    assert _Landscape(lists, errors).errors_at(minimize_errors(lists, errors)) <= 3
 
 
 def test_a_model_that_only_hurts_gets_no_weight(pets):

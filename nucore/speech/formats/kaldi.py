@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import (
@@ -18,7 +19,6 @@ from nucore.speech.formats.fields import (
 )
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.nbest import Hypothesis
-from nucore.speech.weights import finite_number
 from nucore.text.files import FilePath, display_name
 
 _TEXT_NAMES = ["words_text", "text"]

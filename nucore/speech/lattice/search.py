@@ -4,6 +4,7 @@ The belief in a state depends on the whole sentence so far, so merging two paths
 approximate. The search only chooses strings: `rescore` then gives them their exact totals.
 """
 
+import dataclasses
 import io
 import itertools
 import math
@@ -19,10 +20,12 @@ from nucore.speech.formats.slf import parse_slf
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.lattice.kernels import Graph, search, trace
 from nucore.speech.lattice.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
-from nucore.speech.nbest import Hypothesis, Ranking, Utterance, check_weights, overflow, rescore
-from nucore.speech.weights import DEFAULT_WEIGHTS, Weights
+from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore
+from nucore.speech.terms import count_characters, overflow
+from nucore.speech.weights import Weights, choose_weights
 
 MAX_TOP = 1000
+STRINGS_FOR_CORRECTIONS = 10
 _USUAL_BEAM = 32
 # Unless a beam is named, it narrows so that no lattice takes more steps of the model than this.
 _MAX_STEPS = 500_000
@@ -36,18 +39,30 @@ _UNLIMITED = 1 << 62
 def rescore_lattice(
     model: Model,
     slf_text: str,
-    weights: Weights = DEFAULT_WEIGHTS,
+    weights: Weights | None = None,
     *,
     top: int = 1,
     history: History = None,
     max_links: int = MAX_LINKS,
     beam: int | None = None,
     exact: bool = False,
+    correct: bool = True,
+    min_confidence: float | None = None,
+    normalize: bool = False,
+    language: str | None = None,
 ) -> Ranking:
     """Rank the `top` best word strings of one lattice in HTK's Standard Lattice Format.
 
     At most `beam` paths leave a node. By default that is 32 or twice `top`, and fewer in a lattice so large
     that the search would pass 500,000 steps. `exact` drops no string, and refuses to pass that many steps.
+    The other arguments are those of `rescore`. A lattice has no ranks, so their two weights don't count.
+
+    Raises:
+        InputError: The text is not one lattice, or it has over `max_links` links.
+
+    >>> slf = "N=2 L=2\\nI=0\\nI=1\\nJ=0 S=0 E=1 W=thy a=-1\\nJ=1 S=0 E=1 W=the a=-1"
+    >>> nucore.rescore_lattice(model, slf).best.text
+    'the'
     """
     if not isinstance(slf_text, str):
         raise InputError(f"a lattice is the text of an SLF file, not {slf_text!r:.40}")
@@ -56,8 +71,40 @@ def rescore_lattice(
     lattice, _ = next(found)
     if second := next(found, None):
         raise InputError(f"{second[1]}: a second lattice starts; give one at a time")
-    strings = best_strings(model, lattice, weights, top=top, history=history, beam=beam, exact=exact)
-    return rescore(model, [strings], weights, history=history)[0]
+    weights = without_ranks(choose_weights(model, weights))
+    drawn = strings_to_draw(top, weights, correct)
+    strings = best_strings(model, lattice, weights, top=drawn, history=history, beam=beam, exact=exact)
+    [ranking] = rescore(
+        model,
+        [strings],
+        weights,
+        history=history,
+        correct=correct,
+        min_confidence=min_confidence,
+        normalize=normalize,
+        language=language,
+    )
+    return keep_top(ranking, top)
+
+
+def without_ranks(weights: Weights) -> Weights:
+    return dataclasses.replace(weights, rank_penalty=0.0, first_bonus=0.0)
+
+
+def strings_to_draw(top: int, weights: Weights, correct: bool = True) -> int:
+    """Corrections take words from the runners-up, even where only the winner is asked for."""
+    top = whole_number("top", top, 1, MAX_TOP)
+    return max(top, STRINGS_FOR_CORRECTIONS) if correct and weights.corrections else top
+
+
+def keep_top(ranking: Ranking, top: int) -> Ranking:
+    """Drop the strings that were drawn only for corrections, and share their posterior among the rest."""
+    if len(ranking.hypotheses) > top:
+        del ranking.hypotheses[top:]
+        kept = sum(each.posterior for each in ranking.hypotheses)
+        for each in ranking.hypotheses:
+            each.posterior /= kept
+    return ranking
 
 
 def best_strings(
@@ -71,7 +118,6 @@ def best_strings(
     exact: bool = False,
 ) -> Utterance:
     """Return up to `top` different word strings, best first, each with its best path's scores."""
-    check_weights(weights)
     top = whole_number("top", top, 1, MAX_TOP)
     flat = _FlatLattice(model, lattice, weights)
     if exact:
@@ -110,6 +156,8 @@ class _FlatLattice:
         steps += np.fromiter(map(len, labels), np.int64) // _STEP_CHARACTERS
         with np.errstate(over="ignore", invalid="ignore"):
             totals = self._scores[0] - weights.old_lm_weight * self._scores[1]
+            if weights.character_bonus:
+                totals += weights.character_bonus * count_characters(self._spoken)
         offsets = np.cumsum([0, *map(len, lattice.incoming)])
         self.graph = Graph(offsets, np.array(sources, np.int64), link_words, totals, steps)
 

@@ -9,7 +9,7 @@ from nucore.speech.report.examples import example
 from nucore.speech.report.findings import CONFIDENCE_BANDS, Compared, Effect, Findings, Outcome
 from nucore.speech.report.markup import Html, element, join, phrase, printable, table
 from nucore.speech.wer import ErrorRates
-from nucore.store.temporary import temporary_folder
+from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath
 
 _MOST_ROWS = 15
@@ -65,9 +65,7 @@ def write_report(
     style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     body = element("body", header, element("main", *main))
     page = f"{_HEAD}<style>\n{style}</style>\n</head>\n{body}\n</html>\n"
-    with temporary_folder(destination.parent) as folder:
-        (folder / "report").write_text(page, encoding="utf-8")
-        (folder / "report").replace(destination)
+    replace_text(destination, page)
 
 
 def _unit(findings: Findings) -> str:

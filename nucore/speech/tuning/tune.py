@@ -1,33 +1,65 @@
-"""Finding the weights with the fewest word errors on a development set."""
+"""Finding weights, and corrections, that lower the error rate of text that they were not tuned on."""
 
+import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.lattice.graph import Lattice
-from nucore.speech.lattice.search import best_strings
-from nucore.speech.nbest import Hypothesis, Lists, Utterance, list_of_utterances, rescore, score_lists
+from nucore.speech.edits import Best
+from nucore.speech.formats.markers import without_markers
+from nucore.speech.formats.transcript import plain_text
+from nucore.speech.nbest import Utterance, list_of_utterances, rescore, spoken_as
 from nucore.speech.shares import with_shares
-from nucore.speech.tuning.mert import minimize_errors
-from nucore.speech.weights import FIRST_PASS, Weights
-from nucore.speech.wer import ErrorRates, Errors, Reference, error_rates
+from nucore.speech.terms import Lists, Order, order_lists, score_lists
+from nucore.speech.tuning import choice
+from nucore.speech.tuning.folds import FEWEST_UTTERANCES, Folds
+from nucore.speech.tuning.leak import warn_if_in_corpus
+from nucore.speech.weights import Weights, numbers_of
+from nucore.speech.wer import ErrorRates, Reference, error_rates
 
-_STRINGS_A_ROUND = 20
-_LATTICE_ROUNDS = 4
-# The new model in place of the old one, and at the scale of a lattice with acoustic scores alone.
-_LATTICE_STARTS = [FIRST_PASS, Weights(lm_weight=1, old_lm_weight=1), Weights(lm_weight=10)]
+if TYPE_CHECKING:
+    from nucore.text.normalize import Normalizer
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The best weights found, and the error rates with them on the text they were tuned on."""
+    """The weights that `tune` chose, and the `rates` with them on the text that they were tuned on.
+
+    Those flatter, above all with corrections. `cv_wer` is the rate to expect on new text: each utterance is
+    judged with what was learnt from other speakers. It is None where there were too few utterances.
+    `notes` say in words what was kept and what was left out.
+    """
 
     weights: Weights
     rates: ErrorRates
+    cv_wer: float | None = None
+    cv_standard_error: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Options(NamedTuple):
+    """The keywords of `tune`."""
+
+    history: History = None
+    cer: bool = False
+    unigram: bool = True
+    correct: bool = False
+    normalize: bool = False
+    language: str | None = None
+
+    def normalizer(self, model: Model) -> "Normalizer | None":
+        return spoken_as(model, self.normalize, self.language)
+
+    def reference(self, model: Model, text: str) -> Reference:
+        normalizer = self.normalizer(model)
+        return Reference(text, self.cer, normalizer.for_error_rates if normalizer else None)
 
 
 def tune(
@@ -38,11 +70,32 @@ def tune(
     history: History = None,
     cer: bool = False,
     unigram: bool = True,
+    correct: bool = False,
+    normalize: bool = False,
+    language: str | None = None,
 ) -> Tuning:
-    """Find the weights that minimise the error rate. `references` maps each utterance's id to its true text.
+    """Choose weights by cross-validation. Without a clear gain, they keep the recognizer's first choice.
 
-    With `cer`, errors are counted in characters, for a language written without spaces.
-    `unigram=False` leaves `unigram_weight` at 0, for a decoder that has no such term.
+    Utterances whose ids share a prefix, such as a speaker's or a recording's, are held out together.
+
+    Args:
+        model: Scores the hypotheses. Its corpus must not hold the references.
+        utterances: The recognizer's lists, of the kind that will be rescored. A few hundred are enough.
+        references: Each utterance's true text, by its id.
+        history: As for `rescore`.
+        cer: Count errors in characters, for a language written without spaces.
+        unigram: False keeps to the first four weights, which are all that a decoder has.
+        correct: Also learn how to edit the winners.
+        normalize: Score and compare texts as they are spoken. The weights remember this.
+        language: The language whose letter case and numbers `normalize` follows.
+
+    Raises:
+        InputError: An utterance has no reference, or the references have no words.
+
+    >>> heard = [nucore.Hypothesis("the fish ate", -1.0), nucore.Hypothesis("the dog ate", -1.1)]
+    >>> tuning = nucore.tune(model, [nucore.Utterance("u1", heard)], {"u1": "the dog ate"})
+    >>> tuning.rates.wer
+    0.0
     """
     batch = list_of_utterances(utterances)
     if not isinstance(references, Mapping):
@@ -51,68 +104,167 @@ def tune(
     for utterance in batch:
         if not isinstance(references.get(utterance.id), str):
             raise InputError(f"utterance {utterance.id!r:.60} has no reference text")
-    truths = [Reference(references[each.id], cer) for each in batch]
-    return tune_lists(model, batch, truths, history, unigram)
+    options = Options(history, cer, unigram, correct, normalize, language)
+    return tune_lists(
+        model, batch, [options.reference(model, references[each.id]) for each in batch], options
+    )
 
 
 def tune_lists(
-    model: Model,
-    utterances: Sequence[Utterance],
-    references: Sequence[Reference],
-    history: History,
-    unigram: bool,
+    model: Model, utterances: Sequence[Utterance], references: Sequence[Reference], options: Options
 ) -> Tuning:
-    weights = best_weights(score_lists(model, utterances, history, unigrams=unigram), references)
-    rankings = rescore(model, utterances, weights, history=history)
-    return Tuning(weights, error_rates(references, rankings))
+    tuner = Tuner(model, utterances, references, options, choice.LIST_TERMS)
+    tuner.choose_weights()
+    tuner.learn_corrections()
+    rankings = rescore(model, utterances, tuner.weights, history=options.history)
+    return tuner.result(error_rates(references, rankings))
 
 
-def best_weights(lists: Lists, references: Sequence[Reference]) -> Weights:
-    owners = np.repeat(np.arange(len(references)), np.diff(lists.offsets)).tolist()
-    errors = [references[owner].errors(text) for owner, text in zip(owners, lists.texts, strict=True)]
-    return Weights(*minimize_errors(lists, np.array(errors, np.int64)).tolist())
+class Tuner:
+    """One run of tuning on fixed lists. Each stage is kept only if it clearly beats the one before."""
+
+    def __init__(
+        self,
+        model: Model,
+        utterances: Sequence[Utterance],
+        references: Sequence[Reference],
+        options: Options,
+        terms: Sequence[int],
+    ) -> None:
+        if not any(reference.words for reference in references):
+            raise InputError("the references have no words, so there is no error rate")
+        self._model, self._references, self._options = model, references, options
+        self._terms = terms if options.unigram else choice.DECODER_TERMS
+        self._normalizer = options.normalizer(model)
+        self._lists = score_lists(model, utterances, options.history, self._normalizer)
+        owners = np.repeat(np.arange(len(references)), np.diff(self._lists.offsets)).tolist()
+        truths = map(references.__getitem__, owners)
+        self._errors = np.fromiter(map(Reference.errors, truths, self._lists.texts), np.int64)
+        self._words = np.array([len(reference.words) for reference in references])
+        self._folds = (
+            Folds.of([each.id for each in utterances]) if len(utterances) >= FEWEST_UTTERANCES else None
+        )
+        self._notes: list[str] = []
+        self._weights = choice.first_pass_weights(self._lists, self._terms)
+        #: The lists' order and each utterance's errors when it is held out, after the stages so far.
+        self._order = order_lists(self._lists, numbers_of(self._weights))
+        self._held_out = self._errors_of_winners(self._order)
+
+    @property
+    def weights(self) -> Weights:
+        normalize, language = self._options.normalize, self._options.language
+        fingerprint = self._model.info.fingerprint
+        return dataclasses.replace(
+            self._weights, tuned_for=fingerprint, normalize=bool(normalize), language=language
+        )
+
+    def fit_unchecked(self) -> Weights:
+        return choice.fit_without_check(self._lists, self._errors, self._terms)
+
+    def choose_weights(self) -> None:
+        warn_if_in_corpus(self._model, self._references, self._normalizer)
+        if self._folds is None:
+            self._notes.append(
+                f"fewer than {FEWEST_UTTERANCES} utterances cannot be cross-validated: expect little"
+            )
+            fitted = self.fit_unchecked()
+            order = order_lists(self._lists, numbers_of(fitted))
+            if self._errors_of_winners(order).sum() < self._held_out.sum():
+                self._weights = fitted
+        elif np.diff(self._lists.offsets).max() <= 1:
+            advice = "" if self._options.correct else "; --correct can still mend it"
+            self._notes.append(f"with one hypothesis a list there is nothing to rerank{advice}")
+        else:
+            fitted, totals = choice.cross_validate(self._lists, self._errors, self._folds, self._terms)
+            order = _ordered_by(self._lists, totals)
+            if self._keeps("reranking", self._errors_of_winners(order), "the weights keep the first pass"):
+                self._weights, self._order = fitted, order
+
+    def learn_corrections(self, hypotheses: int | None = None) -> None:
+        """`hypotheses` is how many of each list rescoring will have, if not all."""
+        if not self._options.correct:
+            return
+        from nucore.speech.correction.learning import Learner  # its kernels load only when needed
+        from nucore.speech.correction.learnt import Corrections
+        from nucore.speech.correction.lists import RankedLists, Spelling
+
+        spelling = Spelling(
+            self._model, self._normalizer, self._options.cer and self._model.info.unit == "char"
+        )
+        self._weights = dataclasses.replace(self._weights, corrections=Corrections(spelling.by_character))
+        otherwise = "corrections are left out, except for the terms of a history"
+        if self._folds is None or not len(self._errors):
+            self._notes.append(otherwise)
+            return
+        lists = RankedLists.of(spelling, self._lists, self._order, hypotheses)
+        truths = [without_markers(plain_text(reference.text)) for reference in self._references]
+        learner = Learner(lists, truths, self._folds.folds, self._options.history)
+        corrected = learner.held_out(self._folds.paired())
+        if "vocabulary" in learner.sources:
+            only = {number: _only("vocabulary", best) for number, best in corrected.items()}
+            if not self._folds.clearly_fewer(self._errors_after(only), self._held_out):
+                self._notes.append("near words from the vocabulary show no clear gain, and are left out")
+                learner.leave_out_vocabulary()
+                corrected = learner.held_out(self._folds.paired())
+        if self._keeps("correcting", self._errors_after(corrected), otherwise):
+            self._notes.append(self._describe_edits(corrected))
+            final = order_lists(self._lists, numbers_of(self._weights))
+            gap = RankedLists.of(spelling, self._lists, final).usual_gap()
+            self._weights = dataclasses.replace(self._weights, corrections=learner.corrections(gap))
+
+    def _errors_after(self, corrected: dict[int, Best]) -> Longs:
+        errors = self._held_out.copy()
+        for utterance, best in corrected.items():
+            errors[utterance] = self._references[utterance].errors(best.text)
+        return errors
+
+    def _describe_edits(self, corrected: dict[int, Best]) -> str:
+        sources = Counter(edit.source for best in corrected.values() for edit in best.edits)
+        return "edits by their source: " + ", ".join(
+            f"{name} {count:,}" for name, count in sources.most_common()
+        )
+
+    def result(self, rates: ErrorRates) -> Tuning:
+        if self._folds is None:
+            return Tuning(self.weights, rates, notes=tuple(self._notes))
+        words = int(self._words.sum())
+        share = float(self._held_out.sum()) / words
+        spread = self._folds.standard_error(self._held_out - share * self._words)
+        return Tuning(
+            self.weights, rates, 100 * share, 100 * spread / words, (self._folds.describe(), *self._notes)
+        )
+
+    def _keeps(self, stage: str, errors: Longs, otherwise: str) -> bool:
+        """Adopt a stage's held-out errors if they are clearly fewer, and note the outcome."""
+        assert self._folds is not None
+        change = errors - self._held_out
+        points = 100 / self._words.sum()
+        measured = f"{points * change.sum():+.2f} ± {points * self._folds.standard_error(change):.2f} points"
+        if self._folds.clearly_fewer(errors, self._held_out):
+            self._held_out = errors
+            self._notes.append(f"{stage} helps: {measured}")
+            return True
+        self._notes.append(f"{stage} shows no clear gain ({measured}), so {otherwise}")
+        return False
+
+    def _errors_of_winners(self, order: Order) -> Longs:
+        """An empty list misses all the words."""
+        firsts, heard = self._lists.offsets[:-1], np.diff(self._lists.offsets) > 0
+        errors = self._words.copy()
+        errors[heard] = self._errors[order.places[firsts[heard]]]
+        return errors
 
 
-def tune_lattices(
-    model: Model,
-    lattices: Sequence[Lattice],
-    references: Sequence[Reference],
-    history: History,
-    beam: int | None,
-    unigram: bool,
-) -> Tuning:
-    """Tune on lists drawn from the lattices, and draw more with each round's weights."""
-    pools: list[dict[Hypothesis, None]] = [{} for _ in lattices]
-    pairs = list(zip(lattices, references, strict=True))
-    tried = list(_LATTICE_STARTS)
-
-    def draw(weights: Weights) -> None:
-        for lattice, pool in zip(lattices, pools, strict=True):
-            found = best_strings(model, lattice, weights, top=_STRINGS_A_ROUND, history=history, beam=beam)
-            pool.update(dict.fromkeys(found.hypotheses))
-
-    def winner(lattice: Lattice, weights: Weights) -> str:
-        return best_strings(model, lattice, weights, history=history, beam=beam).hypotheses[0].text
-
-    for weights in tried:
-        draw(weights)
-    # Without the unigram term first, so that adding it can never do worse.
-    for unigrams in (False, True) if unigram else (False,):
-        for _ in range(_LATTICE_ROUNDS):
-            lists = score_lists(model, [Utterance("", list(p)) for p in pools], history, unigrams=unigrams)
-            weights = best_weights(lists, references)
-            if weights in tried:
-                break
-            tried.append(weights)
-            draw(weights)
-    # Judged by the search that `nucore rescore` will run, so that it repeats these rates.
-    winners = {weights: [winner(lattice, weights) for lattice in lattices] for weights in tried}
-    best = min(tried, key=lambda weights: sum(map(Reference.errors, references, winners[weights])))
-    errors = (tally_lattice(model, *pair, text) for pair, text in zip(pairs, winners[best], strict=True))
-    return Tuning(best, ErrorRates.of(errors))
+def _only(source: str, best: Best) -> Best:
+    """Undo the edits from other sources."""
+    text, shift = best.text, 0
+    for edit in best.edits:
+        if edit.source == source:
+            shift += len(edit.after) - len(edit.before)
+        else:
+            text = text[: edit.start + shift] + edit.before + text[edit.start + shift + len(edit.after) :]
+    return Best(text, [edit for edit in best.edits if edit.source == source])
 
 
-def tally_lattice(model: Model, lattice: Lattice, reference: Reference, winner: str) -> Errors:
-    first_pass = best_strings(model, lattice, FIRST_PASS, beam=1).hypotheses[0].text
-    oracle = reference.fewest_errors(lattice, model)
-    return reference.compare(first_pass, winner, oracle)
+def _ordered_by(lists: Lists, totals: Doubles) -> Order:
+    return order_lists(lists._replace(scores=totals), np.zeros(len(lists.terms)))

@@ -1,0 +1,194 @@
+"""The terms of each hypothesis's total, as flat arrays, and the order that weights give them."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nucore.checks import finite_number, list_of_texts
+from nucore.errors import InputError
+from nucore.kernels.arrays import Doubles, Longs
+from nucore.kernels.jit import inline, lean_kernel
+from nucore.model import Model, totals_with_unigrams
+from nucore.scoring.scorer import History
+from nucore.speech.weights import TERMS, Weights
+
+if TYPE_CHECKING:
+    from nucore.speech.nbest import Utterance
+    from nucore.text.normalize import Normalizer
+
+#: The rows of `Lists.terms`, in the order of the fields of `Weights`.
+LOGPROB, WORDS, UNKNOWN, OLD_LM, UNIGRAM, RANK, FIRST, CHARACTERS = range(len(TERMS))
+
+
+class Lists(NamedTuple):
+    """Scored N-best lists. Utterance i has the items `offsets[i]:offsets[i + 1]`."""
+
+    offsets: Longs
+    #: The hypotheses as they were sent, and as they were scored.
+    texts: list[str]
+    spoken: list[str]
+    scores: Doubles
+    #: One row for each weight, signed so that totals are `scores + weights @ terms`.
+    terms: Doubles
+
+
+class Order(NamedTuple):
+    """Each list's items, best first, at the same `offsets`."""
+
+    #: Each item's place in `Lists`, and in its own list.
+    places: Longs
+    indexes: Longs
+    totals: Doubles
+    logprobs: Doubles
+    posteriors: Doubles
+    #: Sums over all items. Tokens include each `</s>`.
+    token_count: int
+    oov_count: int
+
+
+def score_lists(
+    model: Model,
+    utterances: Sequence["Utterance"],
+    history: History,
+    normalizer: "Normalizer | None" = None,
+    only: Weights | None = None,
+) -> Lists:
+    """Score all hypotheses at once. With `only`, costly terms to which it gives no weight stay 0."""
+    lists = [utterance.hypotheses for utterance in utterances]
+    hypotheses = list(itertools.chain.from_iterable(lists))
+    try:
+        texts = [hypothesis.text for hypothesis in hypotheses]
+        given = np.array([h.score for h in hypotheses] + [h.old_lm_score for h in hypotheses])
+    except (AttributeError, ValueError):
+        raise InputError("hypotheses must be a list of nucore.Hypothesis(text, score)") from None
+    if given.ndim != 1 or given.dtype.kind not in "fi" or not np.isfinite(given).all():
+        _name_bad_score(utterances)
+    given = given.astype(np.float64, copy=False)
+    spoken = texts
+    if normalizer is not None:
+        spoken, history = _normalized(normalizer, texts), spoken_history(normalizer, history)
+    terms = np.zeros((len(TERMS), len(texts)))
+    if only is None or only.unigram_weight:
+        found, terms[UNIGRAM] = totals_with_unigrams(model, spoken, history)
+    else:
+        found = model.totals_batch(spoken, history=history)
+    if only is None or only.character_bonus:
+        terms[CHARACTERS] = count_characters(spoken)
+    offsets = np.array([0, *itertools.accumulate(map(len, lists))])
+    _fill_terms(offsets, given, found.logprob, found.token_count, found.oov_count, terms)
+    return Lists(offsets, texts, spoken, given[: len(texts)], terms)
+
+
+def order_lists(lists: Lists, weights: Sequence[float] | Doubles) -> Order:
+    """Sort each list by its totals. Ties keep the recognizer's order."""
+    places, indexes = whole = np.empty((2, len(lists.scores)), np.int64)
+    totals, logprobs, posteriors = real = np.empty((3, len(lists.scores)))
+    finite, *counts = _order(lists.offsets, lists.scores, lists.terms, np.array(weights, float), whole, real)
+    if not finite:
+        raise overflow()
+    return Order(places, indexes, totals, logprobs, posteriors, *counts)
+
+
+def totals_under(lists: Lists, weights: Sequence[float]) -> Doubles:
+    """Return the totals in the lists' own order."""
+    order = order_lists(lists, weights)
+    totals = np.empty(len(order.totals))
+    totals[order.places] = order.totals
+    return totals
+
+
+def spoken_history(normalizer: "Normalizer | None", history: History) -> History:
+    if normalizer is None or history is None:
+        return history
+    return normalizer.strings_among(list_of_texts("history", history))
+
+
+def count_characters(texts: Sequence[str]) -> Longs:
+    """Count each text's characters other than spaces."""
+    try:
+        spaces = np.fromiter(map(str.count, texts, itertools.repeat(" ")), np.int64, len(texts))
+    except TypeError:  # there are token lists among the texts
+        return count_characters(list(map("".join, texts)))
+    return np.fromiter(map(len, texts), np.int64, len(texts)) - spaces
+
+
+def overflow() -> InputError:
+    return InputError("a total overflows; use smaller scores or weights")
+
+
+def _normalized(normalizer: "Normalizer", texts: list[str]) -> list[str]:
+    try:
+        return normalizer.batch(texts)
+    except (AttributeError, TypeError):
+        raise InputError("the text of a hypothesis must be a string") from None
+
+
+def _name_bad_score(utterances: Sequence["Utterance"]) -> None:
+    for utterance in utterances:
+        for index, hypothesis in enumerate(utterance.hypotheses):
+            place = f"hypothesis {index} of utterance {utterance.id!r:.60}"
+            finite_number(f"the score of {place}", hypothesis.score)
+            finite_number(f"the old_lm_score of {place}", hypothesis.old_lm_score)
+
+
+@lean_kernel
+def _fill_terms(
+    offsets: Longs, given: Doubles, logprobs: Doubles, tokens: Longs, unknown: Longs, terms: Doubles
+) -> None:
+    """`given` holds the recognizer's scores, then its language model's."""
+    for utterance in range(len(offsets) - 1):
+        for item in range(offsets[utterance], offsets[utterance + 1]):
+            terms[LOGPROB, item] = logprobs[item]
+            terms[WORDS, item] = tokens[item] - 1
+            terms[UNKNOWN, item] = -unknown[item]
+            terms[OLD_LM, item] = -given[len(logprobs) + item]
+            terms[UNIGRAM, item] = -terms[UNIGRAM, item]
+            terms[RANK, item] = -math.log(item - offsets[utterance] + 1)
+            terms[FIRST, item] = item == offsets[utterance]
+
+
+@inline
+def _sort(first: int, stop: int, totals: Doubles, places: Longs) -> None:
+    """Shell's sort, which is an insertion sort on a short list and compiles far faster than numpy's."""
+    gap = 1
+    while gap < (stop - first) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for item in range(first + gap, stop):
+            total, place, free = totals[item], places[item], item
+            while free - gap >= first and (totals[free - gap], place) < (total, places[free - gap]):
+                totals[free], places[free] = totals[free - gap], places[free - gap]
+                free -= gap
+            totals[free], places[free] = total, place
+        gap //= 3
+
+
+@lean_kernel
+def _order(
+    offsets: Longs, scores: Doubles, terms: Doubles, weights: Doubles, whole: Longs, real: Doubles
+) -> tuple[bool, int, int]:
+    """Fill the rows of `Order`. Return whether all totals are finite, and its two counts."""
+    places, indexes, totals, logprobs, posteriors = whole[0], whole[1], real[0], real[1], real[2]
+    tokens = unknown = 0.0
+    for item in range(len(scores)):
+        places[item], totals[item] = item, scores[item]
+        for term in range(len(weights)):
+            totals[item] += weights[term] * terms[term, item]
+        if not math.isfinite(totals[item]):
+            return False, 0, 0
+        tokens += terms[WORDS, item] + 1
+        unknown -= terms[UNKNOWN, item]
+    for utterance in range(len(offsets) - 1):
+        first, stop = offsets[utterance], offsets[utterance + 1]
+        _sort(first, stop, totals, places)
+        shares = 0.0
+        for item in range(first, stop):
+            indexes[item], logprobs[item] = places[item] - first, terms[LOGPROB, places[item]]
+            posteriors[item] = math.exp(totals[item] - totals[first])
+            shares += posteriors[item]
+        for item in range(first, stop):
+            posteriors[item] /= shares
+    return True, int(tokens), int(unknown)

@@ -1,0 +1,84 @@
+"""Cross-validation: which utterances are held out together, and whether a gain is more than chance."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nucore.kernels.arrays import Array, Longs
+
+FOLDS = 10
+#: With fewer utterances, nothing can be held out.
+FEWEST_UTTERANCES = 10
+
+_ENOUGH_GROUPS = 5
+_DEEPEST_PREFIX = 6
+# A prefix that most ids share names the corpus, and not a speaker.
+_LARGEST_SHARE = 0.75
+# The spread of fewer groups than this says little, so utterances stand in for them.
+_GROUPS_FOR_SPREAD = 20
+# In standard errors. Chance passes it once in ten times.
+_CLEAR = 1.28
+_SEPARATOR = re.compile(r"(?=[-_#/.:\s])")
+
+
+class Folds(NamedTuple):
+    """Each utterance's fold, and its group: the utterances of one speaker or recording."""
+
+    folds: Longs
+    groups: Longs
+    #: Whether the groups come from the ids' prefixes. If not, each utterance is its own.
+    by_prefix: bool
+
+    @classmethod
+    def of(cls, ids: Sequence[str]) -> "Folds":
+        """Cut the sorted groups into folds of about one size. Neighbouring ids often share a speaker too."""
+        prefixes = _groups_by_prefix(ids)
+        groups = _numbered(_natural_order(ids)) if prefixes is None else prefixes
+        sizes = np.bincount(groups)
+        middles = np.cumsum(sizes) - sizes / 2
+        return cls(_numbered((middles * FOLDS // len(ids))[groups]), groups, prefixes is not None)
+
+    def describe(self) -> str:
+        kept = f"{self.groups.max() + 1:,} id prefixes" if self.by_prefix else "runs of neighbouring ids"
+        return f"cross-validation held out {kept}, in {self.paired().max() + 1} folds"
+
+    def paired(self) -> Longs:
+        """Give half as many folds, for a fit that is too costly to repeat for each."""
+        return self.folds // 2 if self.folds.max() > _ENOUGH_GROUPS else self.folds
+
+    def standard_error(self, values: Array) -> float:
+        """Of the sum of one value for each utterance. A speaker's errors go together, so count as one."""
+        if self.groups.max() + 1 >= _GROUPS_FOR_SPREAD:
+            values = np.bincount(self.groups, values)
+        return math.sqrt(np.square(values, dtype=float).sum())
+
+    def clearly_fewer(self, errors: Longs, than: Longs) -> bool:
+        return bool((than - errors).sum() > _CLEAR * self.standard_error(than - errors))
+
+
+def _groups_by_prefix(ids: Sequence[str]) -> Longs | None:
+    """Take the shortest prefix that makes enough groups, or failing that, any groups."""
+    parts = [_SEPARATOR.split(str(id), _DEEPEST_PREFIX) for id in ids]
+    found = None
+    for depth in range(1, max(map(len, parts))):
+        groups = _numbered(["".join(each[:depth]) for each in parts])
+        sizes = np.bincount(groups)
+        if len(sizes) == len(ids):
+            break
+        if sizes.max() <= _LARGEST_SHARE * len(ids):
+            found = groups
+            if len(sizes) >= _ENOUGH_GROUPS:
+                break
+    return found
+
+
+def _natural_order(ids: Sequence[str]) -> list[str]:
+    """Give keys by which "u9" comes before "u10"."""
+    return [f"{len(str(id)):04}{id!s:.200}" for id in ids]
+
+
+def _numbered(keys: Sequence[str] | Array) -> Longs:
+    return np.unique(np.asarray(keys, object if isinstance(keys, list) else None), return_inverse=True)[1]
