@@ -111,6 +111,19 @@ def prefetch(typing: Any, base: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def opaque(typing: Any, value: Any) -> Any:
+    """Return an integer as it is, but hide from the compiler how it came about.
+
+    The compiler turns arithmetic on a truth value back into a branch, which is slow if it is unpredictable.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.asm(ir.FunctionType(_LONG, [_LONG]), "", "=r,0", arguments, side_effect=False)
+
+    return types.int64(types.int64), generate
+
+
+@_intrinsic
 def load_long(typing: Any, base: Any, index: Any) -> Any:
     """Read the eight bytes at `base[index]`, aligned or not."""
 

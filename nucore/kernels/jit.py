@@ -28,7 +28,7 @@ else:
 
 def kernel(function: Function) -> Function:
     """Compile a function that releases the GIL and may allocate arrays."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
 
 
 def lean_kernel(function: Function) -> Function:
@@ -58,7 +58,8 @@ def inline(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(**{**_OPTIONS, **options})(function)
+    # A function inherits any option that is not given from whichever caller happens to compile it first.
+    dispatcher = numba.njit(**{**_OPTIONS, "forceinline": False, **options})(function)
     if HAS_CACHE:
         dispatcher._cache = KernelCache(dispatcher)
     return cast(Function, dispatcher)

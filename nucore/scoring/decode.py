@@ -9,8 +9,9 @@ from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.kernels.proving import proved_by
-from nucore.scoring.lookup import WINDOW, Rows, look_up, row_at
+from nucore.scoring.lookup import look_up
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
+from nucore.scoring.probing import WINDOW, Rows, row_at
 from nucore.scoring.recursion import (
     BELIEF_SIZE,
     RESCALE_BELOW,

@@ -9,8 +9,8 @@ import numpy as np
 
 from nucore.kernels.arrays import Pointer
 from nucore.kernels.jit import inline
-from nucore.scoring.lookup import ESCAPE, MASS
 from nucore.scoring.ngrams import STATE, View
+from nucore.scoring.probing import ESCAPE, MASS
 from nucore.store.header import MAX_ORDER
 
 #: Room for any model's belief, and for any row.

@@ -14,8 +14,8 @@ from nucore.kernels.arrays import Ints, Pointer
 from nucore.kernels.intrinsics import advance, load_long, pointer, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, lean_kernel
 from nucore.kernels.proving import proved_by
-from nucore.scoring.lookup import ESCAPE, MASS, look_up_word
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
+from nucore.scoring.probing import ESCAPE, MASS, look_up_word
 from nucore.scoring.recursion import ROW_SIZE, advance_belief, backoff_logprob, scale_belief, start_belief
 from nucore.text.lexicon import find_word
 from nucore.text.split import BOS, NOTHING

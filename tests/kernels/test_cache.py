@@ -16,9 +16,13 @@ def callee(x):
     """{docstring}"""
     return x + STEP
 
+@jit.inline
+def between(x):
+    return callee(x)
+
 @jit.lean_kernel
 def caller(x):
-    return 2 * callee(x)
+    return 2 * between(x)
 '''
 
 
@@ -38,6 +42,7 @@ def is_loaded(step=1, docstring="Adds."):
 
 def test_a_kernel_is_compiled_again_only_when_its_code_changes(folder):
     assert not is_loaded()
+    assert list(folder.rglob("callee-*.nbc"))
     assert is_loaded(docstring="Adds a step.")
     assert not is_loaded(step=2)
 
