@@ -46,6 +46,8 @@ def open_parts(file: ModelFile) -> Parts:
         persistence=component.persistence,
         fit=component.fit,
         components=[],
+        normalize=lexicon.rules.spoken,
+        language=lexicon.rules.language,
     )
     if SECTION not in file.header:
         return Parts(file, lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info)

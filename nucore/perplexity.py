@@ -15,7 +15,10 @@ from nucore.results import TokenArrays
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`token_count` includes each sentence's `</s>`. `logprob` is a natural log."""
+    """`token_count` includes each sentence's `</s>`. `logprob` is a natural log.
+
+    A perplexity that no float can hold is infinite.
+    """
 
     sentences: int
     token_count: int
@@ -36,8 +39,15 @@ def evaluate(scored: Iterable[TokenArrays]) -> Evaluation:
         known_logprob += float(batch.logprob[~batch.oov].sum())
     if not sentences:
         raise InputError("there is no text to evaluate; give a file with one sentence a line")
-    perplexities = math.exp(-logprob / tokens), math.exp(-known_logprob / max(tokens - unknown, 1))
+    perplexities = _perplexity(logprob, tokens), _perplexity(known_logprob, max(tokens - unknown, 1))
     return Evaluation(sentences, tokens, unknown, logprob, *perplexities)
+
+
+def _perplexity(logprob: float, tokens: int) -> float:
+    try:
+        return math.exp(-logprob / tokens)
+    except OverflowError:  # ARPA files give impossible words log probabilities such as -999
+        return math.inf
 
 
 def has_cache(model: Model) -> bool:

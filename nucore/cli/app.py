@@ -73,6 +73,8 @@ def main() -> None:
         status = 128 + signal.SIGPIPE
     except (nucore.Error, OSError) as error:
         status = _fail(str(error), 1)
+    except MemoryError:
+        status = _fail("out of memory; if the text has very long lines, split them", 1)
     except typer.TyperException as error:
         status = _fail(f"{error.format_message().rstrip('.')}; see --help", 2)
     sys.exit(status)

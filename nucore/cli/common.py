@@ -17,6 +17,21 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.
 Encoding = Annotated[
     str | None, typer.Option(help="The text's encoding, if it is not UTF-8 and has no mark.")
 ]
+Field = Annotated[
+    str | None, typer.Option(help="Read this key of JSON Lines, or column of CSV or TSV.", metavar="NAME")
+]
+DropIds = Annotated[bool, typer.Option("--drop-ids", help="Drop each line's first word, as in Kaldi's text.")]
+SplitSentences = Annotated[
+    bool, typer.Option("--split-sentences", help="Cut paragraphs or wrapped prose into sentences.")
+]
+Normalize = Annotated[
+    bool,
+    typer.Option("--normalize", help="Take text as it is spoken: in the model's case, without punctuation."),
+]
+Language = Annotated[
+    str | None,
+    typer.Option(help="Normalize, with this language's casing and numbers spelt out.", metavar="CODE"),
+]
 Force = Annotated[
     bool, typer.Option("--force", help="Replace the output even if it is another kind of file.")
 ]

@@ -1,17 +1,14 @@
 """`nucore mix`."""
 
-import itertools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import nucore
-from nucore.cli.common import Encoding, Force, Output, table, warn
+from nucore.cli.common import DropIds, Encoding, Field, Force, Output, SplitSentences, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
-
-_LINES_CHECKED = 5000
 
 
 def mix(
@@ -25,15 +22,22 @@ def mix(
         str | None, typer.Option(help="Or take these, one for each model.", metavar="0.7,0.3")
     ] = None,
     encoding: Encoding = None,
+    field: Field = None,
+    drop_ids: DropIds = False,
+    split_sentences: SplitSentences = False,
     force: Force = False,
 ) -> None:
     """Mix models into one, over all their words."""
-    from nucore.text.advice import unknown_word_warning
-    from nucore.text.files import read_lines
-
     check_destination(output, [*models, dev])
     refuse_other_kind(output, "a model", force)
-    model = nucore.mix(models, output, dev=dev, weights=weights, encoding=encoding)
-    if dev is not None and dev != "-" and Path(dev).is_file():  # a pipe cannot be read again
-        warn(unknown_word_warning(model, list(itertools.islice(read_lines(dev, encoding), _LINES_CHECKED))))
+    model = nucore.mix(
+        models,
+        output,
+        dev=dev,
+        weights=weights,
+        encoding=encoding,
+        field=field,
+        drop_ids=drop_ids,
+        split_sentences=split_sentences,
+    )
     print(table({"wrote": output, **summary(model.info)}))

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -10,10 +11,32 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli.common import AsJson, Encoding, LogBase, ModelPath, print_json, progress_bars, table, warn
-from nucore.text.files import read_blocks
+from nucore.cli.common import (
+    AsJson,
+    DropIds,
+    Encoding,
+    Field,
+    Language,
+    LogBase,
+    ModelPath,
+    Normalize,
+    SplitSentences,
+    print_json,
+    progress_bars,
+    table,
+    warn,
+)
 
 TextFile = Annotated[str, typer.Argument(metavar="FILE", help="One sentence a line; - is standard input.")]
+Corpus = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="A file, folder or tar archive, one sentence a line; - is standard input."
+    ),
+]
+
+# A line is scored whole. These are the bytes of memory for each of its bytes, if its tokens are short.
+_MEMORY_PER_BYTE, _MEMORY_PER_BYTE_WITH_DETAIL = 40, 600
 
 
 def score(
@@ -24,32 +47,64 @@ def score(
     bos: Annotated[bool, typer.Option(help="Score each line after <s>.")] = True,
     eos: Annotated[bool, typer.Option(help="Score </s> after each line.")] = True,
     log_base: LogBase = "e",
+    normalize: Normalize = False,
+    language: Language = None,
     encoding: Encoding = None,
 ) -> None:
     """Print one line of JSON for each line of text."""
     import orjson
 
+    from nucore.text.advice import normalizing_advice, sampled
+    from nucore.text.files import read_blocks
+
     loaded = nucore.load(model)
-    for block in read_blocks(file, encoding):
-        lines = block[:-1].split("\n")
-        results = loaded.report(lines, tokens=tokens, segments=segments, bos=bos, eos=eos, log_base=log_base)
+    loaded.tokenize("", normalize=normalize, language=language)  # a wrong language is refused before reading
+    longest = _longest_line(loaded, tokens or segments)
+    sample: list[str] = []
+    blocks = read_blocks(file, encoding, verbatim="\ufeff" in loaded, max_line_bytes=longest)
+    for lines in sampled((block[:-1].split("\n") for block in blocks), sample):
+        results = loaded.report(
+            lines,
+            tokens=tokens,
+            segments=segments,
+            bos=bos,
+            eos=eos,
+            log_base=log_base,
+            normalize=normalize,
+            language=language,
+        )
         sys.stdout.buffer.write(b"\n".join([*map(orjson.dumps, results), b""]))
         sys.stdout.buffer.flush()
+    warn(normalizing_advice(loaded, sample, normalize, language))
 
 
 def evaluate(
     model: ModelPath,
-    file: TextFile,
+    file: Corpus,
     document: Annotated[bool, typer.Option("--document", help="Give a cache the earlier lines.")] = False,
     as_json: AsJson = False,
     log_base: LogBase = "e",
+    normalize: Normalize = False,
+    language: Language = None,
     encoding: Encoding = None,
+    field: Field = None,
+    drop_ids: DropIds = False,
+    split_sentences: SplitSentences = False,
 ) -> None:
     """Measure perplexity on a file. Blank lines are skipped, as in training."""
     from nucore import perplexity
-    from nucore.text.advice import unknown_word_warning
+    from nucore.model import parts_of
+    from nucore.text.advice import sampled, unknown_word_warning
+    from nucore.text.corpora.documents import list_files
+    from nucore.text.corpora.reading import CorpusLayout, read_sentences
+    from nucore.text.normalize import normalizer_for
 
     loaded = nucore.load(model)
+    normalizer = normalizer_for(loaded, normalize, language) if normalize or language is not None else None
+    layout = CorpusLayout(encoding, field, drop_ids, split_sentences)
+    corpus = read_sentences(
+        list_files(file), layout, parts_of(loaded).lexicon.rules, _longest_line(loaded), normalizer
+    )
     if document and not perplexity.has_cache(loaded):
         warn("--document changes nothing for a model that was trained without --cache")
     sample: list[str] = []
@@ -57,19 +112,25 @@ def evaluate(
     def batches() -> Iterator[list[str]]:
         done = 0
         with progress_bars() as progress:
-            for block in read_blocks(file, encoding):
-                lines = list(filter(str.strip, block.split("\n")))
-                sample.extend(lines[:: 1 + done // 1000])
+            for lines in sampled(corpus, sample):
                 progress("Scoring", done := done + len(lines), None)
                 yield lines
 
     found = perplexity.evaluate(perplexity.score_batches(loaded, batches(), document))
-    warn(unknown_word_warning(loaded, sample))
+    warn(unknown_word_warning(loaded, sample, normalize, language))
     fields = dataclasses.asdict(found) | {"logprob": found.logprob * nucore.log_scale(log_base)}
     if as_json:
-        print_json(fields)
+        print_json({name: value if math.isfinite(value) else None for name, value in fields.items()})
     else:
         print(table({name: round(value, 4) for name, value in fields.items()}))
+
+
+def _longest_line(model: "nucore.Model", has_detail: bool = False) -> int:
+    """The most bytes of a line that free memory can score. Past that, the system would kill the command."""
+    from nucore.training.execution.budget import available_memory
+
+    per_byte = _MEMORY_PER_BYTE_WITH_DETAIL if has_detail else _MEMORY_PER_BYTE
+    return max(available_memory() // per_byte, 1 << 20)
 
 
 def generate(

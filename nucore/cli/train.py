@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 import nucore
-from nucore.cli.common import Encoding, Force, Output, progress_bars, table
+from nucore.cli.common import DropIds, Encoding, Field, Force, Output, SplitSentences, progress_bars, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
 
@@ -15,9 +15,14 @@ def _option(panel: str, text: str, metavar: str | None = None) -> object:
     return typer.Option(help=text, rich_help_panel=panel, metavar=metavar)
 
 
+def _flag(panel: str, name: str, text: str) -> object:
+    return typer.Option(name, help=text, rich_help_panel=panel)
+
+
 def train(
     corpus: Annotated[
-        list[str], typer.Argument(help="Text files, one sentence a line; - is standard input.")
+        list[str],
+        typer.Argument(help="Files, folders or tar archives, one sentence a line; - is standard input."),
     ],
     output: Output,
     order: Annotated[int, _option("Model", "The longest n-gram, from 1 to 16.")] = 5,
@@ -39,23 +44,33 @@ def train(
         str | None, _option("Model", "κ, from 0 to 1, or fit. By default 1, as in the paper.", "1|fit")
     ] = None,
     prune: Annotated[str | None, _option("Model", "Drop n-grams seen this often or less.", "0,0,1")] = None,
-    compact: Annotated[
-        bool, typer.Option("--compact", help="Store 16-bit values.", rich_help_panel="Model")
-    ] = False,
+    compact: Annotated[bool, _flag("Model", "--compact", "Store 16-bit values.")] = False,
     classes: Annotated[
         str | None, _option("Model", "Mix in a model of word classes for each number.", "64,200,600")
     ] = None,
-    cache: Annotated[
-        bool, typer.Option("--cache", help="Favour the words of a query's history.", rich_help_panel="Model")
-    ] = False,
+    cache: Annotated[bool, _flag("Model", "--cache", "Favour the words of a query's history.")] = False,
     unit: Annotated[Literal["word", "char"], _option("Text", "What a token is.")] = "word",
     case: Annotated[
         Literal["keep", "lower", "upper"], _option("Text", "For the corpus and all queries.")
     ] = "keep",
-    vocab: Annotated[str | None, _option("Text", "The vocabulary, one word a line.", "FILE")] = None,
+    normalize: Annotated[
+        bool, _flag("Text", "--normalize", "Drop case and punctuation, here and in all queries.")
+    ] = False,
+    language: Annotated[
+        str | None, _option("Text", "Normalize, with this language's casing and numbers spelt out.", "CODE")
+    ] = None,
+    verbatim: Annotated[
+        bool, _flag("Text", "--verbatim", "Split at ASCII white space only, and change no character.")
+    ] = False,
+    vocab: Annotated[
+        str | None, _option("Text", "A word list, symbol table or pronouncing dictionary.", "FILE")
+    ] = None,
     min_count: Annotated[int | None, _option("Text", "Rarer words become <unk>.")] = None,
     max_vocab: Annotated[int | None, _option("Text", "Keep this many of the most frequent words.")] = None,
     encoding: Encoding = None,
+    field: Field = None,
+    drop_ids: DropIds = False,
+    split_sentences: SplitSentences = False,
     threads: Annotated[int | None, _option("Resources", "By default, every core.")] = None,
     memory: Annotated[str | None, _option("Resources", "By default, 3/4 of what is free.", "4G")] = None,
     temp_dir: Annotated[
@@ -85,10 +100,16 @@ def train(
             cache=cache,
             unit=unit,
             case=case,
+            normalize=normalize,
+            language=language,
+            verbatim=verbatim,
             vocab=vocab,
             min_count=min_count,
             max_vocab=max_vocab,
             encoding=encoding,
+            field=field,
+            drop_ids=drop_ids,
+            split_sentences=split_sentences,
             threads=threads,
             memory=memory,
             temp_dir=temp_dir,

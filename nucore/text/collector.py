@@ -23,6 +23,7 @@ class Collector:
         self._offsets = np.concatenate([[0], np.flatnonzero(self._letters == TOKEN_START) + 1])
         self._counts = np.zeros(0, np.int64)
         self.id_count = FIRST_WORD
+        self._in_sentence = False
         self._grow(0)
 
     @property
@@ -30,11 +31,15 @@ class Collector:
         """How often each id has occurred."""
         return self._counts[: self.id_count]
 
-    def add(self, data: bytes) -> Ints:
-        """Return packed lines as sentences of BOS, words and EOS, leaving out the empty ones."""
-        ids = self.identify(data)
+    def add(self, data: bytes, is_padded: bool = False) -> Ints:
+        """Return packed lines as sentences of BOS, words and EOS, leaving out the empty ones.
+
+        The last line stays open for the next call. With `is_padded`, the first token is left out.
+        """
+        ids = self.identify(data)[int(is_padded) : -1]
         sentences = np.empty(2 * len(ids), np.int32)
-        return sentences[: _frame(ids, sentences, self._counts)]
+        used, self._in_sentence = _frame(ids, self._in_sentence, sentences, self._counts)
+        return sentences[:used]
 
     def identify(self, data: bytes) -> Ints:
         """Return the ids of packed lines without counting them. Each line's end gives EOS."""
@@ -56,6 +61,9 @@ class Collector:
         letters = np.empty(sizes.sum(), np.uint8)
         _copy_spans(self._letters, starts, sizes, letters)
         return letters
+
+    def words_of(self, ids: Longs) -> list[str]:
+        return list(map(bytes.decode, self.letters_of(ids).tobytes().split(bytes([TOKEN_START]))[:-1]))
 
     def _grow(self, word_length: int) -> None:
         capacity = max(2 * self.id_count, _FIRST_CAPACITY)
@@ -121,9 +129,9 @@ def _intern(
 
 
 @lean_kernel
-def _frame(ids: Ints, sentences: Ints, counts: Longs) -> int:
+def _frame(ids: Ints, inside: bool, sentences: Ints, counts: Longs) -> tuple[int, bool]:
     """Any marker or line end closes the open sentence."""
-    used, inside = 0, False
+    used = 0
     for word in ids:
         is_word = word != BOS and word != EOS
         if is_word != inside:
@@ -135,7 +143,7 @@ def _frame(ids: Ints, sentences: Ints, counts: Longs) -> int:
             counts[word] += 1
             used += 1
         inside = is_word
-    return used
+    return used, inside
 
 
 @lean_kernel

@@ -1,33 +1,23 @@
-"""Reading users' text files: compression, encodings and line ends are settled here and nowhere else."""
+"""Reading users' text files: encodings, line ends and the longest line are settled here and nowhere else."""
 
-import bz2
 import codecs
-import contextlib
-import gzip
-import io
-import lzma
-import os
 import re
-import sys
-import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
+import tempfile
+from collections.abc import Iterable, Iterator
 
-from nucore.errors import InputError
+from nucore.errors import InputError, ResourceError
+from nucore.text.streams import ByteStream, FilePath, display_name, open_bytes
 
-FilePath = str | os.PathLike[str]
+__all__ = ["FilePath", "display_name", "read_blocks", "read_lines"]
 
 #: How every LMDB file starts.
 MODEL_MAGIC = re.compile(rb".{16}\xde\xc0\xef\xbe", re.DOTALL)
+TAR_MAGIC = re.compile(rb".{257}ustar(\x0000|  \x00)", re.DOTALL)
+#: Kernels keep positions in 32 bits.
+MAX_LINE_BYTES = 1 << 30
 
-_CHUNK_BYTES = 1 << 20
-_HEAD_BYTES = 32
-_DECOMPRESSORS: list[tuple[re.Pattern[bytes], Callable[[Any], Any]]] = [
-    (re.compile(rb"\x1f\x8b"), gzip.open),
-    (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), bz2.open),
-    (re.compile(rb"\xfd7zXZ\x00"), lzma.open),
-]
+# The start of a longer line waits in a temporary file, so that refusing it takes no memory.
+_HELD_BYTES = 32 << 20
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -38,16 +28,12 @@ _BYTE_ORDER_MARKS = [
 ]
 _NOT_TEXT = [
     (MODEL_MAGIC, "a model file, not text; check the arguments' order"),
+    (TAR_MAGIC, "a tar archive; extract it first"),
     (re.compile(rb"PK\x03\x04"), "a zip archive or an office document; extract its plain text first"),
-    (re.compile(rb"\x28\xb5\x2f\xfd"), "compressed with zstd; pipe it in with `zstd -dc`, naming `-`"),
+    (re.compile(rb"PAR1\x15"), "a Parquet file; save its text column as JSON Lines or plain text first"),
     (re.compile(rb"%PDF-\d"), "a PDF document; extract its plain text first"),
     (re.compile(rb"mmap lm http"), "a KenLM binary, not text; import the ARPA file it was built from"),
 ]
-
-
-def display_name(path: FilePath) -> str:
-    """Name a file in a message."""
-    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
 
 def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
@@ -56,60 +42,105 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
         yield from block[:-1].split("\n")
 
 
-def read_blocks(path: FilePath, encoding: str | None = None, *, any_bytes: bool = False) -> Iterator[str]:
+def read_blocks(
+    path: FilePath,
+    encoding: str | None = None,
+    *,
+    verbatim: bool = False,
+    any_bytes: bool = False,
+    max_line_bytes: int | None = None,
+) -> Iterator[str]:
     """Yield the text of a file in blocks of whole lines, each line ending in a line feed.
 
     A block is yielded as soon as its lines have arrived, so a pipe is answered line by line.
+    The keywords are those of `decode`.
+    """
+    with open_bytes(path) as stream:
+        yield from whole_lines(
+            decode(stream, encoding, verbatim=verbatim, any_bytes=any_bytes, max_line_bytes=max_line_bytes)
+        )
+
+
+def whole_lines(chunks: Iterable[str]) -> Iterator[str]:
+    """Regroup what `decode` yields into blocks that end in a line feed."""
+    with tempfile.SpooledTemporaryFile(_HELD_BYTES) as unfinished:
+        for text in chunks:
+            end = text.rfind("\n") + 1
+            if end:
+                unfinished.seek(0)
+                yield unfinished.read().decode(errors="surrogatepass") + text[:end]
+                unfinished.seek(0)
+                unfinished.truncate()
+            try:
+                unfinished.write(text[end:].encode(errors="surrogatepass"))
+                unfinished.flush()
+            except OSError as error:
+                raise ResourceError(
+                    f"cannot keep a line of over {_HELD_BYTES >> 20} MiB in a temporary file "
+                    f"({error.strerror}); break the text into lines, or set TMPDIR"
+                ) from None
+
+
+def decode(
+    stream: ByteStream,
+    encoding: str | None,
+    *,
+    verbatim: bool = False,
+    any_bytes: bool = False,
+    max_line_bytes: int | None = None,
+) -> Iterator[str]:
+    """Yield a stream's text in chunks that may end anywhere. Every line ends in a line feed, the last too.
+
+    Files joined with `cat` have byte-order marks at the starts of later lines. Only `verbatim` keeps those.
     With `any_bytes`, NUL is no error, and bytes that cannot be decoded become lone surrogates.
     """
-    name = display_name(path)
-    try:
-        with _open(path) as stream:
-            yield from _decode(stream, name, encoding, any_bytes)
-    except (EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{name} is cut short or damaged ({error}); fetch or compress it again") from None
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+    name, limit = stream.name, min(max_line_bytes or MAX_LINE_BYTES, MAX_LINE_BYTES)
+    line, line_bytes, is_first = 1, 0, True
+    codec = _choose_codec(stream.head, name, encoding)
+    decoder = codecs.getincrementaldecoder(codec)("surrogateescape" if any_bytes else "strict")
+    after_return, more = False, True
+    while more:
+        more = bool(data := stream.take())
+        try:
+            text = decoder.decode(data, final=not more)
+        except UnicodeError as error:
+            raise _undecodable(error, name, line, codec) from None
+        if not text:
+            continue
+        # A CR LF pair may straddle two chunks.
+        text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
+        text = _unify_line_ends(text)
+        if is_first or not (verbatim or line_bytes):
+            text, is_first = text.removeprefix("\ufeff"), False
+        if not verbatim:
+            text = text.replace("\n\ufeff", "\n")
+        if not any_bytes and (nul := text.find("\0")) >= 0:
+            line += text.count("\n", 0, nul)
+            raise InputError(
+                f"{name}, line {line}: a NUL byte, so this is a binary file and not text; "
+                "if it is UTF-16 without a byte-order mark, pass --encoding utf-16-le"
+            )
+        first_end = text.find("\n")
+        line_bytes += _utf8_length(text if first_end < 0 else text[:first_end])
+        if line_bytes > limit:
+            reason = "" if limit == MAX_LINE_BYTES else ", which is too much to hold in memory"
+            raise InputError(f"{name}, line {line}: over {limit >> 20:,} MiB long{reason}; split the line")
+        if first_end >= 0:
+            line, line_bytes = line + text.count("\n"), _utf8_length(text[text.rfind("\n") + 1 :])
+        yield text
+    if line_bytes:
+        yield "\n"
 
 
-class _Rewound(io.RawIOBase):
-    """A stream with its first bytes put back, since a pipe cannot seek."""
-
-    def __init__(self, head: bytes, rest: Any) -> None:
-        self._head, self._rest = head, rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head[: len(buffer)] or self._rest.read1(len(buffer))
-        self._head = self._head[len(data) :]
-        buffer[: len(data)] = data
-        return len(data)
+def is_binary(head: bytes, encoding: str | None) -> bool:
+    """Tell from a file's first bytes that it is plainly no text."""
+    is_wide = any(head.startswith(mark) for mark, _ in _BYTE_ORDER_MARKS) or re.search(
+        "16|32", encoding or ""
+    )
+    return any(magic.match(head) for magic, _ in _NOT_TEXT) or (b"\0" in head[:4096] and not is_wide)
 
 
-def _read_head(stream: Any) -> bytes:
-    """Read enough to tell the format, without waiting for a second line from a terminal."""
-    head = b""
-    while len(head) < _HEAD_BYTES and b"\n" not in head and (more := stream.read1(_CHUNK_BYTES)):
-        head += more
-    return head
-
-
-@contextlib.contextmanager
-def _open(path: FilePath) -> Iterator[Any]:
-    with contextlib.ExitStack() as stack:
-        raw = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(Path(path).open("rb"))
-        head = _read_head(raw)
-        stream: Any = io.BufferedReader(_Rewound(head, raw), _CHUNK_BYTES)
-        for magic, decompress in _DECOMPRESSORS:
-            if magic.match(head):
-                stream = stack.enter_context(decompress(stream))
-                stream.read1 = stream.read  # whole chunks: a decompressor's read1 gives a few kilobytes
-        yield stream
-
-
-def _choose_decoder(head: bytes, name: str, encoding: str | None) -> tuple[str, codecs.IncrementalDecoder]:
+def _choose_codec(head: bytes, name: str, encoding: str | None) -> str:
     for magic, what in _NOT_TEXT:
         if magic.match(head):
             raise InputError(f"{name} is {what}")
@@ -119,46 +150,11 @@ def _choose_decoder(head: bytes, name: str, encoding: str | None) -> tuple[str, 
         "a".encode(codec)  # refuses codecs that are not for text, such as base64
     except (LookupError, ValueError):
         raise InputError(f"--encoding {codec!r} is not a known text encoding; try latin-1") from None
-    return codec, codecs.getincrementaldecoder(codec)()
+    return codec
 
 
-def _decode(stream: Any, name: str, encoding: str | None, any_bytes: bool) -> Iterator[str]:
-    data = _read_head(stream)
-    codec, decoder = _choose_decoder(data, name, encoding)
-    decoder.errors = "surrogateescape" if any_bytes else "strict"
-    line = 1
-    unfinished: list[str] = []
-    after_return = False
-    while True:
-        try:
-            text = decoder.decode(data, final=not data)
-        except UnicodeError as error:
-            raise _undecodable(error, name, line, codec) from None
-        if text:
-            # A CR LF pair may straddle two chunks.
-            text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
-        text = _unify_line_ends(text)
-        if not any_bytes and (nul := text.find("\0")) >= 0:
-            line += text.count("\n", 0, nul)
-            raise InputError(
-                f"{name}, line {line}: a NUL byte, so this is a binary file and not text; "
-                "if it is UTF-16 without a byte-order mark, pass --encoding utf-16-le"
-            )
-        if end := text.rfind("\n") + 1:
-            yield _without_marks("".join([*unfinished, text[:end]]))
-            unfinished.clear()
-            line += text.count("\n")
-        unfinished.append(text[end:])
-        if not data:
-            break
-        data = stream.read1(_CHUNK_BYTES)
-    if last := _without_marks("".join(unfinished)):
-        yield last + "\n"
-
-
-def _without_marks(lines: str) -> str:
-    """Files joined with `cat` have byte-order marks at the starts of later lines too."""
-    return lines.removeprefix("\ufeff").replace("\n\ufeff", "\n")
+def _utf8_length(text: str) -> int:
+    return len(text if text.isascii() else text.encode(errors="surrogatepass"))
 
 
 def _unify_line_ends(text: str) -> str:

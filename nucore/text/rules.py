@@ -4,9 +4,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
+from nucore.checks import one_of
 from nucore.errors import InputError
+
+if TYPE_CHECKING:
+    from nucore.text.normalize import Normalizer
 
 Unit: TypeAlias = Literal["word", "char"]
 Case: TypeAlias = Literal["keep", "lower", "upper"]
@@ -26,11 +30,16 @@ _WIDE_SPACE = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u
 
 @dataclass(frozen=True)
 class TextRules:
-    """`verbatim` is for ARPA models: no normalisation, and only ASCII white space separates words."""
+    """With `verbatim` no character is changed, and only ASCII white space separates words.
+
+    With `spoken`, which is `train --normalize`, texts go through a `Normalizer` for `language` first.
+    """
 
     unit: Unit = "word"
     case: Case = "keep"
     verbatim: bool = False
+    spoken: bool = False
+    language: str | None = None
 
     @property
     def first_space(self) -> int:
@@ -38,7 +47,9 @@ class TextRules:
         return 32 if self.verbatim else 28
 
     def normalize(self, text: str) -> str:
-        """Apply the letter case and NFC, and make all white space ASCII."""
+        """Apply the letter case and NFC, and make all white space ASCII. Line feeds stay."""
+        if self.spoken:
+            return "\n".join(self._normalizer.batch(text.split("\n")))
         if self.case != "keep":
             if not text.isascii():
                 text = unicodedata.normalize("NFC", text)
@@ -67,6 +78,12 @@ class TextRules:
         """Spell tokens as the text that gives them."""
         return (" " if self.unit == "word" else "").join(tokens)
 
+    @property
+    def _normalizer(self) -> "Normalizer":
+        from nucore.text.normalize import fixed_normalizer  # most models start without its libraries
+
+        return fixed_normalizer(self.unit, self.case, self.language)
+
     def _pack_one(self, text: Text) -> bytes:
         if isinstance(text, str):
             return encode(self.normalize(text)).replace(b"\n", b" ") + b"\n"
@@ -78,6 +95,20 @@ class TextRules:
             raise InputError(f"a text is a string or a list of strings, not {text!r:.60}") from None
         except UnicodeEncodeError as error:
             raise _lone_surrogate(error) from None
+
+
+def checked_rules(unit: Unit, case: Case, verbatim: bool, normalize: bool, language: str | None) -> TextRules:
+    """Return the rules that the options of `train` ask for."""
+    one_of("unit", unit, Unit)
+    one_of("case", case, Case)
+    is_spoken = bool(normalize) or language is not None
+    if verbatim and (is_spoken or case != "keep"):
+        raise InputError("--verbatim changes no character; leave out --case, --normalize and --language")
+    if not is_spoken:
+        return TextRules(unit, case, bool(verbatim))
+    from nucore.text.numbers import checked_language  # most models do without its library
+
+    return TextRules(unit, "lower" if case == "keep" else case, False, True, checked_language(language))
 
 
 def encode(text: str) -> bytes:

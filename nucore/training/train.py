@@ -5,7 +5,6 @@ import errno
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from nucore.checks import one_of
 from nucore.errors import InputError, ResourceError
 from nucore.mixture.section import finish_mixture
 from nucore.model import Model, load
@@ -14,21 +13,19 @@ from nucore.progress import Progress, silent
 from nucore.store.header import VOCABULARY, Kind
 from nucore.store.temporary import temporary_folder
 from nucore.store.writer import write_model
+from nucore.text.corpora.documents import list_files
+from nucore.text.corpora.pieces import packed_pieces
+from nucore.text.corpora.reading import CorpusLayout, read_corpus_text
+from nucore.text.corpora.spellings import reporting_changes
 from nucore.text.files import FilePath
-from nucore.text.rules import Case, Text, TextRules, Unit
+from nucore.text.rules import Case, Text, Unit, checked_rules
 from nucore.training.estimators import paper
 from nucore.training.execution.budget import Budget, choose_budget
 from nucore.training.execution.runner import Runner, local_runner
 from nucore.training.mixture.train import checked_extras, train_mixture
 from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
 from nucore.training.pipeline import train_component
-from nucore.training.stages.corpus import (
-    checked_paths,
-    checked_vocabulary,
-    packed_files,
-    packed_sentences,
-    read_corpus,
-)
+from nucore.training.stages.corpus import checked_vocabulary, packed_sentences, read_corpus
 
 
 def train(
@@ -45,10 +42,16 @@ def train(
     persistence: float | str | None = None,
     unit: Unit = "word",
     case: Case = "keep",
+    normalize: bool = False,
+    language: str | None = None,
+    verbatim: bool = False,
     vocab: FilePath | None = None,
     min_count: int | None = None,
     max_vocab: int | None = None,
     encoding: str | None = None,
+    field: str | None = None,
+    drop_ids: bool = False,
+    split_sentences: bool = False,
     prune: str | Sequence[int] | None = None,
     compact: bool = False,
     classes: str | Sequence[int] | None = None,
@@ -59,24 +62,31 @@ def train(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Model:
-    """Train on files, or on `sentences`; write the model to `output` and return it.
+    """Train on files, folders and archives, or on `sentences`; write the model to `output` and return it.
 
     The options are those of `nucore train`. `progress(stage, done, total)` is called as the work goes on.
     A file at `output` is replaced only by a whole model.
     """
     recipe = checked_recipe(order, kind, estimator, init, blocks, iterations, prune, compact, persistence)
     choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
-    one_of("unit", unit, Unit)
-    one_of("case", case, Case)
+    rules = checked_rules(unit, case, verbatim, normalize, language)
+    layout = CorpusLayout(encoding, field, drop_ids, split_sentences)
     extras = checked_extras(classes, cache, unit)
-    rules, budget, progress = TextRules(unit, case), choose_budget(memory, threads), progress or silent
+    budget, progress = choose_budget(memory, threads), progress or silent
     if (corpus is None) == (sentences is None):
         raise InputError("give either a corpus of files or sentences=, and not both")
     if output is None:
         raise InputError('name the file to write, as in output="model.lmdb"')
-    paths = checked_paths(corpus) if sentences is None else []
-    destination = check_destination(output, [*paths, vocab])
-    text = packed_files(paths, encoding, rules) if sentences is None else packed_sentences(sentences, rules)
+    files = list_files(corpus, output) if sentences is None else []
+    destination = check_destination(output, [*(file.path for file in files), vocab])
+    if sentences is None:
+        is_for_export = kind == "context" or vocab is not None
+        chunks = reporting_changes(read_corpus_text(files, layout, rules), rules, is_for_export)
+        text = packed_pieces(chunks, rules)
+    elif field is not None or drop_ids or split_sentences:
+        raise InputError("field, drop_ids and split_sentences say how to read files; leave out sentences=")
+    else:
+        text = packed_sentences(sentences, rules)
     # Not the system's temporary folder, which is often small or held in memory.
     parent = destination.parent if temp_dir is None else Path(temp_dir).resolve()
 

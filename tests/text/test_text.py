@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nucore
-from nucore.text import files
+from nucore.text import streams
 from nucore.text.advice import unknown_word_warning
 from nucore.text.files import read_lines
 
@@ -31,7 +31,7 @@ def characters(tmp_path_factory):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_every_way_to_save_a_file_reads_the_same(encoding, end, compress, chunk, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_CHUNK_BYTES", chunk)
+    monkeypatch.setattr(streams, "CHUNK_BYTES", chunk)
     for last in ("", end):
         (tmp_path / "f").write_bytes(compress((end.join(LINES) + last).encode(encoding)))
         assert list(read_lines(tmp_path / "f")) == LINES

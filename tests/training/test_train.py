@@ -89,7 +89,7 @@ def test_the_same_input_gives_the_same_file(corpus_path, tmp_path, monkeypatch):
         ({"min_count": 2}, ["a", "b"]),
         ({"max_vocab": 3}, ["a", "b", "c"]),
         ({"prune": [2]}, ["a"]),
-        ({"vocab": "d 7\r\n\nNEVER\n<s>\nb\nb\n", "case": "lower"}, ["b", "d", "never"]),
+        ({"vocab": "d 7\r\n\nnever\n<s>\nb\nb\na\n"}, ["a", "b", "d", "never"]),
     ],
 )
 def test_vocabulary_options(options, words, tmp_path):

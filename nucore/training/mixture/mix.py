@@ -5,16 +5,20 @@ import dataclasses
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.mixture.section import Cache, Member, Mixture, finish_mixture
 from nucore.model import Model, load, parts_of
 from nucore.outputs import check_destination
 from nucore.store.header import VOCABULARY
 from nucore.store.reader import ModelFile
 from nucore.store.writer import ModelWriter, write_model
-from nucore.text.files import FilePath
+from nucore.text.advice import sampled, unknown_word_warning
+from nucore.text.corpora.documents import list_files
+from nucore.text.corpora.reading import CorpusLayout, read_sentences
+from nucore.text.files import FilePath, display_name
 from nucore.training.mixture.sources import JointVocabulary, Source
 from nucore.training.mixture.tuning import USUAL_KEPT, Tuned, tune
 
@@ -28,10 +32,14 @@ def mix(
     dev: FilePath | None = None,
     weights: str | Sequence[float] | None = None,
     encoding: str | None = None,
+    field: str | None = None,
+    drop_ids: bool = False,
+    split_sentences: bool = False,
 ) -> Model:
     """Write to `output` the per-token mixture of models, over all their words, and return it.
 
     The weights are fitted on the file `dev`, or are given, one for each model, and scaled to add up to 1.
+    `dev` is read as `train` reads a corpus, with the keywords after `weights`.
     A file at `output` is replaced only by a whole model.
     """
     if (
@@ -46,7 +54,9 @@ def mix(
         raise InputError(f"dev is the path of a text file, not {dev!r:.40}")
     chosen = [] if weights is None else _checked_weights(weights, len(given))
     files = [parts_of(model).file if isinstance(model, Model) else ModelFile(model) for model in given]
-    check_destination(output, [*(file.path for file in files), dev])
+    layout = CorpusLayout(encoding, field, drop_ids, split_sentences)
+    dev_files = [] if dev is None else list_files(dev, output)
+    check_destination(output, [*(file.path for file in files), *(file.path for file in dev_files)])
     if (count := sum(len(file.components) for file in files)) > MAX_COMPONENTS:
         raise InputError(
             f"the models have {count} components, and a mixture holds {MAX_COMPONENTS}; mix fewer"
@@ -56,14 +66,22 @@ def mix(
 
     sources = list(map(Source, files, _names(files)))
     joint = JointVocabulary(sources)
-    tuned = Tuned(chosen, [USUAL_KEPT] * len(sources)) if dev is None else tune(sources, joint, dev, encoding)
+    sample: list[str] = []
+    if dev is None:
+        tuned = Tuned(chosen, [USUAL_KEPT] * len(sources))
+    else:
+        batches = sampled(read_sentences(dev_files, layout, joint.lexicon.rules), sample)
+        tuned = tune(sources, joint, batches, display_name(dev))
     with write_model(output) as writer:
         writer.add(VOCABULARY, joint.lexicon.letters)
         members = _copy_members(sources, joint, tuned, writer)
         term_length = max(source.mixture.term_length for source in sources)
         mixture = Mixture(members, _pool_caches(sources, tuned.weights), term_length, tuned.fit)
         finish_mixture(writer, joint.lexicon.rules, mixture)
-    return load(output, verify=False)
+    model = load(output, verify=False)
+    if warning := unknown_word_warning(model, sample):
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    return model
 
 
 def _checked_weights(weights: str | Sequence[float], count: int) -> list[float]:

@@ -93,9 +93,11 @@ def joint_rules(sources: Sequence[Source]) -> TextRules:
     rules = [source.lexicon.rules for source in sources]
     for option, reason in [
         ("unit", "their tokens are different things"),
+        ("normalize", "one text would be different words to each"),
+        ("language", "one number would be different words to each"),
         ("case", "one text would be different words to each"),
     ]:
-        values = [getattr(own, option) for own in rules]
+        values = [getattr(own, "spoken" if option == "normalize" else option) for own in rules]
         for source, value in zip(sources, values, strict=True):
             if value != values[0]:
                 raise InputError(

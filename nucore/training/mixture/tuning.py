@@ -1,6 +1,6 @@
 """Fitting a mixture of existing models to development text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.members import TINY
-from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.split import BOS, UNK
 from nucore.training.mixture.sources import JointVocabulary, Source
 from nucore.training.mixture.weights import describe_fit, fit_weights, mixed
@@ -28,9 +27,9 @@ class Tuned(NamedTuple):
     fit: dict[str, Any] | None = None
 
 
-def tune(sources: Sequence[Source], joint: JointVocabulary, dev: FilePath, encoding: str | None) -> Tuned:
+def tune(sources: Sequence[Source], joint: JointVocabulary, batches: Iterable[list[str]], name: str) -> Tuned:
     """Fit in turn the weights, and how each source divides its `<unk>`."""
-    ids, own = _score(sources, joint, dev, encoding)
+    ids, own = _score(sources, joint, batches, name)
     unknown, lacked = ids == UNK, np.array([own_ids[ids] == UNK for own_ids in joint.ids])
     kept = [USUAL_KEPT] * len(sources)
     for remaining in reversed(range(_ROUNDS)):
@@ -48,12 +47,11 @@ def tune(sources: Sequence[Source], joint: JointVocabulary, dev: FilePath, encod
 
 
 def _score(
-    sources: Sequence[Source], joint: JointVocabulary, dev: FilePath, encoding: str | None
+    sources: Sequence[Source], joint: JointVocabulary, batches: Iterable[list[str]], name: str
 ) -> tuple[Ints, Doubles]:
     """Return the predicted ids, thinned evenly if they are many, and each source's own probabilities."""
     ids, logprobs, stride = np.empty(0, np.int32), np.empty((len(sources), 0)), 1
-    for block in read_blocks(dev, encoding):
-        lines: list[str] = list(filter(str.strip, block.split("\n")))
+    for lines in batches:
         encoded = joint.lexicon.encode(lines, True, True)
         scored = [
             source.scorer.conditionals(encoded._replace(ids=own_ids[encoded.ids]), None)[0][::stride]
@@ -64,5 +62,5 @@ def _score(
         if len(ids) > _MAX_TOKENS:
             ids, logprobs, stride = ids[::2], logprobs[:, ::2], 2 * stride
     if not len(ids):
-        raise InputError(f"{display_name(dev)} has no text to fit the weights on; give one sentence a line")
+        raise InputError(f"{name} has no text to fit the weights on; give one sentence a line")
     return ids, np.exp(logprobs)

@@ -1,27 +1,30 @@
 """The first stage: text to a file of token ids, and the choice of vocabulary."""
 
-import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from nucore.checks import whole_number
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.kernels.arrays import Bytes, Ints, Longs
 from nucore.progress import Progress
 from nucore.text.collector import Collector
-from nucore.text.files import FilePath, display_name, read_blocks
+from nucore.text.corpora.pieces import PIECE_CHARACTERS, Piece, packed_pieces
+from nucore.text.corpora.word_lists import MAX_UNLISTED_SHARE, coverage_warning, read_word_list
+from nucore.text.files import FilePath, display_name
 from nucore.text.lexicon import MAX_IDS
 from nucore.text.rules import Text, TextRules
 from nucore.text.split import FIRST_WORD, UNK
 from nucore.training.execution.budget import check_vocabulary
 
 _SENTENCES_AT_ONCE = 10_000
+_UNLISTED_EXAMINED = 5000
 
 
 @dataclass(frozen=True)
@@ -68,37 +71,26 @@ def checked_vocabulary(
     return VocabularyChoice(vocab, max(least, pruned_count + 1), most)
 
 
-def checked_paths(corpus: Any) -> list[FilePath]:
-    """Name a missing file now, not after reading those before it."""
-    paths = (
-        [corpus]
-        if isinstance(corpus, str | os.PathLike) or not isinstance(corpus, Iterable)
-        else list(corpus)
-    )
-    for path in paths:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"the corpus is a path or a list of paths, not {path!r:.40}")
-        if os.fspath(path) != "-" and not os.path.exists(path):  # noqa: PTH110 - Path raises on a long name
-            hint = "; to train on strings, pass sentences=" if " " in str(path) else ""
-            raise InputError(f"the corpus {display_name(path):.200} does not exist{hint}")
-    return paths
-
-
-def packed_files(paths: Sequence[FilePath], encoding: str | None, rules: TextRules) -> Iterator[bytes]:
-    for path in paths:
-        yield from map(rules.pack_lines, read_blocks(path, encoding))
-
-
-def packed_sentences(sentences: Iterable[Text], rules: TextRules) -> Iterator[bytes]:
+def packed_sentences(sentences: Iterable[Text], rules: TextRules) -> Iterator[Piece]:
     if isinstance(sentences, str | bytes) or not isinstance(sentences, Iterable):
         raise InputError(f"sentences must be an iterable of sentences, not {sentences!r:.40}")
-    remaining = iter(sentences)
-    while batch := list(itertools.islice(remaining, _SENTENCES_AT_ONCE)):
-        yield rules.pack(batch)
+    batch: list[Text] = []
+    size = 0
+    for sentence in sentences:
+        length = len(sentence) if isinstance(sentence, Sized) else 1
+        if size + length > PIECE_CHARACTERS or len(batch) == _SENTENCES_AT_ONCE:
+            yield Piece(rules.pack([*batch, ""]))  # a piece's last line stays open, so it is an empty one
+            batch, size = [], 0
+        if isinstance(sentence, str) and length > PIECE_CHARACTERS:
+            yield from packed_pieces([sentence.replace("\n", " "), "\n"], rules)
+        else:
+            batch.append(sentence)
+            size += length
+    yield Piece(rules.pack([*batch, ""]))
 
 
 def read_corpus(
-    blocks: Iterable[bytes],
+    pieces: Iterable[Piece],
     rules: TextRules,
     choice: VocabularyChoice,
     encoding: str | None,
@@ -109,20 +101,22 @@ def read_corpus(
     """Write packed text to the file `tokens`; return the corpus and its lexicon's letters."""
     collector = Collector(rules)
     if choice.listed is not None:
-        _read_word_list(collector, choice.listed, encoding, rules)
+        enter_word_list(collector, choice.listed, encoding, rules)
     listed_ids = collector.id_count
-    # One block is numbered while the next is read and decompressed.
+    # One piece is numbered while the next is read and decompressed.
     with tokens.open("wb") as file, ThreadPoolExecutor(1) as pool:
         numbering: Future[int] | None = None
-        for block in blocks:
+        for piece in pieces:
             progress("Reading", numbering.result() if numbering else 0, None)
             check_vocabulary(collector.id_count - FIRST_WORD, memory)
-            numbering = pool.submit(_append, collector, block, file)
+            numbering = pool.submit(_append, collector, piece, file)
         length = numbering.result() if numbering else 0
     if not length:
         raise InputError("the corpus has no tokens; give text with one sentence a line")
     progress("Reading", length, length)
 
+    if choice.listed is not None:
+        check_coverage(collector, listed_ids, choice.listed, rules)
     words = np.arange(FIRST_WORD, collector.id_count if choice.listed is None else listed_ids)
     if choice.listed is None:
         words = words[collector.counts[words] >= choice.min_count]
@@ -139,17 +133,25 @@ def read_corpus(
     return Corpus(tokens, ids, counts), collector.letters_of(kept)
 
 
-def _append(collector: Collector, block: bytes, file: BinaryIO) -> int:
-    file.write(collector.add(block).data)
+def _append(collector: Collector, piece: Piece, file: BinaryIO) -> int:
+    file.write(collector.add(*piece).data)
     return file.tell() // 4
 
 
-def _read_word_list(collector: Collector, path: FilePath, encoding: str | None, rules: TextRules) -> None:
-    """Take each line's first field, so that Kaldi's word tables and lexicons serve as they are."""
-    for block in read_blocks(path, encoding):
-        lines = filter(None, map(str.split, rules.normalize(block).split("\n")))
-        collector.identify(rules.pack([next(zip(*lines, strict=False), ())]))
-    if collector.id_count == FIRST_WORD:
-        raise InputError(f"the vocabulary {display_name(path)} has no words; list one word a line")
-    if rules.unit == "char":  # a list cannot spell the space
-        collector.identify(rules.pack([[" "]]))
+def enter_word_list(collector: Collector, path: FilePath, encoding: str | None, rules: TextRules) -> None:
+    """Give the listed words the first ids."""
+    words = read_word_list(path, encoding, rules) + [" "] * (rules.unit == "char")  # no list spells a space
+    for first in range(0, len(words), _SENTENCES_AT_ONCE):
+        collector.identify(rules.pack([words[first : first + _SENTENCES_AT_ONCE]]))
+
+
+def check_coverage(collector: Collector, listed_ids: int, path: FilePath, rules: TextRules) -> None:
+    """Warn if much of what was counted has ids from `listed_ids` on, which the word list lacks."""
+    counts = collector.counts
+    share = counts[listed_ids:].sum() / max(counts[FIRST_WORD:].sum(), 1)
+    if share > MAX_UNLISTED_SHARE:
+        commonest = listed_ids + np.argsort(-counts[listed_ids:], kind="stable")[:_UNLISTED_EXAMINED]
+        unlisted = dict(zip(collector.words_of(commonest), counts[commonest].tolist(), strict=True))
+        listed = collector.words_of(np.arange(FIRST_WORD, listed_ids))
+        warning = coverage_warning(display_name(path), share, listed, unlisted, rules)
+        warnings.warn(warning, InputWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Corpora as people have them: folders and archives, records, and prose in paragraphs."""
