@@ -135,6 +135,9 @@ def release_environment() -> dict[str, str]:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
+    # The release looks its version up under its old name, which no installed distribution has.
+    (folder / "nucore-0.1.0.dist-info").mkdir(exist_ok=True)
+    (folder / "nucore-0.1.0.dist-info" / "METADATA").write_text("Name: nucore\nVersion: 0.1.0\n")
     return os.environ | {
         "PYTHONPATH": os.pathsep.join([str(folder), str(folder / "service")]),
         # Or else `python -m` would find the checkout first, in the working folder.

@@ -1,129 +1,174 @@
-"""`/v1/score` beside a minimal FastAPI app around KenLM, driven by wrk on loopback.
+"""nuserve beside its last release and a minimal FastAPI app around KenLM, driven by wrk on loopback.
 
-    python -m benchmarks.http [--seconds 5] [--rounds 3]
+    python -m benchmarks.http [requests] [start] [--seconds 3] [--rounds 3] [--workers 1]
 
-Both run under uvicorn with uvloop and httptools. nuserve has its defaults, so its access log and metrics are
-on; the peer's access log is off. The two take turns, and each figure is the median of its rounds.
+All three run under uvicorn with uvloop and httptools. nuserve has its defaults, so its access log and metrics
+are on; the KenLM app's access log is off. They take turns. A figure is the median of its rounds, and a ratio
+has the range of its rounds after it.
 """
 
 import argparse
 import contextlib
 import json
+import random
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.common import Row, kenlm_model, nbest_lists, novels_model, peer, print_rows
-from tests.support.serving import Server, launch, nuserve, wait_for
+from benchmarks.common import kenlm_model, nbest_lists, novels_model, peer, print_table, release_environment
+from tests.support.serving import Server, launch, wait_for
 
 CONNECTIONS = 16
-HYPOTHESES = (10, 100)
+CONTENDERS = ("nuserve", "Last release", "KenLM app")
+WEIGHTS = {"lm_weight": 0.3, "word_bonus": 0.5, "oov_penalty": 1.0, "unigram_weight": 0.1}
+WORKS = (("/v1/rescore", 10), ("/v1/score", 10), ("/v1/score", 100))
+HEADER = ("Work", "Unit", *CONTENDERS, "Ratio to the release", "Ratio to the KenLM app")
 
 
 class Load(NamedTuple):
     requests_a_second: float
     p99_milliseconds: float
+    processor_microseconds: float
 
 
-def rows(seconds: int = 5, rounds: int = 3) -> list[Row]:
-    """Every HTTP row of the table."""
-    model, peer_model = novels_model(), kenlm_model("probing")
-    found = [row for workers in (1, 2) for row in load_rows(model, peer_model, workers, seconds, rounds)]
-    return found + start_rows(model, peer_model, rounds)
+def request_rows(seconds: int, rounds: int, workers: int) -> Iterator[list[str]]:
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        servers = []
+        for contender in CONTENDERS:
+            servers.append(stack.enter_context(_launch(contender, workers)))
+            _wait_until_ready(contender, servers[-1], workers)
+        for route, size in WORKS:
+            bodies = _write_bodies(folder, route, size)
+            for server in servers:
+                _drive(server, route, bodies, seconds=1)
+            runs = [[_drive(server, route, bodies, seconds) for server in servers] for _ in range(rounds)]
+            for place, unit in enumerate(("requests/s", "p99, ms", "processor µs a request")):
+                work = "" if place else f"`{route}`, {size} hypotheses"
+                yield _row(work, unit, [[load[place] for load in run] for run in runs])
 
 
-def load_rows(model: Path, peer_model: Path, workers: int, seconds: int, rounds: int) -> list[Row]:
-    found = []
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        nuserve(model, "--workers", workers) as ours,
-        _peer(peer_model, workers) as theirs,
-    ):
-        for size in HYPOTHESES:
-            bodies = _write_bodies(Path(folder), size)
-            for server in (ours, theirs):
-                _drive(server, bodies, seconds=1)
-            runs = [[_drive(server, bodies, seconds) for server in (ours, theirs)] for _ in range(rounds)]
-            our_load, peer_load = (
-                Load(*map(median, zip(*side, strict=True))) for side in zip(*runs, strict=True)
-            )
-            work = f"`/v1/score`, {size} hypotheses, {workers} worker{'s' * (workers > 1)}"
-            rates, tails = zip(our_load, peer_load, strict=True)
-            found.append(Row(work, "requests/s", *rates, "≥ 1.2" if workers == 1 else ""))
-            found.append(Row(f"{work}, p99", "ms", *tails, "≤ 1" if workers == 1 else ""))
-    return found
+def start_rows(rounds: int, cold_rounds: int) -> Iterator[list[str]]:
+    """The model files are in the page cache."""
+    novels_model(), kenlm_model("probing")
+    cold, cached = [], []
+    for _ in range(cold_rounds):
+        with tempfile.TemporaryDirectory() as empty:
+            caches = [{"NUMBA_CACHE_DIR": f"{empty}/{place}"} for place in range(len(CONTENDERS))]
+            cold.append(list(map(_time_start, CONTENDERS, caches)))
+            cached = cached or [list(map(_time_start, CONTENDERS, caches)) for _ in range(rounds)]
+    for kernels, runs in (("nothing compiled", cold), ("kernels cached", cached)):
+        for place, event in enumerate(("First answer", "Ready for every route")):
+            yield _row(f"{event}, {kernels}", "s", [[times[place] for times in run] for run in runs])
 
 
-def start_rows(model: Path, peer_model: Path, rounds: int) -> list[Row]:
-    """The model files are in the page cache. A cold start is slow, so it is timed once."""
-    with tempfile.TemporaryDirectory() as empty:
-        env = {"NUMBA_CACHE_DIR": empty}
-        cold = _time_to_first_answer(nuserve(model, env=env))
-        runs = [
-            (_time_to_first_answer(nuserve(model, env=env)), _time_to_first_answer(_peer(peer_model, 1)))
-            for _ in range(rounds)
+def _launch(
+    contender: str, workers: int, env: dict[str, str] | None = None
+) -> contextlib.AbstractContextManager[Server]:
+    if contender == "KenLM app":
+        arguments = [
+            "benchmarks.kenlm_app:app",
+            "--workers",
+            workers,
+            "--no-access-log",
+            "--no-proxy-headers",
         ]
-    cached, theirs = map(median, zip(*runs, strict=True))
-    return [
-        Row("Process start to first answer, kernels not yet compiled", "s", cold, theirs),
-        Row("Process start to first answer, kernels cached", "s", cached, theirs),
-    ]
+        return launch("uvicorn", arguments, {"KENLM_MODEL": str(kenlm_model("probing"))})
+    source = release_environment() if contender == "Last release" else {}
+    return launch("nuserve", [novels_model(), "--workers", workers], source | (env or {}))
 
 
-@contextlib.contextmanager
-def _peer(model: Path, workers: int) -> Iterator[Server]:
-    arguments = ["benchmarks.kenlm_app:app", "--workers", workers, "--no-access-log", "--no-proxy-headers"]
-    with launch("uvicorn", arguments, {"KENLM_MODEL": str(model)}) as server:
+def _wait_until_ready(contender: str, server: Server, workers: int) -> None:
+    if contender == "KenLM app":
         server.wait_until_answering("/docs")
-        wait_for(lambda: server.output("stderr").count("startup complete") == workers, "the peer's workers")
-        yield server
+        wait_for(lambda: server.output("stderr").count("startup complete") == workers, "the app's workers")
+    else:
+        server.wait_until_answering("/readyz")
 
 
-def _time_to_first_answer(starting: contextlib.AbstractContextManager[Server]) -> float:
+def _time_start(contender: str, env: dict[str, str]) -> tuple[float, float]:
+    """Seconds from the start of the process to its first score, and to its readiness."""
+    launching = _launch(contender, 1, env)
     started = time.perf_counter()
-    with starting as server:
-        reply = server.post("/v1/score", {"texts": ["THE FIRST ANSWER"]})
-        if reply.status != 200:
-            raise RuntimeError(f"The first answer was {reply.status}: {reply.body!r}")
-        return time.perf_counter() - started
+    with launching as server:
+
+        def answers() -> bool:
+            with contextlib.suppress(ConnectionError):
+                return server.post("/v1/score", {"texts": ["THE FIRST ANSWER"]}).status == 200
+            return False
+
+        wait_for(answers, "the first answer", seconds=300)
+        answered = time.perf_counter()
+        _wait_until_ready(contender, server, 1)
+        return answered - started, time.perf_counter() - started
 
 
-def _write_bodies(folder: Path, size: int) -> Path:
+def _write_bodies(folder: Path, route: str, size: int) -> Path:
     texts = [text for hypotheses in nbest_lists() for text in hypotheses]
-    bodies = (json.dumps({"texts": texts[at : at + size]}) for at in range(0, len(texts) - size + 1, size))
-    path = folder / f"{size}.jsonl"
-    path.write_text("\n".join(bodies), encoding="utf-8")
+    rng = random.Random(0)
+
+    def body(at: int) -> dict[str, object]:
+        if route == "/v1/score":
+            return {"texts": texts[at : at + size]}
+        scores = sorted((round(rng.uniform(-12, -2), 4) for _ in range(size)), reverse=True)
+        hypotheses = [{"text": texts[at + rank], "score": score} for rank, score in enumerate(scores)]
+        return {"utterances": [{"id": f"u{at}", "hypotheses": hypotheses}], **WEIGHTS}
+
+    path = folder / "bodies.jsonl"
+    path.write_text("\n".join(json.dumps(body(at)) for at in range(0, len(texts) - size + 1, size)), "utf-8")
     return path
 
 
-def _drive(server: Server, bodies: Path, seconds: int) -> Load:
+def _drive(server: Server, route: str, bodies: Path, seconds: int) -> Load:
+    def processor_seconds() -> float:
+        return sum(sum(process.cpu_times()[:2]) for process in server.family())
+
     script = Path(__file__).with_name("rotate.lua")
-    command = [
-        peer("wrk"),
-        "-t1",
-        f"-c{CONNECTIONS}",
-        f"-d{seconds}s",
-        "-s",
-        script,
-        f"{server.url}/v1/score",
-    ]
+    command = [peer("wrk"), "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", script, server.url + route]
+    before = processor_seconds()
     output = subprocess.run([*command, "--", bodies], capture_output=True, text=True, check=True).stdout
+    spent = processor_seconds() - before
     totals = json.loads(output.splitlines()[-1])
-    if totals["failures"] or not totals["requests"]:
+    if totals["failures"] or not (requests := totals["requests"]):
         raise RuntimeError(f"Requests failed:\n{output}")
-    return Load(totals["requests"] / totals["microseconds"] * 1e6, totals["p99_microseconds"] / 1e3)
+    return Load(
+        requests / totals["microseconds"] * 1e6, totals["p99_microseconds"] / 1e3, spent / requests * 1e6
+    )
 
 
-def main() -> None:
+def _row(work: str, unit: str, runs: Sequence[Sequence[float]]) -> list[str]:
+    def ratio(other: int) -> str:
+        ratios = [run[0] / run[other] for run in runs]
+        return f"{median(ratios):.2f}" + f" ({min(ratios):.2f}–{max(ratios):.2f})" * (len(runs) > 1)
+
+    medians = map(median, zip(*runs, strict=True))
+    return [
+        work,
+        unit,
+        *(f"{each:,.0f}" if each >= 100 else f"{each:.1f}" for each in medians),
+        ratio(1),
+        ratio(2),
+    ]
+
+
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=int, default=5, help="the length of one wrk run")
+    parser.add_argument("parts", nargs="*", default=["requests", "start"], help="requests, start, or both")
+    parser.add_argument("--seconds", type=int, default=3, help="the length of one wrk run")
     parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
-    print_rows(rows(arguments.seconds, arguments.rounds))
+    parser.add_argument("--cold-rounds", type=int, default=2, help="starts with nothing compiled")
+    parser.add_argument("--workers", type=int, default=1)
+    arguments = parser.parse_args(argv)
+    if unknown := set(arguments.parts) - {"requests", "start"}:
+        parser.error(f"there is no part {unknown.pop()}")
+    if "requests" in arguments.parts:
+        print_table(HEADER, request_rows(arguments.seconds, arguments.rounds, arguments.workers))
+    if "start" in arguments.parts:
+        print_table(HEADER, start_rows(arguments.rounds, arguments.cold_rounds))
 
 
 if __name__ == "__main__":

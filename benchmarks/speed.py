@@ -4,5 +4,6 @@ from benchmarks import http, scoring, training
 from benchmarks.common import print_rows
 
 if __name__ == "__main__":
-    print_rows([*scoring.rows(), *http.rows(), *training.rows()])
+    print_rows([*scoring.rows(), *training.rows()])
     training.print_pruning()
+    http.main([])

@@ -1,130 +1,104 @@
-"""One worker's application, put together."""
+"""The FastAPI application, put together."""
 
 import contextlib
-import copy
-import functools
-from collections.abc import AsyncIterator
-from importlib.metadata import version
+import weakref
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import PlainTextResponse
-from prometheus_client import generate_latest
-from starlette.exceptions import HTTPException
-from starlette.types import ASGIApp
+from fastapi import FastAPI, params
+from fastapi.middleware import Middleware
+from fastapi.middleware.cors import CORSMiddleware
 
+import nucore
 from nuserve.api import openapi
-from nuserve.api.operations import Operations
 from nuserve.api.pages import add_pages
-from nuserve.api.replies import Health, ModelDescription, ModelsReply, Readiness
-from nuserve.api.routes import post_routes
-from nuserve.http import logs
-from nuserve.http.dispatch import Dispatcher
-from nuserve.http.metrics import Metrics
+from nuserve.api.status import add_status_routes
+from nuserve.http.dispatch import add_post_routes
 from nuserve.http.middleware import Gateway
-from nuserve.http.problems import MEDIA_TYPE, Problem, unavailable
-from nuserve.settings import Settings
-from nuserve.workers.lifecycle import Lifecycle
-from nuserve.workers.models import Registry
+from nuserve.http.problems import HANDLERS
+from nuserve.settings import Files, StartupError, check_settings
+from nuserve.workers.lifecycle import Service
 from nuserve.workers.peers import Roster
 
-_GET_PATHS = ("/v1/models", "/healthz", "/readyz", "/metrics", "/", "/docs", "/openapi.json")
-_PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+
+def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **options: Any) -> FastAPI:
+    """Return the service as a FastAPI app, with its models verified and ready to answer.
+
+    Give it middleware, run it under any asyncio ASGI server or `TestClient`, or mount it in another app.
+    It needs no lifespan events.
+
+    Args:
+        models: A model's path, a list of paths or `NAME=PATH` strings, or a dict of paths by name.
+        dependencies: FastAPI dependencies, which run before every route.
+        **options: The command's options, with underscores: `weights` (in the forms of `models`), `api_key`,
+            `root_path`, `cors_origins`, `reload_interval`, `access_log`, `bulk_processes`, `max_queue`,
+            `max_wait`, and the limits, such as `max_texts`. No `NUSERVE_*` variable is read.
+
+    Raises:
+        nucore.InputError: An option is unknown or wrong, a file is missing, or a weights file is damaged.
+        nucore.ModelFileError: A model is damaged.
+
+    Example:
+        >>> import nuserve
+        >>> from fastapi import FastAPI
+        >>> site = FastAPI()
+        >>> site.mount("/lm", nuserve.create_app({"pets": "pets.lmdb"}, max_texts=100))
+        >>> print(site.url_path_for("score"))
+        /lm/v1/score
+    """
+    settings = check_settings(models, **options)
+    if not settings.models:
+        raise StartupError("No model is named. Give create_app the path of one.")
+    service = Service(settings, Roster())
+    service.registry.load()
+    app = build_app(service, dependencies)
+    # A mounted app is never told of a shutdown.
+    weakref.finalize(app, service.stop)
+    return app
 
 
-def create_app(settings: Settings, roster: Roster) -> ASGIApp:
-    registry = Registry(settings.models, roster)
-    routes = post_routes(Operations(registry, settings.limits))
-    dispatcher = Dispatcher(routes, registry, settings)
-    paths = [*dispatcher.routes, *_GET_PATHS]
-    metrics = Metrics(roster, paths, list(settings.models))
-    access_log = logs.AccessLog()
-    lifecycle = Lifecycle(settings, roster, registry, dispatcher.pool, metrics)
+def build_app(service: Service, dependencies: Sequence[params.Depends] = ()) -> FastAPI:
+    """Return the app of a service, whose models may still be loading."""
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with lifecycle.running():
-            yield
-        access_log.flush()
+        service.start()
+        try:
+            with service.access_log.buffering():
+                yield
+        finally:
+            service.stop()
 
     app = FastAPI(
         title="nuserve",
-        version=version("nucore"),
+        version=nucore.__version__,
         description=openapi.DESCRIPTION,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,
         redirect_slashes=False,
         lifespan=lifespan,
+        dependencies=dependencies,
+        middleware=[*_cors(service.settings.cors_origins), Middleware(Gateway, service)],
+        exception_handlers=HANDLERS,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={HTTPException: _send_routing_problem, Problem: _send_problem},
     )
-    # FastAPI documents these and refuses other methods; the gateway hands a POST straight to the dispatcher.
-    for route in routes:
-        app.post(route.path, summary=route.summary, response_model=route.reply, tags=["Scoring"])(
-            route.operation
-        )
-    _add_status_routes(app, settings, roster, registry, metrics)
+    # The router tries the routes in this order, so the busiest come first.
+    add_post_routes(app, service)
+    add_status_routes(app, service)
     add_pages(app)
-    _complete_openapi(app, settings)
-    if roster.is_open():
-        lifecycle.rejoin()
-    return Gateway(app, dispatcher, metrics, access_log, paths, settings)
+    openapi.add_document(app, service.settings)
+    return app
 
 
-def _add_status_routes(
-    app: FastAPI, settings: Settings, roster: Roster, registry: Registry, counters: Metrics
-) -> None:
-    is_open = False
-
-    @app.get("/v1/models", summary="List the models", tags=["Status"])
-    async def models() -> ModelsReply:
-        """The models that are served, and the limits on a request."""
-        if not registry.is_loaded:
-            await registry.wait_until_loaded(settings.limits.max_seconds)
-        served = [
-            ModelDescription(name=name, **each.info.as_dict()) for name, each in registry.models().items()
-        ]
-        return ModelsReply(models=served, limits=settings.limits)
-
-    @app.head("/healthz", include_in_schema=False)
-    @app.get("/healthz", summary="Liveness", tags=["Status"])
-    async def healthz() -> Health:
-        """Answers as soon as the process does, also while models load."""
-        return Health()
-
-    @app.head("/readyz", include_in_schema=False)
-    @app.get("/readyz", summary="Readiness", tags=["Status"])
-    async def readyz() -> Readiness:
-        """200 once every worker has verified its models' checksums and warmed its kernels."""
-        nonlocal is_open
-        is_open = is_open or roster.is_open()
-        if not is_open or not registry.is_complete():
-            raise unavailable("Not every model is loaded.")
-        return Readiness()
-
-    @app.get("/metrics", summary="Prometheus metrics", tags=["Status"], response_class=PlainTextResponse)
-    async def metrics() -> Response:
-        """Summed over all workers."""
-        return Response(generate_latest(counters), media_type=_PROMETHEUS_TEXT)
-
-
-def _complete_openapi(app: FastAPI, settings: Settings) -> None:
-    inferred = app.openapi
-
-    @functools.cache
-    def document() -> dict[str, Any]:
-        whole = copy.deepcopy(inferred())
-        openapi.complete(whole, settings)
-        return whole
-
-    app.openapi = document  # type: ignore[method-assign]
-
-
-async def _send_problem(_: Request, problem: Problem) -> Response:
-    return Response(problem.document(), problem.status, problem.headers, MEDIA_TYPE)
-
-
-async def _send_routing_problem(request: Request, error: HTTPException) -> Response:
-    allowed = (error.headers or {}).get("Allow")
-    detail = f"This route takes {allowed}." if allowed else f"{error.detail}. /docs lists the routes."
-    return await _send_problem(request, Problem(error.status_code, detail, headers=error.headers))
+def _cors(origins: Sequence[str]) -> list[Middleware]:
+    """Outside the gateway, because a browser's preflight request has no API key."""
+    if not origins:
+        return []
+    return [
+        Middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["*"],
+            expose_headers=["Retry-After", "X-Request-ID", "X-Warning"],
+        )
+    ]

@@ -1,6 +1,5 @@
 """The `nuserve` command."""
 
-import math
 import os
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import nucore
-from nuserve.settings import Limits, Settings, StartupError, name_models, read_api_key
+from nuserve.settings import Limits, Settings, StartupError, check_settings, read_api_key
 
 _DEFAULT = Settings()
 _LIMIT = Limits()
@@ -26,6 +25,12 @@ def _bound(text: str, minimum: float = 1) -> Any:
     return typer.Option(help=text, min=minimum, metavar="N")
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"nuserve {nucore.__version__}")
+        raise typer.Exit
+
+
 @app.command()
 def serve(
     models: Annotated[
@@ -36,17 +41,33 @@ def serve(
             help="Model files. A model's name is its file's stem unless you give one.",
         ),
     ] = None,
+    weights: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="A file from `nucore tune`: the model's default weights and corrections. Repeat for more.",
+        ),
+    ] = None,
     demo: Annotated[
         bool, typer.Option("--demo", help="If no model is named, train a small English one and serve it.")
     ] = False,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = _DEFAULT.host,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")] = _DEFAULT.port,
-    workers: Annotated[int, _bound("Processes. They share one copy of each model.")] = _DEFAULT.workers,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")] = 8000,
+    workers: Annotated[int, _bound("Processes. They share one copy of each model.")] = 1,
     api_key_file: Annotated[
         Path | None, typer.Option(help="A file with the bearer key that guards /v1. Or set NUSERVE_API_KEY.")
     ] = None,
+    root_path: Annotated[
+        str, typer.Option(metavar="PATH", help="The prefix under which a proxy offers the service, as /lm.")
+    ] = "",
+    cors_origin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ORIGIN", help="A site whose pages may call the service, or *. Repeat for more."
+        ),
+    ] = None,
     reload_interval: Annotated[
-        float, _bound("Seconds between looks for a replaced model. 0 never looks.", 0)
+        float, _bound("Seconds between looks for a replaced file. 0 never looks.", 0)
     ] = _DEFAULT.reload_interval,
     access_log: Annotated[bool, typer.Option(help="Log a line for each request.")] = _DEFAULT.access_log,
     max_body_bytes: Annotated[int, _bound("Bytes in a request body.")] = _LIMIT.max_body_bytes,
@@ -69,39 +90,51 @@ def serve(
     max_wait: Annotated[
         float, _bound("Seconds that a small request waits behind others before 503.", 0)
     ] = _DEFAULT.max_wait,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            # Deployments often set NUSERVE_VERSION to name an image.
+            allow_from_autoenv=False,
+            help="Print the version and exit.",
+        ),
+    ] = False,
 ) -> None:
     """Serve nucore language models over HTTP. Every option is also a NUSERVE_* variable."""
     if not models and not demo:
         raise StartupError("No model is named. Run `nuserve MODEL`, or `nuserve --demo` to try it out.")
-    if not math.isfinite(reload_interval + max_seconds + max_wait):
-        raise StartupError("--reload-interval, --max-seconds and --max-wait must be finite numbers.")
-    settings = Settings(
-        models=name_models(models or ()),
-        demo=not models,
-        host=host,
-        port=port,
-        workers=workers,
-        api_key=read_api_key(os.environ.get("NUSERVE_API_KEY"), api_key_file),
-        limits=Limits(
-            max_body_bytes=max_body_bytes,
-            max_texts=max_texts,
-            max_tokens=max_tokens,
-            max_top=max_top,
-            max_count=max_count,
-            max_generated_tokens=max_generated_tokens,
-            max_lattice_links=max_lattice_links,
-            max_lattice_top=max_lattice_top,
-            max_seconds=max_seconds,
-        ),
-        bulk_processes=bulk_processes,
-        max_queue=max_queue,
-        max_wait=max_wait,
-        reload_interval=reload_interval,
-        access_log=access_log,
-    )
-    from nuserve.workers.server import run
+    options: dict[str, Any] = {
+        "weights": weights,
+        "api_key": read_api_key(os.environ.get("NUSERVE_API_KEY"), api_key_file),
+        "root_path": root_path,
+        "cors_origins": ",".join(cors_origin or ()),
+        "reload_interval": reload_interval,
+        "access_log": access_log,
+        "max_body_bytes": max_body_bytes,
+        "max_texts": max_texts,
+        "max_tokens": max_tokens,
+        "max_top": max_top,
+        "max_count": max_count,
+        "max_generated_tokens": max_generated_tokens,
+        "max_lattice_links": max_lattice_links,
+        "max_lattice_top": max_lattice_top,
+        "max_seconds": max_seconds,
+        "bulk_processes": bulk_processes,
+        "max_queue": max_queue,
+        "max_wait": max_wait,
+    }
+    from nuserve.workers import server
 
-    run(settings)
+    with server.bind(host, port) as listener, server.private_folder() as folder:
+        if not models:
+            # A wrong option is reported before the training, not after it.
+            check_settings((), **options | {"weights": None})
+            from nuserve.demo import train
+
+            models = [f"demo={train(folder)}"]
+        server.run(check_settings(models, **options), listener, folder, workers)
 
 
 def main() -> None:
@@ -115,7 +148,7 @@ def main() -> None:
         variable = f"NUSERVE_{option.name.upper()}" if option else ""
         remedy = f"Check {variable}, which is set" if variable in os.environ else "See `nuserve --help`"
         _fail(f"{error.format_message().rstrip('.')}. {remedy}.", status=2)
-    except (StartupError, nucore.Error, OSError) as error:
+    except (nucore.Error, OSError) as error:
         _fail(str(error), status=1)
 
 

@@ -12,6 +12,7 @@ import sys
 import psutil
 import pytest
 
+import nucore
 from nuserve import demo
 from nuserve.settings import StartupError, name_models, read_api_key
 from tests.support.serving import HOST, launch, nuserve, wait_for
@@ -37,6 +38,11 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--workers" in done.stdout
     assert not any(name in done.stderr for name in ("numba", "numpy", "fastapi", "uvicorn"))
+
+
+def test_version():
+    command = [sys.executable, "-m", "nuserve", "--version"]
+    assert subprocess.check_output(command, text=True) == f"nuserve {nucore.__version__}\n"
 
 
 def test_mistakes_get_one_line(model_path, server):
@@ -91,6 +97,8 @@ def test_demo_text_is_prose():
 
 def test_variables_configure_it_and_readiness_waits_for_the_models(model_path, other_path):
     env = {"NUSERVE_MODELS": f"a={model_path} {other_path}", "NUSERVE_DEMO": "1", "NUSERVE_API_KEY": "sesame"}
+    env |= {"NUSERVE_ROOT_PATH": "lm/", "NUSERVE_CORS_ORIGIN": "https://a.example https://b.example"}
+    env |= {"NUSERVE_VERSION": "0.1.0"}
     with launch("nuserve", [], env | {"NUSERVE_WORKERS": "2"}) as server:
         server.wait_until_answering("/healthz")
         assert server.get("/v1/models").status == 401
@@ -99,6 +107,9 @@ def test_variables_configure_it_and_readiness_waits_for_the_models(model_path, o
         models = server.get("/v1/models", {"Authorization": "Bearer sesame"}).json()["models"]
         assert [each["name"] for each in models] == ["a", "other"]
         assert server.events("listening")[0]["host"] == "127.0.0.1"
+        reply = server.get("/openapi.json", {"Origin": "https://b.example"})
+        assert reply.json()["servers"] == [{"url": "/lm"}]
+        assert reply.headers["Access-Control-Allow-Origin"] == "https://b.example"
 
         family = server.family()[1:]
         server.process.kill()

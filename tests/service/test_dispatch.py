@@ -81,6 +81,16 @@ def test_lattice_limits(limited, assert_problem):
     assert_problem(limited.post("/v1/rescore/lattice", {"lattice": TWO_LINKS, "top": 3}), 422, "top")
 
 
+def test_a_prompt_is_bounded_by_the_bytes_of_all_its_copies(limited, assert_problem):
+    one_token = "é" * 25_000 + "a" * 50_000
+    at_the_limit, over = (
+        limited.post("/v1/generate", json.dumps({"prompt": prompt, "count": 2}, ensure_ascii=False).encode())
+        for prompt in (one_token, one_token + "a")
+    )
+    assert at_the_limit.status == 200
+    assert "max_body_bytes" in assert_problem(over, 422, "prompt")
+
+
 def test_a_default_gives_way_to_a_lower_limit(limited):
     assert len(limited.post("/v1/next", {}).json()["candidates"]) == 5
 
@@ -122,7 +132,7 @@ def test_a_full_queue_sheds_large_requests_until_a_stalled_upload_times_out(limi
 
 
 def test_small_requests_that_wait_too_long_are_shed(limited):
-    worker = psutil.Process(limited.process.pid)
+    (worker,) = map(psutil.Process, limited.worker_ids())
     with contextlib.ExitStack() as stack:
         connections = [stack.enter_context(contextlib.closing(limited.connect())) for _ in range(8)]
         for connection in connections:
@@ -148,7 +158,7 @@ def test_a_million_tokens_and_no_more(server, model, assert_problem):
 def held_large_request(server):
     """A large request that can't finish, because the process that will get it is suspended."""
     assert server.post("/v1/score", LARGE).status == 200
-    (process,) = [each for each in server.family()[1:] if each.status() != psutil.STATUS_ZOMBIE]
+    (process,) = [each for each in server.family()[2:] if each.status() != psutil.STATUS_ZOMBIE]
     process.suspend()
     connection = server.connect()
     with contextlib.closing(connection):

@@ -5,7 +5,6 @@ import json
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from nuserve.http.problems import answer_to_bug
 from tests.support.serving import nuserve, wait_for
 
 KEY = {"Authorization": "Bearer sesame"}
@@ -65,15 +64,6 @@ def test_logs_are_json_and_hold_no_text(guarded):
     assert "private" not in log
     assert "sesame" not in log + guarded.output("stdout")
     assert all("level" in json.loads(line) for line in log.splitlines())
-
-
-def test_a_bug_is_logged_without_its_message():
-    try:
-        int("private")
-    except ValueError as error:
-        answer = answer_to_bug(error)
-    assert (answer.status, answer.failure["exception"]) == (500, "ValueError")
-    assert "private" not in repr(answer)
 
 
 def test_metrics_add_up_over_workers(guarded):

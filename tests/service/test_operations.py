@@ -92,7 +92,9 @@ def test_lattice_with_a_cycle_is_refused(server, assert_problem):
 
 def test_models_and_limits(server, model):
     reply = server.get("/v1/models").json()
-    assert reply["models"] == [{"name": "main", **model.info.as_dict()}]
+    assert reply["models"] == [
+        {"name": "main", "weights": None, "corrections": False, **model.info.as_dict()}
+    ]
     limits = reply["limits"]
     assert (limits["max_body_bytes"], limits["max_texts"], limits["max_tokens"]) == (8 << 20, 10_000, 10**6)
     assert str(model.path.parent) not in str(reply)

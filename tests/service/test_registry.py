@@ -1,14 +1,16 @@
 """Replacing a model while it is served."""
 
 import contextlib
+import os
+import signal
 import sys
 from pathlib import Path
 
 import pytest
 
 import nucore
-from benchmarks.soak import soak
 from tests.support.serving import nuserve, wait_for
+from tests.support.soak import soak
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -72,8 +74,28 @@ def test_a_symbolic_link_can_be_pointed_elsewhere(model_path, other_path, tmp_pa
         assert results(server, SMALL) == nucore.load(other_path).report(SMALL)
 
 
-def test_a_short_soak_with_a_killed_worker(served_path, other_path):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_short_soak_with_every_fault(served_path, other_path, workers):
     lists = [SMALL, ["the value of the cat", "a dog"]] * 100 + [LARGE]
-    outcome = soak(served_path, other_path, lists, swaps=2, connections=8, pause=0.2)
+    outcome = soak(
+        served_path, other_path, lists, workers=workers, swaps=2, overwrites=1, connections=8, pause=0.1
+    )
     assert outcome.faults() == []
     assert outcome.lost_with_the_worker <= 16
+
+
+def test_a_single_worker_that_hangs_on_a_bad_model_is_replaced(served_path, model, assert_problem):
+    with nuserve(served_path, "--max-wait", 0.5, "--reload-interval", 0) as server:
+        (hung,) = server.worker_ids()
+        os.kill(hung, signal.SIGSTOP)
+        os.truncate(served_path, 0)
+        assert_problem(server.post("/v1/score", {"texts": SMALL}), 503)
+        assert [each["worker"] for each in server.events("worker_hung")] == [hung]
+        assert (server.get("/healthz").status, server.get("/readyz").status) == (200, 503)
+        served_path.write_bytes(model.path.read_bytes())
+        wait_for(lambda: server.get("/readyz").status == 200, "the recovery")
+        assert results(server, SMALL) == model.report(SMALL)
+
+        os.kill(server.events("model_reloaded")[0]["pid"], signal.SIGSTOP)
+        server.process.terminate()
+        assert server.process.wait(30) == 0

@@ -1,8 +1,15 @@
-"""The parts of the OpenAPI document that FastAPI can't infer: problems, configured limits and the key."""
+"""The OpenAPI document, with what FastAPI can't infer: bodies, problems, the limits and the key."""
 
+import copy
 from typing import Any
 
+import orjson
+from fastapi import FastAPI, Request, Response
+from pydantic.json_schema import models_json_schema
+
 from nuserve.api.replies import ProblemDocument
+from nuserve.api.routes import PATHS, ROUTES
+from nuserve.api.status import add_get_route
 from nuserve.http.problems import MEDIA_TYPE
 from nuserve.settings import Settings
 
@@ -15,22 +22,54 @@ _POST_PROBLEMS = {
     400: "The body is not JSON.",
     404: "No model has that name.",
     408: "The body took too long to arrive.",
-    413: "The body is too large.",
+    413: "The body is too large, or the answer would not fit in memory.",
     415: "The body is compressed.",
     422: "A field is missing, unknown, of the wrong type or over a limit.",
 }
 
 
-def complete(document: dict[str, Any], settings: Settings) -> None:
+def add_document(app: FastAPI, settings: Settings) -> None:
+    """Complete `app.openapi()`, and serve it from a route, so that dependencies apply to it too."""
+    infer = app.openapi
+    inferred: dict[str, Any] | None = None
+    completed: dict[str, Any] = {}
+
+    def document() -> dict[str, Any]:
+        nonlocal inferred, completed
+        if (latest := infer()) is not inferred:
+            inferred, completed = latest, copy.deepcopy(latest)
+            _complete(completed, settings)
+        return completed
+
+    async def openapi(request: Request) -> Response:
+        root = request.scope.get("root_path", "").rstrip("/")
+        servers = {"servers": [{"url": root}]} if root else {}
+        whole = request.app.openapi() | servers
+        return Response(orjson.dumps(whole, option=orjson.OPT_NON_STR_KEYS), media_type="application/json")
+
+    app.openapi = document  # type: ignore[method-assign]
+    add_get_route(app, "/openapi.json", openapi)
+
+
+def _complete(document: dict[str, Any], settings: Settings) -> None:
     schemas = document["components"]["schemas"]
-    problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
-    schemas.update(problem.pop("$defs"), ProblemDocument=problem)
-    del schemas["HTTPValidationError"], schemas["ValidationError"]
+    shapes = [ProblemDocument, *(route.body for route in ROUTES.values())]
+    _, found = models_json_schema(
+        [(shape, "validation") for shape in shapes], ref_template="#/components/schemas/{model}"
+    )
+    for schema in found["$defs"].values():
+        for field in schema["properties"].values():
+            if field.get("default", ...) is None:  # FastAPI leaves these out too
+                del field["default"]
+    schemas.update(found["$defs"])
+    if settings.root_path:
+        document["servers"] = [{"url": settings.root_path}]
     _add_limits(schemas, settings)
     if settings.api_key:
-        document["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
-    for path, methods in document["paths"].items():
-        for method, operation in methods.items():
+        schemes = document["components"].setdefault("securitySchemes", {})
+        schemes["bearer"] = {"type": "http", "scheme": "bearer"}
+    for path in PATHS & document["paths"].keys():
+        for method, operation in document["paths"][path].items():
             problems = dict(_POST_PROBLEMS) if method == "post" else {}
             if path.startswith("/v1") and settings.api_key:
                 operation["security"] = [{"bearer": []}]

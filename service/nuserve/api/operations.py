@@ -1,166 +1,176 @@
-"""What each POST route computes. The docstrings of the public methods appear in the API docs."""
+"""What each POST route computes. The docstrings of the public functions appear in the API docs."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import orjson
 
 import nucore
-from nuserve.api.requests import (
-    GenerateRequest,
-    LatticeRequest,
-    NextRequest,
-    Request,
-    RescoreRequest,
-    TextsRequest,
-)
-from nuserve.http.answer import Answer
+from nuserve.api import advice, requests
+from nuserve.api.limits import Text, bounded, check_count, check_repeated_prompt, check_texts
+from nuserve.http.answer import Answer, Summary
 from nuserve.http.problems import bad_field, reason
 from nuserve.settings import Limits
-from nuserve.workers.models import Registry
-
-Text = str | list[str]
-# Normalising can turn one character into three.
-_MOST_TOKENS_A_CHARACTER = {"word": 1, "char": 3}
+from nuserve.workers.served import WEIGHT_NAMES, Served
 
 
-class Operations:
-    def __init__(self, registry: Registry, limits: Limits) -> None:
-        self._registry = registry
-        self._limits = limits
+def score(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
+    """The log probability and the perplexity of each text, in the order given."""
+    return _report(served, request, limits)
 
-    def score(self, request: TextsRequest) -> Answer:
-        """The log probability and the perplexity of each text, in the order given."""
-        return self._report(request)
 
-    def tokens(self, request: TextsRequest) -> Answer:
-        """Each text's score, and the exact conditional log probability of each of its tokens."""
-        return self._report(request, tokens=True)
+def tokens(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
+    """Each text's score, and the exact conditional log probability of each of its tokens."""
+    return _report(served, request, limits, tokens=True)
 
-    def segment(self, request: TextsRequest) -> Answer:
-        """Each text's score, and its most likely division into contexts and predictions.
 
-        A mixture gives the segmentation of its main word component. A model imported from ARPA has none.
-        """
-        return self._report(request, segments=True)
+def segment(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
+    """Each text's score, and its most likely division into contexts and predictions.
 
-    def next(self, request: NextRequest) -> Answer:
-        """The most likely next tokens. `</s>` is the end of the sentence."""
-        name, model = self._registry.find(request.model)
-        self._check_size(model, "context", [request.context], request.history)
-        top = self._bounded(request, "top", "max_top")
-        candidates = model.next(request.context, top, bos=request.bos, history=request.history)
-        scale = nucore.log_scale(request.log_base)
-        found = [{"token": each.token, "logprob": each.logprob * scale} for each in candidates]
-        return _answer(name, candidates=found)
+    A mixture gives the segmentation of its main word component. A model imported from ARPA has none.
+    """
+    return _report(served, request, limits, segments=True)
 
-    def generate(self, request: GenerateRequest) -> Answer:
-        """Sentences sampled from the model."""
-        name, model = self._registry.find(request.model)
-        count = self._bounded(request, "count", "max_count")
-        max_tokens = self._bounded(request, "max_tokens", "max_generated_tokens")
-        # Every sample repeats the prompt.
-        self._check_size(model, "prompt", [request.prompt] * count, None)
-        samples = model.generate(request.prompt, count=count, max_tokens=max_tokens, seed=request.seed)
-        scale = nucore.log_scale(request.log_base)
-        return _answer(
-            name, results=[{"text": each.text, "logprob": each.logprob * scale} for each in samples]
+
+def predict(served: Served, request: requests.NextRequest, limits: Limits) -> Answer:
+    """The most likely next tokens. `</s>` is the end of the sentence."""
+    normalize, language = normalizing = request.normalizing(None)
+    check_texts(served.model, "context", [request.context], request.history, normalizing, limits)
+    top = bounded(request, "top", limits, "max_top")
+    history, warning = _usable_history(request, served.has_cache)
+    candidates = served.model.next(
+        request.context, top, bos=request.bos, history=history, normalize=normalize, language=language
+    )
+    scale = nucore.log_scale(request.log_base)
+    found = [{"token": each.token, "logprob": each.logprob * scale} for each in candidates]
+    return _answer(Summary(served.name, warning=warning), "candidates", found)
+
+
+def generate(served: Served, request: requests.GenerateRequest, limits: Limits) -> Answer:
+    """Sentences sampled from the model."""
+    count = bounded(request, "count", limits, "max_count")
+    max_tokens = bounded(request, "max_tokens", limits, "max_generated_tokens")
+    prompt = request.prompt
+    check_repeated_prompt(prompt, count, limits)
+    normalize, language = normalizing = request.normalizing(None)
+    check_texts(served.model, "prompt", [prompt] * count, None, normalizing, limits)
+    if normalize:
+        prompt = served.model.tokenize(prompt, normalize=True, language=language)
+    samples = served.model.generate(prompt, count=count, max_tokens=max_tokens, seed=request.seed)
+    scale = nucore.log_scale(request.log_base)
+    found = [{"text": each.text, "logprob": each.logprob * scale} for each in samples]
+    return _answer(Summary(served.name), "results", found)
+
+
+def rescore(served: Served, request: requests.RescoreRequest, limits: Limits) -> Answer:
+    """Rerank a recognizer's N-best lists, and correct each winner if the model is served with corrections.
+
+    total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
+    − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
+    − rank_penalty · ln rank + first_bonus if first + character_bonus · characters
+    """
+    check_count("utterances", len(request.utterances), "utterances", limits)
+    texts = [each["text"] for utterance in request.utterances for each in utterance["hypotheses"]]
+    normalizing = request.normalizing(served.weights)
+    check_texts(served.model, "utterances", texts, request.history, normalizing, limits)
+    utterances = [_utterance(place, each) for place, each in enumerate(request.utterances)]
+    options, warning = _rescoring_options(served, request, normalizing)
+    rankings = nucore.rescore(served.model, utterances, **options)
+    counts = rankings.token_count, rankings.oov_count
+    if not (warning or normalizing[0] or served.model.info.normalize):
+        warning = advice.on_unknown_words(texts, *counts)
+    return _answer(Summary(served.name, *counts, warning), "results", rankings)
+
+
+def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Limits) -> Answer:
+    """The best transcripts in one HTK SLF lattice. Paths are merged, so the search is approximate."""
+    normalizing = request.normalizing(served.weights)
+    check_texts(served.model, "history", [], request.history, normalizing, limits)
+    top = bounded(request, "top", limits, "max_lattice_top")
+    options, warning = _rescoring_options(served, request, normalizing)
+    # A wrong language is found here, so that the lattice is not blamed for it below.
+    served.model.tokenize("", language=request.language)
+    try:
+        ranking = nucore.rescore_lattice(
+            served.model, request.lattice, top=top, max_links=limits.max_lattice_links, **options
         )
-
-    def rescore(self, request: RescoreRequest) -> Answer:
-        """Rerank a recognizer's N-best lists.
-
-        total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
-        − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
-        """
-        name, model = self._registry.find(request.model)
-        self._check_count("utterances", len(request.utterances), "utterances")
-        texts = [each.text for utterance in request.utterances for each in utterance.hypotheses]
-        self._check_size(model, "utterances", texts, request.history)
-        utterances = [
-            nucore.Utterance(
-                utterance.id,
-                [
-                    nucore.Hypothesis(each.text, each.score, each.old_lm_score)
-                    for each in utterance.hypotheses
-                ],
-            )
-            for utterance in request.utterances
-        ]
-        rankings = nucore.rescore(model, utterances, request.weights(), history=request.history)
-        answer = _answer(name, results=rankings)
-        totals = model.totals_batch(texts)
-        answer.tokens, answer.unknown_tokens = int(totals.token_count.sum()), int(totals.oov_count.sum())
-        return answer
-
-    def rescore_lattice(self, request: LatticeRequest) -> Answer:
-        """The best transcripts in one HTK SLF lattice. Paths are merged, so the search is approximate."""
-        name, model = self._registry.find(request.model)
-        self._check_size(model, "history", [], request.history)
-        top = self._bounded(request, "top", "max_lattice_top")
-        try:
-            ranking = nucore.rescore_lattice(
-                model,
-                request.lattice,
-                request.weights(),
-                top=top,
-                history=request.history,
-                max_links=self._limits.max_lattice_links,
-            )
-        except nucore.InputError as error:
-            raise bad_field(
-                "lattice", reason(error).removeprefix("lattice, ").removeprefix("lattice: ")
-            ) from None
-        return _answer(name, results=[ranking])
-
-    def _report(self, request: TextsRequest, *, tokens: bool = False, segments: bool = False) -> Answer:
-        name, model = self._registry.find(request.model)
-        self._check_size(model, "texts", request.texts, request.history)
-        results = model.report(
-            request.texts,
-            tokens=tokens,
-            segments=segments,
-            bos=request.bos,
-            eos=request.eos,
-            log_base=request.log_base,
-            history=request.history,
-        )
-        answer = _answer(name, results=results)
-        answer.tokens = sum([result["token_count"] for result in results])
-        answer.unknown_tokens = sum([result["oov_count"] for result in results])
-        return answer
-
-    def _bounded(self, request: Request, field: str, limit_name: str) -> int:
-        value: int = getattr(request, field)
-        limit: int = getattr(self._limits, limit_name)
-        if value > limit and field in request.model_fields_set:
-            raise bad_field(field, f"Input should be at most {limit}, the limit {limit_name}.")
-        return min(value, limit)
-
-    def _check_count(self, field: str, count: int, noun: str) -> None:
-        if count > (limit := self._limits.max_texts):
-            raise bad_field(
-                field, f"{count} {noun} are over the limit max_texts, {limit}. Send fewer at once."
-            )
-
-    def _check_size(
-        self, model: nucore.Model, field: str, texts: Sequence[Text], history: Sequence[Text] | None
-    ) -> None:
-        self._check_count(field, len(texts), "texts")
-        limit = self._limits.max_tokens
-        if history:
-            self._check_count("history", len(texts) + len(history), "texts, with the history,")
-        # Counting exactly costs as much as scoring, and only a very long request needs it.
-        characters = sum(map(len, texts)) + sum(map(len, history or ()))
-        if characters * _MOST_TOKENS_A_CHARACTER[model.info.unit] <= limit:
-            return
-        tokens = 0
-        for name, group in ((field, texts), ("history", history or ())):
-            # Each text's </s> is free, so that a text of exactly the limit passes.
-            tokens += int(model.totals_batch(group).token_count.sum()) - len(group)
-            if tokens > limit:
-                raise bad_field(name, f"{tokens} tokens are over the limit max_tokens, {limit}. Send fewer.")
+    except nucore.InputError as error:
+        raise bad_field(
+            "lattice", reason(error).removeprefix("lattice, ").removeprefix("lattice: ")
+        ) from None
+    return _answer(Summary(served.name, warning=warning), "results", [ranking])
 
 
-def _answer(model: str, **fields: Any) -> Answer:
-    return Answer(200, [orjson.dumps({"model": model, **fields})], model=model)
+def _report(
+    served: Served,
+    request: requests.TextsRequest,
+    limits: Limits,
+    tokens: bool = False,
+    segments: bool = False,
+) -> Answer:
+    normalize, language = normalizing = request.normalizing(None)
+    check_texts(served.model, "texts", request.texts, request.history, normalizing, limits)
+    history, warning = _usable_history(request, served.has_cache)
+    results = served.model.report(
+        request.texts,
+        tokens=tokens,
+        segments=segments,
+        bos=request.bos,
+        eos=request.eos,
+        log_base=request.log_base,
+        history=history,
+        normalize=normalize,
+        language=language,
+    )
+    counts = sum([each["token_count"] for each in results]), sum([each["oov_count"] for each in results])
+    if not (warning or normalize or served.model.info.normalize):
+        warning = advice.on_unknown_words(request.texts, *counts)
+    return _answer(Summary(served.name, *counts, warning), "results", results)
+
+
+def _utterance(place: int, given: requests.Utterance) -> nucore.Utterance:
+    listed = given["hypotheses"]
+    scores = [each.get("score") for each in listed]
+    if 0 < scores.count(None) < len(scores):
+        # Taken as 0, it would beat every log probability beside it.
+        field = f"utterances[{place}].hypotheses[{scores.index(None)}].score"
+        raise bad_field(field, "Field required, since other hypotheses of this list have a score")
+    hypotheses = [
+        nucore.Hypothesis(each["text"], each.get("score") or 0.0, each["old_lm_score"]) for each in listed
+    ]
+    # The library only carries the id along, so a number comes back as a number.
+    return nucore.Utterance(given["id"], hypotheses)  # type: ignore[arg-type]
+
+
+def _rescoring_options(
+    served: Served, request: requests.WeightedRequest, normalizing: tuple[bool, str | None]
+) -> tuple[dict[str, Any], str]:
+    """Return the keywords that both rescoring functions take, and any warning."""
+    given = request.model_fields_set
+    weights = served.weights_with(*[(name, getattr(request, name)) for name in WEIGHT_NAMES if name in given])
+    if weights and not normalizing[0] and (weights.normalize or weights.language):
+        weights = dataclasses.replace(weights, normalize=False, language=None)
+    history, warning = _usable_history(
+        request, served.has_cache or (served.has_corrections and request.correct)
+    )
+    if request.tuned_for not in (None, served.model.info.fingerprint):
+        warning = f"{advice.OTHER_MODEL} {warning}".strip()
+    return {
+        "weights": weights,
+        "history": history,
+        "correct": request.correct,
+        "min_confidence": request.min_confidence,
+        "normalize": normalizing[0],
+        "language": normalizing[1],
+    }, warning
+
+
+def _usable_history(request: requests.RequestWithHistory, is_used: bool) -> tuple[Sequence[Text] | None, str]:
+    if is_used:
+        return request.history, ""
+    return None, advice.UNUSED_HISTORY if request.history else ""
+
+
+def _answer(summary: Summary, field: str, value: object) -> Answer:
+    return Answer([orjson.dumps({"model": summary.model, field: value})], summary)

@@ -7,6 +7,8 @@ from importlib.resources.abc import Traversable
 
 from fastapi import FastAPI, Request, Response
 
+from nuserve.api.status import add_get_route
+
 # Not the `mimetypes` module: it reads the system's tables, which may call JavaScript plain text.
 _MEDIA_TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
@@ -28,7 +30,7 @@ def add_pages(app: FastAPI) -> None:
     served = {"/": own / "index.html", "/docs": own / "docs.html"}
     served |= {f"/static/{file.name}": file for file in assets}
     for path, file in served.items():
-        app.add_route(path, _Asset(file).send, methods=["GET"], include_in_schema=False)
+        add_get_route(app, path, _Asset(file).send)
 
 
 class _Asset:
@@ -41,7 +43,7 @@ class _Asset:
         body = self._file.read_bytes()
         return body, f'"{hashlib.sha256(body).hexdigest()[:16]}"'
 
-    def send(self, request: Request) -> Response:
+    async def send(self, request: Request) -> Response:
         body, tag = self._content
         headers = {**_HEADERS, "ETag": tag}
         if tag in request.headers.get("if-none-match", ""):

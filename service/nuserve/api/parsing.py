@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from nuserve.api.requests import Request
-from nuserve.http.problems import Problem, bad_field, field_name
+from nuserve.http.problems import Problem, bad_field, bad_fields, field_name
 
 RequestT = TypeVar("RequestT", bound=Request)
 
@@ -49,8 +49,7 @@ def _explain(error: ValidationError, body: bytes, shape: type[Request]) -> Probl
     found = error.errors(include_url=False, include_input=False)
     if found[0]["type"] == "json_invalid":
         return _explain_broken_json(body, found[0]["msg"])
-    errors = {field_name(each["loc"]): _message(each, shape) for each in found[:_MOST_ERRORS]}
-    return Problem(422, "; ".join(f"{name}: {text}" for name, text in errors.items()), errors=errors)
+    return bad_fields({field_name(each["loc"]): _message(each, shape) for each in found[:_MOST_ERRORS]})
 
 
 def _explain_broken_json(body: bytes, message: str) -> Problem:

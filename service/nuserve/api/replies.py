@@ -99,10 +99,29 @@ class Ranked(Shape):
     posterior: float = Field(examples=[0.93])
 
 
+class Edit(Shape):
+    start: int = Field(examples=[13])
+    """In code points of the winning hypothesis, as it was sent."""
+    end: int = Field(examples=[19])
+    before: str = Field(examples=["return"])
+    after: str = Field(examples=["returned"])
+    source: str = Field(examples=["vocabulary"])
+    """Where `after` came from: list, rule, vocabulary or history."""
+    confidence: float = Field(examples=[0.87])
+
+
+class Best(Shape):
+    text: str = Field(examples=["the value is returned"])
+    edits: list[Edit]
+    """Empty unless the model is served with corrections."""
+
+
 class Ranking(Shape):
-    id: str = Field(examples=["utt1"])
+    id: str | int | float = Field(examples=["utt1"])
     hypotheses: list[Ranked]
     """Best first, ties in input order."""
+    best: Best
+    """The transcript to use: the first hypothesis, with any corrections."""
 
 
 class RescoreReply(Reply):
@@ -126,6 +145,10 @@ class ModelDescription(Shape):
     size_bytes: int
     components: list[dict[str, Any]]
     """Empty unless the model is a mixture."""
+    weights: dict[str, float | bool | str] | None
+    """The defaults of the rescoring routes, if the model is served with a weights file."""
+    corrections: bool
+    """Whether that file holds corrections."""
 
 
 class ModelsReply(Shape):

@@ -1,9 +1,10 @@
 """The bodies that the routes take."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
+from typing_extensions import TypedDict
 
 import nucore
 
@@ -21,6 +22,22 @@ def _text_schema(*_: object) -> core_schema.CoreSchema:
         custom_error_type="text_type",
         custom_error_message="Input should be a string, or a list of tokens that are strings",
     )
+
+
+def _id_schema(*_: object) -> core_schema.CoreSchema:
+    whole = core_schema.int_schema(strict=True, ge=-(2**63), lt=2**64)
+    # Beyond 2**53 a float can't tell neighbouring ids apart.
+    fraction = core_schema.float_schema(strict=True, ge=-(2**53), le=2**53, allow_inf_nan=False)
+    return core_schema.union_schema(
+        [core_schema.str_schema(strict=True), whole, fraction],
+        mode="left_to_right",
+        custom_error_type="id_type",
+        custom_error_message="Input should be a string, or a number that fits in 64 bits",
+    )
+
+
+def _base_name(base: object) -> object:
+    return str(int(base)) if isinstance(base, int | float) and base in (2, 10) else base
 
 
 def _whole(number: object) -> object:
@@ -43,23 +60,45 @@ Texts = Annotated[list[Text], Field(fail_fast=True)]
 Number = Annotated[float, Field(ge=-_LARGEST_NUMBER, le=_LARGEST_NUMBER, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Seed = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
-LogBase = Annotated[Literal["e", "10", "2"], Field(description="The base of the reply's log probabilities.")]
+LogBase = Annotated[
+    Literal["e", "10", "2"],
+    BeforeValidator(_base_name),
+    WithJsonSchema({"enum": ["e", "10", "2", 10, 2]}),
+    Field(description="The base of the reply's log probabilities."),
+]
+Id = Annotated[
+    str | int | float,
+    GetPydanticSchema(_id_schema),
+    WithJsonSchema({"anyOf": [_STRING_SCHEMA, {"type": "number"}]}),
+    Field(description="Comes back as it was sent."),
+]
 Bos = Annotated[bool, Field(description="Whether the text starts a sentence.")]
 
 
-class Strict(BaseModel):
+class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, cache_strings="keys")
 
-
-class Request(Strict):
     model: String | None = Field(None, description="The model's name. Required where several are served.")
+    normalize: bool = Field(
+        False,
+        description="Score strings as they are spoken: in the model's letter case, without punctuation.",
+    )
+    language: String | None = Field(
+        None,
+        max_length=40,
+        description="A code such as en or tr. Turns `normalize` on, with that language's casing and numbers.",
+    )
+
+    def normalizing(self, served_weights: nucore.Weights | None) -> tuple[bool, str | None]:
+        """Return whether the request's texts are normalised, and by which language's rules."""
+        return self.normalize or self.language is not None, self.language
 
 
 class RequestWithHistory(Request):
     history: Texts | None = Field(
         None,
-        description="Earlier sentences, or expected names and terms. Only a model with a cache uses them. "
-        "They count against the limits on texts and tokens.",
+        description="Earlier sentences, or expected names and terms. A model with a cache uses them, "
+        "and so do corrections. They count against the limits on texts and tokens.",
     )
 
 
@@ -91,18 +130,28 @@ class GenerateRequest(Request):
     log_base: LogBase = "e"
 
 
-class Hypothesis(Strict):
+# Dicts, because pydantic builds them several times as fast as its own objects.
+class Hypothesis(TypedDict):
     text: String
-    score: Number = Field(description="The recognizer's score: a natural log, higher is better.")
-    old_lm_score: Number = Field(0.0, description="The first-pass language model's part in `score`.")
+    score: NotRequired[
+        Annotated[
+            Number | None,
+            Field(description="The recognizer's score: a natural log, higher is better. Give all or none."),
+        ]
+    ]
+    old_lm_score: Annotated[
+        Number, Field(0.0, description="The first-pass language model's part in `score`.")
+    ]
 
 
-class Utterance(Strict):
-    id: String
-    hypotheses: list[Hypothesis] = Field(fail_fast=True)
+class Utterance(TypedDict):
+    id: Id
+    hypotheses: Annotated[list[Hypothesis], Field(fail_fast=True)]
 
 
 class WeightedRequest(RequestWithHistory):
+    """A weight that is left out comes from the model's weights file, if it is served with one."""
+
     lm_weight: Number = Field(_WEIGHTS.lm_weight, description="Times this model's natural log probability.")
     word_bonus: Number = Field(_WEIGHTS.word_bonus, description="Added for each word.")
     oov_penalty: Number = Field(_WEIGHTS.oov_penalty, description="Taken off for each unknown word.")
@@ -110,15 +159,23 @@ class WeightedRequest(RequestWithHistory):
     unigram_weight: Number = Field(
         _WEIGHTS.unigram_weight, description="Times the tokens' log probability without context, taken off."
     )
+    rank_penalty: Number = Field(_WEIGHTS.rank_penalty, description="Times ln of the rank, taken off.")
+    first_bonus: Number = Field(_WEIGHTS.first_bonus, description="Added for the first of each list.")
+    character_bonus: Number = Field(_WEIGHTS.character_bonus, description="Added for each character.")
+    tuned_for: String | None = Field(
+        None,
+        description="As in a weights file. The reply has a warning if this is not the model's fingerprint.",
+    )
+    correct: bool = Field(True, description="Whether to apply the corrections of the model's weights file.")
+    min_confidence: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)] | None = Field(
+        None, description="Make only the edits that are at least this sure."
+    )
 
-    def weights(self) -> nucore.Weights:
-        return nucore.Weights(
-            lm_weight=self.lm_weight,
-            word_bonus=self.word_bonus,
-            oov_penalty=self.oov_penalty,
-            old_lm_weight=self.old_lm_weight,
-            unigram_weight=self.unigram_weight,
-        )
+    def normalizing(self, served_weights: nucore.Weights | None) -> tuple[bool, str | None]:
+        language, is_on = self.language, self.normalize
+        if served_weights and (is_on or "normalize" not in self.model_fields_set):
+            language, is_on = language or served_weights.language, is_on or served_weights.normalize
+        return is_on or language is not None, language
 
 
 class RescoreRequest(WeightedRequest):

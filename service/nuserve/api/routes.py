@@ -6,12 +6,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-import nucore
-from nuserve.api import replies, requests
-from nuserve.api.operations import Operations
-from nuserve.api.parsing import decode
+from nuserve.api import costs, operations, replies, requests
 from nuserve.http.answer import Answer
-from nuserve.http.problems import Problem, answer_to_bug, reason
+from nuserve.settings import Limits
+from nuserve.workers.served import Served, Stage
 
 _KIB = 1024
 
@@ -20,69 +18,103 @@ _KIB = 1024
 class Route:
     path: str
     summary: str
-    operation: Callable[[Any], Answer]
+    operation: Callable[[Served, Any, Limits], Answer]
     body: type[requests.Request]
     reply: type[BaseModel]
+    #: A longer body is not even parsed in place.
     small_bytes: int
-    """A body of up to this size takes a few milliseconds at most, unless `asks_much` of it."""
-    asks_much: Callable[[Any], bool] | None = None
+    #: The seconds that a request takes beyond what its length tells.
+    further_cost: Callable[[Served, Any], float] | None = None
+    #: The stage of the warm-up from which it answers a request that has no history.
+    stage: Stage = Stage.WARM
 
-    def answer(self, body: bytes) -> Answer:
-        """Decode the body and answer it, whatever goes wrong."""
+    def answer(self, served: Served, request: requests.Request, limits: Limits) -> Answer:
+        served.check_file()
         try:
-            return self.operation(decode(body, self.body))
-        except Problem as problem:
-            return problem.answer()
-        except nucore.InputError as error:
-            return Problem(422, reason(error)).answer()
-        except Exception as error:
-            return answer_to_bug(error)
+            return self.operation(served, request, limits)
+        finally:
+            # What came of a file that changed meanwhile, be it an answer or an error, can't be trusted.
+            served.check_file()
 
-    def is_small(self, body: bytes) -> bool:
-        if len(body) > self.small_bytes:
+    def stage_for(self, request: requests.Request) -> Stage:
+        return Stage.WARM if getattr(request, "history", None) else self.stage
+
+    def is_small(self, served: Served, request: requests.Request, body: bytes) -> bool:
+        seconds = costs.FULL_BODY * costs.model_factor(served) * len(body) / self.small_bytes
+        if self.further_cost:
+            seconds += self.further_cost(served, request)
+        is_normalized, language = request.normalizing(served.weights)
+        if is_normalized and not served.can_normalize_quickly(language):
             return False
-        return self.asks_much is None or not self.asks_much(decode(body, self.body))
+        if is_normalized or served.model.info.normalize:
+            seconds += costs.normalizing(body, language or served.model.info.language)
+        return seconds <= costs.IN_PLACE
 
 
-def post_routes(operations: Operations) -> list[Route]:
-    texts = requests.TextsRequest
-    return [
-        Route("/v1/score", "Score texts", operations.score, texts, replies.ScoreReply, 128 * _KIB),
-        Route("/v1/tokens", "Score each token", operations.tokens, texts, replies.TokensReply, 16 * _KIB),
-        Route("/v1/segment", "Segment texts", operations.segment, texts, replies.SegmentReply, 8 * _KIB),
-        Route(
-            "/v1/rescore",
-            "Rescore N-best lists",
-            operations.rescore,
-            requests.RescoreRequest,
-            replies.RescoreReply,
-            64 * _KIB,
-        ),
-        Route(
-            "/v1/rescore/lattice",
-            "Rescore a lattice",
-            operations.rescore_lattice,
-            requests.LatticeRequest,
-            replies.RescoreReply,
-            _KIB,
-            asks_much=lambda request: request.top > 10,
-        ),
-        Route(
-            "/v1/next",
-            "Predict the next token",
-            operations.next,
-            requests.NextRequest,
-            replies.NextReply,
-            16 * _KIB,
-            asks_much=lambda request: request.top > 1000,
-        ),
-        Route(
-            "/v1/generate",
-            "Sample sentences",
-            operations.generate,
-            requests.GenerateRequest,
-            replies.GenerateReply,
-            2 * _KIB,
-            asks_much=lambda request: request.count * (len(request.prompt) + request.max_tokens) > 1000,
-        ),
-    ]
+_ROUTES = (
+    Route(
+        "/v1/score",
+        "Score texts",
+        operations.score,
+        requests.TextsRequest,
+        replies.ScoreReply,
+        128 * _KIB,
+        stage=Stage.SCORING,
+    ),
+    Route(
+        "/v1/rescore",
+        "Rescore N-best lists",
+        operations.rescore,
+        requests.RescoreRequest,
+        replies.RescoreReply,
+        64 * _KIB,
+        costs.rescoring,
+        Stage.RESCORING,
+    ),
+    Route(
+        "/v1/tokens",
+        "Score each token",
+        operations.tokens,
+        requests.TextsRequest,
+        replies.TokensReply,
+        16 * _KIB,
+    ),
+    Route(
+        "/v1/segment",
+        "Segment texts",
+        operations.segment,
+        requests.TextsRequest,
+        replies.SegmentReply,
+        8 * _KIB,
+    ),
+    Route(
+        "/v1/rescore/lattice",
+        "Rescore a lattice",
+        operations.rescore_lattice,
+        requests.LatticeRequest,
+        replies.RescoreReply,
+        _KIB,
+        costs.searching,
+    ),
+    Route(
+        "/v1/next",
+        "Predict the next token",
+        operations.predict,
+        requests.NextRequest,
+        replies.NextReply,
+        16 * _KIB,
+        costs.predicting,
+    ),
+    Route(
+        "/v1/generate",
+        "Sample sentences",
+        operations.generate,
+        requests.GenerateRequest,
+        replies.GenerateReply,
+        2 * _KIB,
+        costs.sampling,
+    ),
+)
+ROUTES = {route.path: route for route in _ROUTES}
+#: Every path that the log and the metrics call by its name.
+PATHS = frozenset([*ROUTES, "/v1/models", "/healthz", "/readyz", "/metrics", "/", "/docs", "/openapi.json"])

@@ -1,36 +1,61 @@
-"""A reply on its way to the client."""
+"""A successful reply to a POST request."""
 
 import asyncio
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from starlette.types import Send
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from nuserve.http.problems import ClientLeft
+
+_JSON = (b"content-type", b"application/json")
 
 
-@dataclass(slots=True)
-class Answer:
-    """A finished reply, with what the log and the metrics want to know of it."""
+class Summary(NamedTuple):
+    """What the log, the metrics and the headers say of an answer."""
 
-    status: int
-    chunks: list[bytes]
-    media_type: bytes = b"application/json"
-    headers: Sequence[tuple[bytes, bytes]] = ()
-    model: str | None = None
+    model: str
     tokens: int = 0
     unknown_tokens: int = 0
-    failure: dict[str, object] | None = None
+    warning: str = ""
 
-    async def send(self, send: Send, *, keep_open: bool = False) -> None:
-        """With `keep_open` the client gets the whole reply, but the caller has yet to end it."""
-        chunks = self.chunks
-        headers = [
-            (b"content-type", self.media_type),
-            (b"content-length", b"%d" % sum(map(len, chunks))),
-            *self.headers,
-        ]
-        await send({"type": "http.response.start", "status": self.status, "headers": headers})
-        for chunk in chunks[:-1]:
-            await send({"type": "http.response.body", "body": chunk, "more_body": True})
-            # A fast reader never fills the socket, so nothing else would give other requests a turn.
-            await asyncio.sleep(0)
-        await send({"type": "http.response.body", "body": chunks[-1], "more_body": keep_open})
+
+class Answer(Response):
+    """JSON that is already written, as one or more chunks."""
+
+    status_code = 200
+    media_type = "application/json"
+    background = None
+
+    # Response.__init__ is not called: it works out what is fixed here, and takes as long as a score.
+    def __init__(self, chunks: list[bytes], summary: Summary, max_seconds: float | None = None) -> None:
+        self.chunks = chunks
+        self.summary = summary
+        self.raw_headers = [_JSON, (b"content-length", b"%d" % sum(map(len, chunks)))]
+        if summary.warning:
+            self.raw_headers.append((b"x-warning", summary.warning.encode()))
+        self._max_seconds = max_seconds
+
+    @property
+    def body(self) -> bytes:  # type: ignore[override]
+        return b"".join(self.chunks)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        if len(self.chunks) == 1:
+            await send({"type": "http.response.body", "body": self.chunks[0]})
+        else:
+            await self._send_chunks(send)
+        if self.background is not None:
+            await self.background()
+
+    async def _send_chunks(self, send: Send) -> None:
+        try:
+            async with asyncio.timeout(self._max_seconds):
+                for chunk in self.chunks[:-1]:
+                    await send({"type": "http.response.body", "body": chunk, "more_body": True})
+                    # A fast reader never fills the socket, so nothing else would give other requests a turn.
+                    await asyncio.sleep(0)
+                await send({"type": "http.response.body", "body": self.chunks[-1]})
+        except TimeoutError:
+            raise ClientLeft from None

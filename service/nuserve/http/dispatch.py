@@ -1,72 +1,136 @@
-"""Takes a POST request from its first byte to its answer: small ones in place, large ones through the pool.
+"""The endpoints of the POST routes: they answer a small request in place, and a large one through the pool.
 
-This stands in front of FastAPI's own body handling, which would cost several times what scoring does.
+They parse and write their own JSON: FastAPI's handling of bodies costs several times what scoring does.
 """
 
 import asyncio
+import inspect
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any
 
-from starlette.types import Receive, Send
+from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 
-from nuserve.api.routes import Route
+from nuserve.api.parsing import decode
+from nuserve.api.routes import ROUTES, Route
 from nuserve.http.answer import Answer
-from nuserve.http.body import ClientLeft, Upload
-from nuserve.http.problems import unavailable
-from nuserve.settings import Settings
-from nuserve.workers.fork_pool import BulkPool
-from nuserve.workers.models import Registry
+from nuserve.http.exchange import EXCHANGE, Exchange
+from nuserve.http.problems import ClientLeft, unavailable
+from nuserve.workers.lifecycle import Service
+from nuserve.workers.served import Overwritten, Stage
+
+_LOOK_SECONDS = 0.25
 
 
-class Dispatcher:
-    def __init__(self, routes: Sequence[Route], registry: Registry, settings: Settings) -> None:
-        self.routes = {route.path: route for route in routes}
-        self.pool = BulkPool(self._compute, registry, settings.bulk_processes, settings.max_queue)
-        self._registry = registry
-        self._limits = settings.limits
-        self._max_wait = settings.max_wait
+def add_post_routes(app: FastAPI, service: Service) -> None:
+    dispatcher = _Dispatcher(service)
+    for route in ROUTES.values():
+        body = {"application/json": {"schema": {"$ref": f"#/components/schemas/{route.body.__name__}"}}}
+        app.router.add_api_route(
+            route.path,
+            dispatcher.endpoint(route),
+            methods=["POST"],
+            name=route.path.removeprefix("/v1/").replace("/", "_"),
+            summary=route.summary,
+            description=inspect.getdoc(route.operation),
+            tags=["Scoring"],
+            response_model=route.reply,
+            openapi_extra={"requestBody": {"required": True, "content": body}},
+            route_class_override=_QuickRoute,
+        )
+
+
+class _QuickRoute(APIRoute):
+    """Leaves out FastAPI's solving of dependencies while the route has none: it is a tenth of a request."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        with_dependencies = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            if self.dependant.dependencies:
+                return await with_dependencies(request)
+            return await self.endpoint(request, None)  # type: ignore[no-any-return]
+
+        return handle
+
+
+class _Dispatcher:
+    def __init__(self, service: Service) -> None:
+        self._registry = service.registry
+        self._pool = service.pool
+        self._limits = service.settings.limits
+        self._max_wait = service.settings.max_wait
         self._turn_started: float | None = None
 
-    async def handle(self, route: Route, upload: Upload, send: Send) -> Answer:
-        """Send the answer and return it. Raises Problem, with nothing sent, to refuse the request."""
-        declared = upload.check_headers()
-        if not self._registry.is_loaded:
-            await self._registry.wait_until_loaded(self._limits.max_seconds)
-        body = await upload.read(route.small_bytes) if declared <= route.small_bytes else b""
-        if not upload.has_more and route.is_small(body):
-            self._shed_load()
-            answer = route.answer(body)
-            await answer.send(send)
-            return answer
-        with self.pool.place():
-            body = await upload.read(self._limits.max_body_bytes)
-            answer = await self._compute_in_pool(route, body, upload.receive)
+    def endpoint(self, route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
+        async def answer_request(request: Request, response: Response) -> Response:
+            exchange: Exchange = request.scope[EXCHANGE]
+            body = await self._read(route, request, exchange)
             try:
-                async with asyncio.timeout(self._limits.max_seconds):
-                    await answer.send(send)
-            except TimeoutError:
-                raise ClientLeft from None
+                answer = await self._answer(route, body, exchange)
+            except Overwritten:
+                await self._registry.wait_for_second_look()
+                answer = await self._answer(route, body, exchange)
+            exchange.summary = answer.summary
+            if response:  # it holds the headers that dependencies have set
+                answer.raw_headers += response.raw_headers
             return answer
 
-    def _compute(self, path: str, body: bytes) -> Answer:
-        return self.routes[path].answer(body)
+        return answer_request
 
-    async def _compute_in_pool(self, route: Route, body: bytes, receive: Receive) -> Answer:
-        work = asyncio.ensure_future(self.pool.run(route.path, body))
+    async def _read(self, route: Route, request: Request, exchange: Exchange) -> bytes:
+        declared = exchange.declared_length()
+        if exchange.is_body_read:  # by a dependency
+            return await request.body()
+        chunks: list[bytes] = []
+        if declared <= route.small_bytes:
+            await exchange.read(chunks, route.small_bytes)
+        if not exchange.is_body_read:
+            self._hold_place(exchange, declared or self._limits.max_body_bytes)
+            await exchange.read(chunks, math.inf)
+        return b"".join(chunks)
+
+    async def _answer(self, route: Route, body: bytes, exchange: Exchange) -> Answer:
+        registry = self._registry
+        if len(body) <= route.small_bytes:
+            request = decode(body, route.body)
+            if registry.stage is not Stage.WARM:
+                await registry.wait_for(route.stage_for(request), self._limits.max_seconds)
+            served = registry.find(request.model)
+            if route.is_small(served, request, body):
+                self._shed_load()
+                return route.answer(served, request, self._limits)
+        self._hold_place(exchange, len(body))
+        await registry.wait_for(Stage.WARM, self._limits.max_seconds)
+        return await self._answer_in_pool(route, body, exchange)
+
+    def _hold_place(self, exchange: Exchange, body_bytes: int) -> None:
+        if not exchange.release:
+            exchange.release = self._pool.queue.enter(exchange, body_bytes)
+
+    async def _answer_in_pool(self, route: Route, body: bytes, exchange: Exchange) -> Answer:
+        seconds = self._limits.max_seconds
+        deadline = time.monotonic() + seconds
+        files = self._registry.intact_files()
+        work = asyncio.ensure_future(self._pool.run(route.path, body, exchange))
         # With the body read, the only message left to come is the client's leaving.
-        leaving = asyncio.ensure_future(receive())
+        leaving = asyncio.ensure_future(exchange.receive())
         try:
-            done, _ = await asyncio.wait(
-                (work, leaving), timeout=self._limits.max_seconds, return_when=asyncio.FIRST_COMPLETED
-            )
+            while (left := deadline - time.monotonic()) > 0:
+                timeout = min(left, _LOOK_SECONDS)
+                await asyncio.wait((work, leaving), timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
+                if work.done():
+                    return Answer(*work.result(), max_seconds=seconds)
+                if leaving.done():
+                    raise ClientLeft
+                # On half-written tables the work might never end.
+                if not all(file.is_intact() for file in files):
+                    raise Overwritten.of("a model")
         finally:
             work.cancel()
             leaving.cancel()
-        if work in done:
-            return work.result()
-        if leaving in done:
-            raise ClientLeft
-        seconds = self._limits.max_seconds
         raise unavailable(f"No answer within the limit max_seconds, {seconds:g}. Try again, or send less.")
 
     def _shed_load(self) -> None:

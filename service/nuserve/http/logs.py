@@ -6,6 +6,7 @@ import contextlib
 import logging
 import os
 import traceback
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,8 +16,6 @@ _STANDARD_ERROR = 2
 # POSIX keeps a write to a pipe whole up to PIPE_BUF, so that workers' lines don't interleave.
 _ATOMIC_BYTES = 4096
 _FLUSH_SECONDS = 0.05
-# uvicorn says these whenever a client offers HTTP/2, although the request is then served as usual.
-_UPGRADE_NOTICES = ("Unsupported upgrade request", "No supported WebSocket library")
 
 
 def event(name: str, level: str = "info", **fields: object) -> None:
@@ -37,11 +36,25 @@ class AccessLog:
 
     def __init__(self) -> None:
         self._pending = bytearray()
+        self._loop: asyncio.AbstractEventLoop | None = None
+
+    @contextlib.contextmanager
+    def buffering(self) -> Iterator[None]:
+        """Lines are gathered only in here, where the event loop is known to last until they are written."""
+        self._loop = asyncio.get_running_loop()
+        try:
+            yield
+        finally:
+            self._loop = None
+            self.flush()
 
     def add(self, fields: dict[str, object]) -> None:
         line = _line("request", "info", fields)
+        if not self._loop:
+            _write(line)
+            return
         if not self._pending:
-            asyncio.get_running_loop().call_later(_FLUSH_SECONDS, self.flush)
+            self._loop.call_later(_FLUSH_SECONDS, self.flush)
         elif len(self._pending) + len(line) > _ATOMIC_BYTES:
             self.flush()
         self._pending += line
@@ -52,14 +65,13 @@ class AccessLog:
 
 
 class _LibraryHandler(logging.Handler):
-    """Puts the messages of uvicorn and asyncio in the same form."""
+    """Puts the messages of uvicorn, asyncio and nucore's compiler in the same form."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage().startswith(_UPGRADE_NOTICES):
-            return
         error = record.exc_info[1] if record.exc_info else None
         fields = describe(error) if error else {}
-        event("server", record.levelname.lower(), detail=record.getMessage().strip(), **fields)
+        name = "compiling" if record.name == "nucore.kernels" else "server"
+        event(name, record.levelname.lower(), detail=record.getMessage().strip(), **fields)
 
 
 CONFIG: dict[str, Any] = {
@@ -67,7 +79,7 @@ CONFIG: dict[str, Any] = {
     "disable_existing_loggers": False,
     "handlers": {"json": {"()": _LibraryHandler}},
     "root": {"handlers": ["json"], "level": "WARNING"},
-    "loggers": {"uvicorn.error": {"level": "WARNING"}},
+    "loggers": {"uvicorn.error": {"level": "WARNING"}, "nucore.kernels": {"level": "INFO"}},
 }
 
 

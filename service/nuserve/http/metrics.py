@@ -4,28 +4,28 @@ Each worker counts in a memory-mapped array of its own, and a scrape sums the ar
 stay, so counters never fall. Every series has a fixed slot, which bounds the labels and takes no lock.
 """
 
-import mmap
-import os
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, count
 
-import numpy as np
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
+from nuserve.http.answer import Summary
 from nuserve.workers.peers import Roster
 
 OTHER = "other"
-_STATUSES = (200, 304, 400, 401, 404, 405, 408, 413, 415, 422, 499, 500, 503, OTHER)
+_STATUSES = (200, 304, 307, 400, 401, 403, 404, 405, 408, 413, 415, 422, 429, 499, 500, 503, OTHER)
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0)
 _MODEL_COUNTERS = {
     "tokens": "Tokens scored, with </s>.",
     "unknown_tokens": "Scored tokens that the model does not know.",
     "model_reloads": "Replacement files that a worker took up.",
     "model_reload_failures": "Replacement files that a worker refused.",
+    "weights_reloads": "Replacement weights files that a worker took up.",
+    "weights_reload_failures": "Replacement weights files that a worker refused.",
 }
 
 
@@ -38,23 +38,22 @@ class Metrics(Collector):
         self._buckets = {route: [next(slots) for _ in range(len(_BUCKETS) + 1)] for route in routes}
         self._seconds = {route: next(slots) for route in routes}
         self._by_model = {name: {model: next(slots) for model in models} for name in _MODEL_COUNTERS}
-        self._size = next(slots)
-        self._values = self._map_counters()
+        self._values = roster.own_counters(next(slots))
 
-    def count_request(self, route: str, status: int, seconds: float) -> None:
+    def count_request(self, route: str, status: int, seconds: float, summary: Summary | None) -> None:
         values, statuses = self._values, self._requests[route]
         values[statuses[status if status in statuses else OTHER]] += 1
         values[self._buckets[route][bisect_left(_BUCKETS, seconds)]] += 1
         values[self._seconds[route]] += seconds
+        if summary:
+            values[self._by_model["tokens"][summary.model]] += summary.tokens
+            values[self._by_model["unknown_tokens"][summary.model]] += summary.unknown_tokens
 
-    def count(self, counter: str, model: str, amount: int = 1) -> None:
-        self._values[self._by_model[counter][model]] += amount
+    def count(self, counter: str, model: str) -> None:
+        self._values[self._by_model[counter][model]] += 1
 
     def collect(self) -> Iterator[Metric]:
-        summed = np.zeros(self._size)
-        for file in self._roster.folder.glob("*.counters"):
-            summed += np.fromfile(file)
-        totals = summed.tolist()
+        totals = self._roster.summed_counters()
         yield from self._request_metrics(totals)
         for name, description in _MODEL_COUNTERS.items():
             family = CounterMetricFamily(f"nuserve_{name}", description, labels=["model"])
@@ -92,13 +91,3 @@ class Metrics(Collector):
             "nuserve_models_loaded", "Models served.", len({name for name, _ in versions})
         )
         yield GaugeMetricFamily("nuserve_workers_ready", "Workers with their models loaded.", len(workers))
-
-    def _map_counters(self) -> "memoryview[float]":
-        path = self._roster.folder / f"{os.getpid()}.counters"
-        # A worker that is given a dead worker's process id carries on with its counters.
-        if not path.exists():
-            draft = path.with_suffix(".zeros")
-            np.zeros(self._size).tofile(draft)
-            draft.replace(path)
-        with path.open("r+b") as file:
-            return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")

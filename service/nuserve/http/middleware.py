@@ -1,4 +1,4 @@
-"""The outermost layer, for every request: its id, the API key, errors, the access log and the metrics."""
+"""The middleware that every request passes: the root path, its id, the API key, the log and the metrics."""
 
 import hashlib
 import hmac
@@ -6,18 +6,17 @@ import itertools
 import re
 import secrets
 import time
-from collections.abc import Collection
 from http import HTTPMethod
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from nuserve.api.routes import PATHS
 from nuserve.http import logs
-from nuserve.http.answer import Answer
-from nuserve.http.body import ClientLeft, Headers, Upload
-from nuserve.http.dispatch import Dispatcher
-from nuserve.http.metrics import OTHER, Metrics
-from nuserve.http.problems import Problem, answer_to_bug
-from nuserve.settings import Settings
+from nuserve.http.exchange import EXCHANGE, Exchange
+from nuserve.http.metrics import OTHER
+from nuserve.http.problems import FAILURE, ClientLeft, Problem, respond
+from nuserve.workers.lifecycle import Service
 
 _REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _METHODS = frozenset(method.value for method in HTTPMethod)
@@ -26,21 +25,10 @@ _CLIENT_LEFT = 499
 
 
 class Gateway:
-    def __init__(
-        self,
-        app: ASGIApp,
-        dispatcher: Dispatcher,
-        metrics: Metrics,
-        access_log: logs.AccessLog,
-        paths: Collection[str],
-        settings: Settings,
-    ) -> None:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
-        self._dispatcher = dispatcher
-        self._metrics = metrics
-        self._access_log = access_log if settings.access_log else None
-        self._limits = settings.limits
-        self._paths = frozenset(paths)
+        self._service = service
+        self._settings = settings = service.settings
         self._key_digest = hashlib.sha256(settings.api_key.encode()).digest() if settings.api_key else None
         self._id_prefix = secrets.token_hex(6).encode()
         self._serials = itertools.count(1)
@@ -50,70 +38,75 @@ class Gateway:
             await self._app(scope, receive, send)
             return
         started = time.perf_counter()
+        if not self._service.is_started:
+            self._service.start()
+        path = self._path_below_root(scope)
         headers = dict(scope["headers"])
         request_id = headers.get(b"x-request-id")
         if not request_id or not _REQUEST_ID.fullmatch(request_id):
             request_id = b"%b-%x" % (self._id_prefix, next(self._serials))
-        status = 0
-
-        async def send_with_id(message: Message) -> None:
-            nonlocal status
-            if message["type"] == "http.response.start":
-                status = message["status"]
-                message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
-            await send(message)
-
-        upload = Upload(headers, receive, self._limits)
-        answer, is_refused = None, False
+        exchange = scope[EXCHANGE] = Exchange(headers, request_id, receive, send, self._settings.limits)
         try:
-            answer = await self._route(scope, headers, upload, send_with_id)
-        except ClientLeft:
-            status = _CLIENT_LEFT
+            if self._key_digest and path.startswith("/v1"):
+                _check_key(headers, self._key_digest)
+            if not path:
+                # The pages name their files by relative addresses, which need the closing slash.
+                raise Problem(307, "", headers={"Location": f"{scope['root_path']}/"})
+            await self._app(scope, exchange.receive, exchange.send)
+        except (ClientLeft, ClientDisconnect):
+            if not exchange.status:
+                # Nobody will read it, but middleware further out expects a reply.
+                await respond(scope, Problem(_CLIENT_LEFT, "The client left."))(scope, receive, send)
+            exchange.status = _CLIENT_LEFT
         except Exception as error:
-            answer = error.answer() if isinstance(error, Problem) else answer_to_bug(error)
-            if is_refused := not status:
-                await answer.send(send_with_id, keep_open=True)
-        self._record(scope, request_id.decode(), status, answer, time.perf_counter() - started)
-        if is_refused:
-            await upload.discard()
-            await send({"type": "http.response.body"})
+            response = respond(scope, error)
+            if not exchange.status:
+                await response(scope, exchange.receive, exchange.send)
+        finally:
+            if exchange.release:
+                exchange.release()
+            # The server's objects lead back to the scope, and a cycle would wait for the garbage collector.
+            del scope[EXCHANGE]
+        self._record(scope, path, exchange, time.perf_counter() - started)
+        if exchange.is_held_open:
+            await exchange.discard_body()
 
-    async def _route(self, scope: Scope, headers: Headers, upload: Upload, send: Send) -> Answer | None:
-        path = scope["path"]
-        if self._key_digest and path.startswith("/v1"):
-            _check_key(headers, self._key_digest)
-        route = self._dispatcher.routes.get(path)
-        if route and scope["method"] == "POST":
-            return await self._dispatcher.handle(route, upload, send)
-        upload.has_more = False
-        await self._app(scope, upload.receive, send)
-        return None
+    def _path_below_root(self, scope: Scope) -> str:
+        """Return the path as the router will see it. A mount's or the server's root path beats the option."""
+        path: str = scope["path"]
+        root = scope.get("root_path")
+        if not root and (root := self._settings.root_path):
+            scope["root_path"] = root
+            # Some proxies take the prefix off, and others leave it on.
+            if path in PATHS or not f"{path}/".startswith(f"{root}/"):
+                path = scope["path"] = root + path
+        return path[len(root) :] if root and f"{path}/".startswith(f"{root}/") else path
 
-    def _record(
-        self, scope: Scope, request_id: str, status: int, answer: Answer | None, seconds: float
-    ) -> None:
+    def _record(self, scope: Scope, path: str, exchange: Exchange, seconds: float) -> None:
         # An unknown path is the client's text, and would be an unbounded label.
-        route = scope["path"] if scope["path"] in self._paths else OTHER
-        self._metrics.count_request(route, status, seconds)
+        route = path if path in PATHS else OTHER
+        summary = exchange.summary
+        self._service.metrics.count_request(route, exchange.status, seconds, summary)
+        failure = scope.get(FAILURE)
+        if not failure and not self._settings.access_log:
+            return
         fields: dict[str, object] = {
-            "request_id": request_id,
+            "request_id": exchange.request_id.decode(),
             "method": scope["method"] if scope["method"] in _METHODS else OTHER,
             "route": route,
-            "status": status,
+            "status": exchange.status,
             "duration_ms": int(seconds * 1e6) / 1e3,
         }
-        if answer and answer.model:
-            self._metrics.count("tokens", answer.model, answer.tokens)
-            self._metrics.count("unknown_tokens", answer.model, answer.unknown_tokens)
-            fields["model"] = answer.model
-            fields["tokens"] = answer.tokens
-        if answer and answer.failure:
-            logs.event("request", "error", **fields, **answer.failure)
-        elif self._access_log:
-            self._access_log.add(fields)
+        if summary:
+            fields["model"] = summary.model
+            fields["tokens"] = summary.tokens
+        if failure:
+            logs.event("request", "error", **fields, **failure)
+        else:
+            self._service.access_log.add(fields)
 
 
-def _check_key(headers: Headers, expected_digest: bytes) -> None:
+def _check_key(headers: dict[bytes, bytes], expected_digest: bytes) -> None:
     scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
     # Digests have one length, so the time taken tells nothing of the key's.
     is_right = hmac.compare_digest(hashlib.sha256(key.strip()).digest(), expected_digest)

@@ -1,86 +1,45 @@
-"""The models that a worker serves, and their replacement while it runs."""
+"""The models and weights that a worker serves, and their replacement while it runs."""
 
 import asyncio
 import contextlib
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import threading
+import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
 
 import nucore
 from nuserve.http import logs
+from nuserve.http.metrics import Metrics
 from nuserve.http.problems import bad_field, reason, shorten, unavailable
+from nuserve.settings import Settings
+from nuserve.workers.files import Stamp, WatchedFile
 from nuserve.workers.peers import Holding, Roster
+from nuserve.workers.served import Overwritten, Served, Stage
 
-_ONE_WORD_LATTICE = "N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=-1\n"
-
-
-class _Stamp(NamedTuple):
-    """What changes when a file is replaced or rewritten."""
-
-    identity: tuple[int, int]
-    size: int
-    modified: int
-    # A file that was unreadable is worth another try after chmod or chown.
-    access: tuple[int, int, int]
-
-    @classmethod
-    def of(cls, file: Path | int) -> "_Stamp | None":
-        try:
-            stat = os.stat(file)  # noqa: PTH116
-        except OSError:
-            return None
-        access = (stat.st_mode, stat.st_uid, stat.st_gid)
-        return cls((stat.st_dev, stat.st_ino), stat.st_size, stat.st_mtime_ns, access)
-
-
-@dataclass(slots=True)
-class _Served:
-    model: nucore.Model
-    file: BinaryIO
-    """Held open, so that a new worker can still load this model after a bad file has taken its name."""
-    stamp: _Stamp | None
-
-    @classmethod
-    def load(cls, path: Path) -> "_Served":
-        file = path.open("rb", buffering=0)
-        try:
-            # Stamped first: if the path changes hands during the load, the next look loads it again.
-            stamp = _Stamp.of(file.fileno())
-            return cls(nucore.load(path), file, stamp)
-        except BaseException:
-            file.close()
-            raise
-
-    def is_overwritten(self) -> bool:
-        now = _Stamp.of(self.file.fileno())
-        return not now or not self.stamp or (now.size, now.modified) != (self.stamp.size, self.stamp.modified)
-
-    def warm_up(self) -> None:
-        """Do whatever is done on first use, so that no request pays for it and forks inherit it."""
-        self.model.warm_up()
-        self.model.report(["a"], tokens=True)
-        self.model.next()
-        self.model.generate(max_tokens=1, seed=0)
-        nucore.rescore(self.model, [nucore.Utterance("", [nucore.Hypothesis("a", 0.0)])])
-        nucore.rescore_lattice(self.model, _ONE_WORD_LATTICE)
+_SECOND_LOOK_SECONDS = 0.5
+_POLL_SECONDS = 0.01
 
 
 class Registry:
-    def __init__(self, paths: Mapping[str, Path], roster: Roster) -> None:
-        self.is_loaded = False
-        self.generation = 0
-        """Grows with every change to the models."""
-        self.warming = asyncio.Lock()
-        """Held while a thread may hold the compiler's locks, which a fork would inherit for ever."""
-        self._paths = paths
-        self._roster = roster
-        self._served: dict[str, _Served] = {}
-        self._tried: dict[str, _Stamp | None] = {}
-        self._loading_ended = asyncio.Event()
+    """One thread loads and reloads. Requests only read, and each gets a `Served` that never changes."""
 
-    def find(self, name: str | None) -> tuple[str, nucore.Model]:
+    def __init__(self, settings: Settings, roster: Roster, metrics: Metrics) -> None:
+        self.stage = Stage.LOADING
+        #: Grows with every change to the models or their weights.
+        self.generation = 0
+        #: Held while a thread may hold the compiler's locks, which a fork would inherit for ever.
+        self.warming = threading.Lock()
+        self._paths = settings.models
+        self._weights_paths = settings.weights
+        self._roster = roster
+        self._metrics = metrics
+        self._served: dict[str, Served] = {}
+        self._weights: dict[str, nucore.Weights] = {}
+        #: The last stamp tried for each model's file, and for each model's weights file.
+        self._tried: dict[str, Stamp | None] = {}
+        self._tried_weights: dict[str, Stamp | None] = {}
+
+    def find(self, name: str | None) -> Served:
         """Return the model that a request asks for. A name is only ever looked up, never opened."""
         if name is None and len(self._paths) == 1:
             (name,) = self._paths
@@ -89,101 +48,177 @@ class Registry:
             if name is None:
                 raise bad_field("model", f"Several models are served. Name one of: {names}.")
             raise bad_field("model", f"No model is called {shorten(name)!r}. Served: {names}.", status=404)
-        if name not in self._served:
-            raise unavailable(f"The file of model {name!r} was overwritten in place, and is not valid now.")
-        return name, self._served[name].model
+        if not (served := self._served.get(name)):
+            raise Overwritten.of(f"model {name!r}")
+        return served
 
-    def models(self) -> dict[str, nucore.Model]:
-        return {name: self._served[name].model for name in self._paths if name in self._served}
+    def served(self) -> list[Served]:
+        return [each for name in self._paths if (each := self._served.get(name))]
+
+    def intact_files(self) -> list[WatchedFile]:
+        return [each.file for each in self.served() if each.file.is_intact()]
 
     def is_complete(self) -> bool:
-        return self.is_loaded and len(self._served) == len(self._paths)
+        return self.stage is Stage.WARM and len(self.intact_files()) == len(self._paths)
 
-    async def wait_until_loaded(self, seconds: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._loading_ended.wait(), seconds)
-        if not self.is_loaded:
+    async def wait_for(self, stage: Stage, seconds: float) -> None:
+        if not await _poll(lambda: self.stage >= stage, seconds):
             raise unavailable("The models are not loaded yet.")
 
-    def load(self) -> None:
-        """Verify and warm every model. Blocks; no request is answered before `finish_loading`."""
-        for name, path in self._paths.items():
+    async def wait_for_second_look(self) -> None:
+        """Give a file that has just changed a moment to be verified again: it may only have been touched."""
+        await _poll(lambda: all(each.file.is_intact() for each in self.served()), _SECOND_LOOK_SECONDS)
+
+    def load(self, *, is_restart: bool = False) -> None:
+        """Verify and warm every model. Each stage lets more kinds of request be answered.
+
+        A bad file raises, unless this worker replaces a dead one. Then it serves what it can.
+        """
+        for name in self._paths:
             try:
-                served = _Served.load(path)
-            except (nucore.Error, OSError):
-                if not (inherited := self._load_from_sibling(name)):
+                self._load_first(name, is_restart)
+            except (nucore.Error, OSError) as error:
+                if not is_restart:
                     raise
-                served = inherited
-            served.warm_up()
-            self._served[name], self._tried[name] = served, served.stamp
-            logs.event("model_loaded", model=name, fingerprint=served.model.info.fingerprint)
-        self._publish()
-        self.is_loaded = True
+                logs.event("worker_failed", "error", model=name, detail=reason(error))
+        for stage in (Stage.SCORING, Stage.RESCORING, Stage.WARM):
+            for served in self.served():
+                with contextlib.suppress(Overwritten):  # the first look for changes will load it again
+                    served.warm_up(stage)
+            if stage is Stage.WARM:
+                self._publish()
+            self.stage = stage
 
-    def finish_loading(self) -> None:
-        """Let the waiting requests go on, to their answers or, if loading failed, to a 503."""
-        self._loading_ended.set()
-
-    async def reload_changed(self, count: Callable[[str, str], None]) -> None:
+    def reload_changed(self, *, is_due: bool) -> None:
+        """Take up replaced files if a look `is_due`. A model that was written over never waits for that."""
         for name, path in self._paths.items():
-            # Even a stat can hang on a network file system.
-            stamp = await asyncio.to_thread(_Stamp.of, path)
-            if stamp != self._tried[name]:
+            if is_due and name in self._weights_paths:
+                self._reload_weights(name)
+            served = self._served.get(name)
+            is_spoiled = served is not None and not served.file.is_intact()
+            if not (is_due or is_spoiled or served is None):
+                continue
+            stamp = Stamp.of(path)
+            if is_spoiled or (stamp != self._tried[name] and not (served and stamp == served.file.stamp)):
                 self._tried[name] = stamp
-                is_taken = await self._reload(name, path)
-                # A process forked meanwhile has inherited the mapping of the refused or the retired file.
-                self.generation += 1
-                count("model_reloads" if is_taken else "model_reload_failures", name)
+                self._reload_model(name)
 
-    def close(self) -> None:
-        for served in self._served.values():
-            served.file.close()
+    def prepare_languages(self) -> None:
+        for served in self.served():
+            if served.wants_preparing() and served.file.is_intact():
+                with self.warming:
+                    served.prepare_languages()
 
-    async def _reload(self, name: str, path: Path) -> bool:
+    def _load_first(self, name: str, is_restart: bool) -> None:
+        self._tried[name] = Stamp.of(self._paths[name])
+        if path := self._weights_paths.get(name):
+            self._tried_weights[name] = Stamp.of(path)
+            try:
+                self._weights[name] = nucore.Weights.load(path)
+            except (nucore.Error, OSError):
+                if not is_restart or not (kept := self._roster.kept_weights(name)):
+                    raise
+                self._weights[name] = kept
+            self._roster.keep_weights(name, self._weights[name])
         try:
-            served = await asyncio.to_thread(_Served.load, path)
-            async with self.warming:
-                await asyncio.to_thread(served.warm_up)
-        except Exception as error:
-            logs.event("model_refused", level="error", model=name, detail=reason(error))
-            if name in self._served and self._served[name].is_overwritten():
-                logs.event("model_withdrawn", level="error", model=name, detail="Replace models by rename.")
-                await self._replace(name, None)
-            return False
-        await self._replace(name, served)
-        logs.event("model_reloaded", model=name, fingerprint=served.model.info.fingerprint)
-        return True
+            served = self._open(name, self._paths[name])
+        except (nucore.Error, OSError):
+            if not is_restart or not (inherited := self._open_from_sibling(name)):
+                raise
+            served = inherited
+        self._served[name] = served
+        logs.event("model_loaded", model=name, fingerprint=served.model.info.fingerprint)
+        _warn_of_mismatch(served)
 
-    async def _replace(self, name: str, served: _Served | None) -> None:
-        retired = [self._served.pop(name)] if name in self._served else []
+    def _open(self, name: str, path: Path) -> Served:
+        if name in self._weights_paths and name not in self._weights:
+            raise nucore.InputError(f"{self._weights_paths[name]} is not a valid weights file")
+        return Served.open(name, path, self._weights.get(name))
+
+    def _reload_model(self, name: str) -> None:
+        try:
+            served = self._open(name, self._paths[name])
+            self._warm_up(served)
+        except Exception as error:
+            logs.event("model_refused", "error", model=name, detail=reason(error))
+            if name in self._served and not self._served[name].file.is_intact():
+                logs.event("model_withdrawn", "error", model=name, detail="Replace models by rename.")
+                del self._served[name]
+            counter = "model_reload_failures"
+        else:
+            self._served[name] = served
+            logs.event("model_reloaded", model=name, fingerprint=served.model.info.fingerprint)
+            _warn_of_mismatch(served)
+            counter = "model_reloads"
+        # Also after a refusal: a process forked meanwhile has inherited the refused file's mapping.
+        self.generation += 1
+        self._publish()
+        self._metrics.count(counter, name)
+
+    def _reload_weights(self, name: str) -> None:
+        path = self._weights_paths[name]
+        if (stamp := Stamp.of(path)) == self._tried_weights[name]:
+            return
+        self._tried_weights[name] = stamp
+        try:
+            if not path.is_file():  # reading a pipe would block
+                raise nucore.InputError(f"{path} is missing, or is not a file")
+            weights = nucore.Weights.load(path)
+            if served := self._served.get(name):
+                served = served.with_weights(weights)
+                with contextlib.suppress(Overwritten):
+                    self._warm_up(served)
+        except Exception as error:
+            logs.event("weights_refused", "error", model=name, detail=reason(error))
+            self._metrics.count("weights_reload_failures", name)
+            return
+        self._weights[name] = weights
+        self._roster.keep_weights(name, weights)
         if served:
             self._served[name] = served
+            _warn_of_mismatch(served)
+        else:
+            self._tried[name] = None  # the model may have waited for these weights
         self.generation += 1
-        try:
-            self._publish()
-        finally:
-            # Letting go of a large deleted file takes the kernel a while.
-            await asyncio.to_thread(_release, retired)
+        logs.event("weights_reloaded", model=name)
+        self._metrics.count("weights_reloads", name)
 
-    def _load_from_sibling(self, name: str) -> _Served | None:
+    def _warm_up(self, served: Served) -> None:
+        with self.warming:
+            for stage in (Stage.SCORING, Stage.RESCORING, Stage.WARM):
+                served.warm_up(stage)
+
+    def _open_from_sibling(self, name: str) -> Served | None:
         """Open the file that another worker serves, through Linux's /proc, although it has lost its name."""
         for pid, models in self._roster.holdings().items():
             with contextlib.suppress(KeyError, nucore.Error, OSError):
-                served = _Served.load(Path(f"/proc/{pid}/fd/{models[name]['descriptor']}"))
+                served = self._open(name, Path(f"/proc/{pid}/fd/{models[name]['descriptor']}"))
                 if served.model.info.fingerprint == models[name]["fingerprint"]:
                     return served
-                served.file.close()
         return None
 
     def _publish(self) -> None:
         self._roster.publish(
             {
-                name: Holding(fingerprint=served.model.info.fingerprint, descriptor=served.file.fileno())
-                for name, served in self._served.items()
+                each.name: Holding(fingerprint=each.model.info.fingerprint, descriptor=each.file.descriptor)
+                for each in self.served()
             }
         )
 
 
-def _release(retired: list[_Served]) -> None:
-    while retired:
-        retired.pop().file.close()
+def _warn_of_mismatch(served: Served) -> None:
+    if served.weights and served.weights.tuned_for not in (None, served.model.info.fingerprint):
+        detail = (
+            "The weights were tuned for another model. They are used all the same; run `nucore tune` again."
+        )
+        logs.event("weights_for_another_model", "warning", model=served.name, detail=detail)
+
+
+async def _poll(condition: Callable[[], bool], seconds: float) -> bool:
+    """Polling works from any event loop, and a test client may bring a new one for each request."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        await asyncio.sleep(_POLL_SECONDS)
+    return True

@@ -1,14 +1,17 @@
-"""What the workers know of each other, kept in a private temporary folder."""
+"""What the workers know of each other: who is ready, what each serves, and their counters."""
 
 import contextlib
+import hashlib
+import mmap
 import os
-import signal
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict
 
+import numpy as np
 import orjson
 import psutil
+
+import nucore
 
 
 class Holding(TypedDict):
@@ -18,19 +21,56 @@ class Holding(TypedDict):
     descriptor: int
 
 
-@dataclass(frozen=True)
 class Roster:
-    folder: Path
-    parent: int
-    workers: int
+    """The roster of a process that serves alone, as an app from `create_app` does."""
+
+    workers = 1
+    #: A file whose lock all the forked processes of the service share, if they have several parents.
+    lock_path: Path | None = None
+
+    def __init__(self) -> None:
+        self._models: dict[str, Holding] = {}
 
     def publish(self, models: dict[str, Holding]) -> None:
-        """Tell the other workers that this one is ready, and what it serves."""
-        self._replace(f"{os.getpid()}.models", orjson.dumps(models))
+        """Say that this worker is ready, and what it serves."""
+        self._models = models
 
     def holdings(self) -> dict[int, dict[str, Holding]]:
         """Return the models of each worker that is ready and alive, by process id."""
-        files = {int(file.stem): file for file in self.folder.glob("*.models")}
+        return {os.getpid(): self._models}
+
+    def is_open(self) -> bool:
+        """Tell whether every worker has been ready at one time."""
+        return True
+
+    def own_counters(self, size: int) -> "memoryview[float]":
+        self._counters = memoryview(bytearray(8 * size)).cast("d")
+        return self._counters
+
+    def summed_counters(self) -> list[float]:
+        return list(self._counters)
+
+    def keep_weights(self, name: str, weights: nucore.Weights) -> None:
+        """Keep a model's last good weights, for a worker that starts while their file is damaged."""
+
+    def kept_weights(self, name: str) -> nucore.Weights | None:
+        return None
+
+
+class SharedRoster(Roster):
+    """The roster of the command's workers, kept in a private temporary folder."""
+
+    def __init__(self, folder: Path, workers: int) -> None:
+        self.workers = workers
+        self.lock_path = folder / "memory.lock"
+        self._folder = folder
+        self._is_open = False
+
+    def publish(self, models: dict[str, Holding]) -> None:
+        self._replace(f"{os.getpid()}.models", orjson.dumps(models))
+
+    def holdings(self) -> dict[int, dict[str, Holding]]:
+        files = {int(file.stem): file for file in self._folder.glob("*.models")}
         return {pid: orjson.loads(file.read_bytes()) for pid, file in files.items() if psutil.pid_exists(pid)}
 
     def open_if_complete(self) -> bool:
@@ -38,28 +78,51 @@ class Roster:
         if len(self.holdings()) < self.workers:
             return False
         try:
-            (self.folder / "open").touch(exist_ok=False)
+            (self._folder / "open").touch(exist_ok=False)
         except FileExistsError:
             return False
         return True
 
     def is_open(self) -> bool:
-        return (self.folder / "open").exists()
+        self._is_open = self._is_open or (self._folder / "open").exists()
+        return self._is_open
 
-    def is_orphaned(self) -> bool:
-        return self.parent not in (os.getpid(), os.getppid())
+    def own_counters(self, size: int) -> "memoryview[float]":
+        path = self._folder / f"{os.getpid()}.counters"
+        # A worker that is given a dead worker's process id carries on with its counters.
+        if not path.exists():
+            self._replace(path.name, bytes(8 * size))
+        with path.open("r+b") as file:
+            return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
-    def give_up(self, reason: str) -> None:
-        """Stop the whole service. The parent prints the reason, once however many workers give it."""
+    def summed_counters(self) -> list[float]:
+        totals: list[float] = np.sum([*map(np.fromfile, self._folder.glob("*.counters"))], axis=0).tolist()
+        return totals
+
+    def keep_weights(self, name: str, weights: nucore.Weights) -> None:
+        draft = self._folder / f"{os.getpid()}.weights"
+        with contextlib.suppress(OSError, nucore.Error):  # a full folder must not refuse good weights
+            weights.save(draft)
+            draft.replace(self._weights_path(name))
+
+    def kept_weights(self, name: str) -> nucore.Weights | None:
+        with contextlib.suppress(OSError, nucore.Error):
+            return nucore.Weights.load(self._weights_path(name))
+        return None
+
+    def report_failure(self, reason: str) -> None:
+        """Leave the reason why the service can't start. The parent prints it once, however many give it."""
         with contextlib.suppress(OSError):
             self._replace("failure", reason.encode(errors="replace"))
-        os.kill(self.parent, signal.SIGTERM)
 
     def failure(self) -> str | None:
-        file = self.folder / "failure"
+        file = self._folder / "failure"
         return file.read_text(encoding="utf-8") if file.exists() else None
 
+    def _weights_path(self, name: str) -> Path:
+        return self._folder / f"{hashlib.sha256(name.encode()).hexdigest()}.json"
+
     def _replace(self, name: str, content: bytes) -> None:
-        draft = self.folder / f"{os.getpid()}.draft"
+        draft = self._folder / f"{os.getpid()}.draft"
         draft.write_bytes(content)
-        draft.replace(self.folder / name)
+        draft.replace(self._folder / name)
