@@ -16,10 +16,11 @@ class ReferenceNoises:
     def __init__(self, name: str, texts: list[str], has_pauses: bool, vocabulary: Container[str]) -> None:
         self._name, self._vocabulary = name, vocabulary
         self._written = noises_in(texts)
+        plain = plain_noises(self._written, texts)
         # The format or their places show these to be pauses, but a model of phones may have them as words.
-        self._sure_pauses = set(filter(is_pause, self._written if has_pauses else plain_noises(texts, ())))
+        self._sure_pauses = set(filter(is_pause, self._written if has_pauses else plain))
         self._likely_pauses = self._unknown(common_pauses(texts)) - self._sure_pauses
-        self._dropped = plain_noises(texts, vocabulary) | self._unknown(self._sure_pauses)
+        self._dropped = self._unknown(plain | self._sure_pauses)
         self._unheard: set[str] = set()
         self._lattices = 0
         self._lattices_with: Counter[str] = Counter()

@@ -14,7 +14,15 @@ from nucore.speech.formats.fields import FileLists, Placed, Table
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.formats.kaldi_lattice import read_kaldi_lattices
 from nucore.speech.formats.lattice_files import file_id, read_slf_file, shared_ids
-from nucore.speech.formats.markers import is_pause, noises_in, plain_noises, without_markers, without_tokens
+from nucore.speech.formats.markers import (
+    distinct_tokens,
+    is_pause,
+    may_have_markers,
+    noises_in,
+    plain_noises,
+    without_markers,
+    without_tokens,
+)
 from nucore.speech.formats.nemo import read_nemo
 from nucore.speech.formats.recordings import as_segments, recording_of
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
@@ -217,10 +225,11 @@ def _claim_id(places: dict[str, str], id: str, place: str, what: str) -> None:
 def _words_only(found: list[Placed], vocabulary: Container[str], has_pauses: bool) -> list[Placed]:
     """Drop the markers and the plain noises. With `has_pauses`, every `sil` and `sp` is one."""
     texts = [each.text for utterance, _ in found for each in utterance.hypotheses]
-    spoken = list(map(without_markers, texts))
-    noises = plain_noises(spoken, vocabulary)
-    if has_pauses:
-        noises |= {token for token in noises_in(spoken) if is_pause(token) and token not in vocabulary}
+    tokens = distinct_tokens(texts)
+    spoken = list(map(without_markers, texts)) if may_have_markers(tokens) else texts
+    written = noises_in(tokens if spoken == texts else spoken)
+    noises = plain_noises(written, spoken) | set(filter(is_pause, written if has_pauses else ()))
+    noises = {token for token in noises if token not in vocabulary}
     if not noises and spoken == texts:
         return found
     kept = (without_tokens(text, noises) for text in spoken)

@@ -4,8 +4,8 @@ A marker, such as `<s>` or `<sil>`, is never a word. A filler, such as `[laughte
 noise, and some language models have it as a word. `sil` and `sp` are HTK's pauses, but words elsewhere.
 """
 
+import itertools
 import re
-from collections import Counter
 from collections.abc import Container, Iterable
 
 _SILENCE = "sil|silence|sp|pau|pause|blank|blank_audio"
@@ -23,7 +23,6 @@ _UNKNOWN = {"<unk>", "[unk]"}
 _PAUSES = {"sil", "sp"}
 # Nearly every text has none of these, and so need not be split into tokens.
 _MAY_HAVE_MARKER = re.compile(r"[<\[!*@(]|-pau-|-PAU-|sent[-_]|SENT[-_]|sil[BE]")
-_MAY_HAVE_NOISE = re.compile(r"[<\[]|\+\+|[Ss](IL|il|[Pp])\b")
 
 
 def without_markers(text: str) -> str:
@@ -55,24 +54,31 @@ def lattice_word(label: str, vocabulary: Container[str]) -> str:
     return "" if (is_pause(word) or is_filler(word)) and word not in vocabulary else word
 
 
+def distinct_tokens(texts: Iterable[str]) -> set[str]:
+    """Searching these is far quicker than searching every hypothesis."""
+    return set(itertools.chain.from_iterable(map(str.split, texts)))
+
+
+def may_have_markers(tokens: Iterable[str]) -> bool:
+    return bool(_MAY_HAVE_MARKER.search(" ".join(tokens)))
+
+
 def noises_in(texts: Iterable[str]) -> set[str]:
     """Collect the fillers and HTK's pauses."""
-    tokens = {token for text in texts if _MAY_HAVE_NOISE.search(text) for token in text.split()}
-    return {token for token in tokens if is_pause(token) or is_filler(token)}
+    return {token for token in distinct_tokens(texts) if is_pause(token) or is_filler(token)}
 
 
 def common_pauses(texts: list[str]) -> set[str]:
     """Collect the pauses that a quarter of the texts have. A rarer `sil` or `sp` is more likely a word."""
-    counts = Counter(token for text in filter(_MAY_HAVE_NOISE.search, texts) for token in set(text.split()))
-    return {token for token, count in counts.items() if is_pause(token) and 4 * count >= len(texts)}
+    pauses = filter(is_pause, distinct_tokens(texts))
+    return {pause for pause in pauses if 4 * sum(pause in text.split() for text in texts) >= len(texts)}
 
 
-def plain_noises(texts: list[str], vocabulary: Container[str]) -> set[str]:
-    """Collect the tokens that cannot be words in these texts, unless the model has them.
+def plain_noises(noises: set[str], texts: list[str]) -> set[str]:
+    """Pick those of the texts' `noises` that cannot be words.
 
     Those are Sphinx's `++FILLERS++`, and HTK's pauses if most texts both start and end with one.
     """
-    noises = {token for token in noises_in(texts) if token not in vocabulary}
     pauses = set(filter(is_pause, noises))
     if pauses and 2 * sum(map(_has_pauses_around, texts)) <= len(texts):
         pauses = set()
