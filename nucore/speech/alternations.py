@@ -33,11 +33,13 @@ class Readings:
         """`split` turns a stretch of text into the words that are compared."""
         self._arcs: list[_Arc] = []
         self._last = current = 0
+        self._trunk = [0]
         open_groups: list[tuple[int, list[int]]] = []
         for role, run in itertools.groupby(transcript.tokens, lambda token: token.role):
             if role in (Role.WORD, Role.OPTIONAL):
                 for word in split(" ".join(token.word for token in run)):
                     current = self._add([current], word, int(role is Role.WORD))
+                    self._trunk += [] if open_groups else [current]
                 continue
             for _ in run:
                 if role is Role.OPEN:
@@ -46,6 +48,7 @@ class Readings:
                 start, ends = open_groups[-1]
                 ends.append(current)
                 current = start if role is Role.OR else self._add(open_groups.pop()[1], _NO_WORD, 0)
+                self._trunk += [] if open_groups else [current]
 
     @classmethod
     def of(cls, text: str, split: Callable[[str], list[str]]) -> "Readings | None":
@@ -78,22 +81,25 @@ class Readings:
         """Return the errors of the lattice's best path. `spoken` has the words of each label."""
         worded = [arc for arc in self._arcs if arc.word]
         sources, targets = (np.array([arc[end] for arc in worded], np.int64) for end in (0, 1))
-        reference = np.array([arc.word for arc in worded], str)
+        numbers = {arc.word: number for number, arc in enumerate(worded)}
+        reference = np.array([numbers[arc.word] for arc in worded], np.int32)
+        with_skips = _Skipping(self._arcs, self._trunk)
 
         def after(row: Longs, words: Sequence[str]) -> Longs:
             for position, word in enumerate(words):
-                row = self._with_skips(row) if position else row
+                row = with_skips(row) if position else row
                 following = row + 1
                 # A state has one arc with a word leading to it at most, so no target is repeated.
-                following[targets] = np.minimum(following[targets], row[sources] + (reference != word))
+                differs = reference != numbers.get(word, -1)
+                following[targets] = np.minimum(following[targets], row[sources] + differs)
                 row = following
             return row
 
         # For each node of the lattice, the errors of reaching it in each state.
-        rows = [self._with_skips(np.array([0, *[_ERROR] * self._last]))]
+        rows = [with_skips(np.array([0, *[_ERROR] * self._last]))]
         for links in lattice.incoming[1:]:
             arrivals = [after(rows[link.source], spoken[link.label]) for link in links]
-            rows.append(self._with_skips(np.min(arrivals, axis=0)))
+            rows.append(with_skips(np.min(arrivals, axis=0)))
         return int(rows[-1][-1])
 
     def _add(self, sources: list[int], word: str, skipping: int) -> int:
@@ -101,11 +107,35 @@ class Readings:
         self._arcs += [_Arc(source, self._last, word, skipping) for source in sources]
         return self._last
 
-    def _with_skips(self, row: Longs) -> Longs:
-        errors = row.tolist()
-        for source, target, _, skipping in self._arcs:
-            errors[target] = min(errors[target], errors[source] + skipping)
-        return np.array(errors)
+
+class _Skipping:
+    """Lowers the errors of each state to those of reaching it from an earlier one without a word heard."""
+
+    def __init__(self, arcs: Sequence[_Arc], trunk: Sequence[int]) -> None:
+        """Every reading passes through the states of the `trunk`. The others lie inside alternations."""
+        self._trunk, on_trunk = np.array(trunk), set(trunk)
+        from_start = {0: 0}
+        # How many arcs into its alternation a state lies. All the arcs of one depth are taken at once.
+        depths: dict[int, int] = {}
+        layers: dict[int, list[tuple[int, int, int]]] = {}
+        for source, target, word, skipping in arcs:
+            from_start[target] = min(from_start.get(target, _ERROR), from_start[source] + skipping)
+            depth = 0 if source in on_trunk else depths[source]
+            depths[target] = max(depths.get(target, 0), depth + 1)
+            if not (word and target in on_trunk):
+                layers.setdefault(depth, []).append((source, target, skipping))
+        self._along_trunk = np.array([from_start[state] for state in trunk])
+        self._layers = [np.array(layers[depth]).T for depth in sorted(layers)]
+
+    def __call__(self, row: Longs) -> Longs:
+        self._cross_alternations(row)
+        row[self._trunk] = np.minimum.accumulate(row[self._trunk] - self._along_trunk) + self._along_trunk
+        self._cross_alternations(row)
+        return row
+
+    def _cross_alternations(self, row: Longs) -> None:
+        for sources, targets, skipping in self._layers:
+            np.minimum.at(row, targets, row[sources] + skipping)
 
 
 def fewest_errors(words: Sequence[str], lattice: Lattice, spoken: Mapping[str, Sequence[str]]) -> int:

@@ -142,7 +142,7 @@ class RescoringJob:
     def _truth(self, id: str, place: str) -> Reference | None:
         if not self.references:
             return None
-        return self.options.reference(self.model, self.references.take(id, place, self.source.holds_lattices))
+        return self.options.reference(self.model, self.references.take(id, place))
 
     def _check_references(self) -> None:
         if self.references and not self.partial:

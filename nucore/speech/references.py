@@ -69,7 +69,7 @@ class References:
         """Return the references' own form of an id, which may differ in its folder, ending or letter case."""
         return self._index.find(id)
 
-    def take(self, id: str, place: str, lattice: bool = False) -> str:
+    def take(self, id: str, place: str) -> str:
         """Return an utterance's reference, and mark it as used."""
         if id in self._shares:
             return self._shares[id]

@@ -19,8 +19,8 @@ from nucore.speech.formats.vosk import read_vosk
 from nucore.speech.formats.whisper import whisper_segments
 
 _READERS: dict[str, Callable[[Document], FileLists]] = {
-    "tsv": lambda document: tables.read_table(document, "\t"),
-    "csv": lambda document: tables.read_table(document, tables.csv_delimiter(document)),
+    "tsv": lambda document: tables.read_table(document, tabs=True),
+    "csv": lambda document: tables.read_table(document, tabs=False),
     "jsonl": read_json_lines,
     "vosk": read_vosk,
     "mlm-scoring": lambda document: FileLists(read_mlm(document)[0]),

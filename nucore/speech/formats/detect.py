@@ -26,10 +26,10 @@ _RECORDS_LOOKED_AT = 50
 
 def detect_format(document: Document) -> str | None:
     """Name the format, or return None if nothing shows it. A format known not to be read is refused."""
-    if not document.head:
-        return None
     if document.ends_in("slf"):
         return "slf"
+    if not document.head:
+        return None
     if all(map(_is_ranked_row, document.head)):
         return "tsv"
     if is_json(document):
@@ -46,12 +46,13 @@ def detect_format(document: Document) -> str | None:
         return "moses"
     if first in srilm.HEADERS:
         return "srilm"
+    tables.skip_title(document)
     return _tabbed_format(document) if "\t" in document.head[0] else _untabbed_format(document)
 
 
 def likeliest_format(document: Document) -> str:
     """Choose the reader that best explains a file whose content shows no format."""
-    return "jsonl" if is_json(document) else "tsv"
+    return "jsonl" if is_json(document) or document.ends_in("jsonl?") else "tsv"
 
 
 def is_json(document: Document) -> bool:

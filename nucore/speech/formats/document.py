@@ -55,6 +55,13 @@ class Document:
             raise InputError(f"{self.name} has over {MAX_CHARACTERS:,} characters; split it into files")
         return "".join(f"{line}\n" for line in self._seen)
 
+    def ignore_head(self, count: int) -> None:
+        """Make the first lines of `head` blank, so that the others keep their numbers."""
+        filled = (number for number, line in enumerate(self._seen) if line.strip())
+        for number in list(itertools.islice(filled, count)):
+            self._seen[number] = ""
+        del self.head[:count]
+
     def lines(self) -> Iterator[str]:
         return itertools.chain(self._seen, self._unseen)
 

@@ -65,11 +65,12 @@ def _read(document: Document) -> ReferenceFile:
         return _read_labels(document)
     if document.ends_in("lab") and len(document.head) == 1:
         return _read_whole_text(document)
+    tables.skip_title(document)
     delimiter = tables.csv_delimiter(document)
     names = [fold_name(cell) for cell in tables.first_cells(document, delimiter)]
     if first_of(ID_NAMES, names) and first_of(REFERENCE_NAMES, names):
         return _plain(_read_named_columns(document, delimiter, names))
-    if document.ends_in("csv") and delimiter != "\t" and all(delimiter in line for line in document.head):
+    if document.ends_in("csv") and all(re.match(r"[^\s,;]+[,;]", line) for line in document.head):
         return _plain(_read_named_columns(document, delimiter, ["id", "text"]))
     lines = [(place, line) for place, line in document.placed_lines() if not _COMMENT.match(line)]
     if document.ends_in("ctm"):
@@ -78,7 +79,9 @@ def _read(document: Document) -> ReferenceFile:
         return sclite.read_stm(lines)
     if sclite.is_ctm(lines):
         return sclite.read_ctm(lines)
-    return sclite.read_trn(lines) if sclite.is_trn(lines) else _read_keyed(lines, document.name)
+    if sclite.is_trn(lines) or (document.ends_in("trn") and any(sclite.is_trn([line]) for line in lines)):
+        return sclite.read_trn(lines)
+    return _read_keyed(lines, document.name)
 
 
 def _plain(table: Table) -> ReferenceFile:

@@ -6,16 +6,28 @@ import re
 from collections.abc import Iterator
 
 from nucore.errors import InputError
-from nucore.speech.formats.columns import KNOWN_NAMES, RowGatherer, columns_of
+from nucore.speech.formats.columns import (
+    ID_NAMES,
+    KNOWN_NAMES,
+    REFERENCE_NAMES,
+    TEXT_NAMES,
+    RowGatherer,
+    columns_of,
+    first_of,
+)
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, is_index, is_number, split_tabs, warn
 from nucore.speech.formats.json_values import fold_name
 
 _USUAL = ("id", "rank", "score", "text")
+_MOST_TITLE_LINES = 9
 _EXCEL_HINT = re.compile(r"sep=([,;\t])\s*")
 
 
-def read_table(document: Document, delimiter: str) -> FileLists:
+def read_table(document: Document, tabs: bool) -> FileLists:
+    """Without `tabs`, the first row shows the delimiter."""
+    skip_title(document)
+    delimiter = "\t" if tabs else csv_delimiter(document)
     rows = placed_rows(document, delimiter)
     first_rows = list(itertools.islice(rows, 1000))
     gatherer = RowGatherer()
@@ -67,18 +79,33 @@ def placed_rows(document: Document, delimiter: str) -> Iterator[tuple[str, list[
         raise InputError(f"{document.name}, line {start}: not valid CSV: {error}") from None
 
 
+def skip_title(document: Document) -> None:
+    """Ignore a title or comments above a header."""
+    for number, line in enumerate(document.head[: _MOST_TITLE_LINES + 1]):
+        delimiter = _delimiter_of(line)
+        cells = _rough_cells(line, delimiter)
+        names = [fold_name(cell) for cell in cells]
+        is_header = first_of(ID_NAMES, names) and first_of([*TEXT_NAMES, *REFERENCE_NAMES], names)
+        if is_header and all(len(cell.split()) <= 2 for cell in cells) and not re.search("[0-9]", cells[0]):
+            above = [each for each in document.head[:number] if not each.startswith("#")]
+            widths = (len(list(filter(None, _rough_cells(each, delimiter)))) for each in above)
+            if all(width < min(len(cells), 3) for width in widths):
+                document.ignore_head(number)
+            return
+
+
 def csv_delimiter(document: Document) -> str:
     """Spreadsheets use semicolons where the comma is the decimal mark."""
     first = "".join(document.head[:1])
     if hint := _EXCEL_HINT.fullmatch(first):
         return hint[1]
-    return "\t" if "\t" in first else next(iter(re.findall("[,;]", first)), ",")
+    return _delimiter_of(first)
 
 
 def first_cells(document: Document, delimiter: str) -> list[str]:
     """Split the first row roughly, to tell whether it is a header."""
     lines = (line for line in document.head if not _EXCEL_HINT.fullmatch(line) and line.strip(delimiter))
-    return [cell.strip().strip('"') for cell in next(lines, "").rstrip(f"{delimiter} ").split(delimiter)]
+    return _rough_cells(next(lines, ""), delimiter)
 
 
 def header_names(cells: list[str]) -> tuple[str, ...]:
@@ -94,6 +121,14 @@ def header_names(cells: list[str]) -> tuple[str, ...]:
         return _USUAL
     known = KNOWN_NAMES.intersection(names)
     return names if len(known) > 1 or (known and names in [("text",), ("start", "end", "text")]) else ()
+
+
+def _delimiter_of(line: str) -> str:
+    return "\t" if "\t" in line else next(iter(re.findall("[,;]", line)), ",")
+
+
+def _rough_cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip().strip('"') for cell in line.rstrip(f"{delimiter} ").split(delimiter)]
 
 
 def _unnamed_columns(rows: list[list[str]], name: str) -> tuple[str, ...]:

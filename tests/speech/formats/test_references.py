@@ -48,6 +48,7 @@ FORMS = {
     "Kaldi with pauses": both("ID sil open the sp LAST sil\n"),
     "Switchboard": both("ID 0.00 2.50 [silence] open the LAST\n"),
     "named columns": both("A\topen the LAST\tID.wav\n", "speaker\tsentence\tpath\n"),
+    "a table with a title": both("ID,open the LAST\n", "Calls\nid,reference\n"),
     "JSON Lines": both('{"text": "open the LAST", "id": "ID"}\n'),
     "a manifest with ids": both('{"audio_filepath": "LAST.wav", "text": "open the LAST", "id": "ID"}\n'),
     "a manifest with other ids": both('{"audio_filepath": "ID", "text": "open the LAST", "id": "LAST"}\n'),

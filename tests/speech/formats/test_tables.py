@@ -54,6 +54,7 @@ def test_rows_in_any_order_with_columns_in_any_order_come_back(write, lists, lay
     [
         "u,1,-1,a b\nu,2,-2,c\n",
         "u\t-2\tc\nu\t-1\ta b\n",
+        "Run 7\n# by beam search, 2 wide\nid;score;text\nu;-1;a b\nu;-2;c\n",
         ",cost,text,id\n0,2,c,u\n1,1,a b,u\n",
         "id,utt_id,logprob,text,ref\n7,u,-1,a b,x\n8,u,-2,c,x\n",
         '{"id": "u", "hypotheses": [{"text": "a b", "score": -1}, {"text": "c", "score": -2}]}',
