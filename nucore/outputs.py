@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from nucore.errors import InputError
-from nucore.text.files import MODEL_MAGIC, FilePath, read_blocks
+from nucore.text.files import MODEL_MAGIC, FilePath, decode
+from nucore.text.streams import open_bytes
 
 FileKind: TypeAlias = Literal["a model", "an ARPA file", "a weights file", "a report"]
 
@@ -53,7 +54,8 @@ def _is_of_kind(file: Path, kind: FileKind) -> bool:
             return bool(MODEL_MAGIC.match(stream.read(64)))
     try:
         # Latin-1 decodes any byte, and the patterns are ASCII.
-        head = next(read_blocks(file, "latin-1"), "")
+        with open_bytes(file) as stream:
+            head = next(decode(stream, "latin-1"), "")
     except InputError:
         return False
     return bool(_TEXT_KINDS[kind].search(head[:_HEAD_CHARACTERS]))

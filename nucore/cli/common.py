@@ -37,14 +37,6 @@ Force = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LogBase = Annotated[Literal["e", "10", "2"], typer.Option(help="The base of the log probabilities.")]
-Normalize = Annotated[
-    bool,
-    typer.Option("--normalize", help="Take text as it is spoken: in the model's case, without punctuation."),
-]
-Language = Annotated[
-    str | None,
-    typer.Option(help="Normalize, with this language's casing and numbers spelt out.", metavar="CODE"),
-]
 
 
 def warn(message: str | None) -> None:

@@ -155,7 +155,7 @@ class RescoringJob:
 
     def _advise(self, texts: list[str], truths: list[Reference]) -> None:
         normalizer = self.options.normalizer(self.model)
-        self.warn(unknown_word_warning(self.model, normalizer.batch(texts) if normalizer else texts))
+        self.warn(unknown_word_warning(self.model, texts, self.options.normalize, self.options.language))
         if truths and not normalizer:
             self.warn(case_warning(truths, texts))
 

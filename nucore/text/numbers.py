@@ -21,6 +21,7 @@ AMOUNT_WITH_SCALE = rf"[$€£]\d[\d.,]{{0,30}} {_SCALE_WORD}"
 
 # Longer runs are codes and telephone numbers, which are read digit by digit.
 _MAX_DIGITS = 15
+_REMEMBERED = 1 << 14
 _CARDINAL, _WITH_AND = "spellout-numbering", "spellout-numbering-verbose"
 _YEAR, _ORDINAL = "spellout-numbering-year", "spellout-ordinal"
 _DECIMAL_POINT_LANGUAGES = "am en fil ga he hi ja km ko ms mt my ne sw ta th yue zh zu".split()  # noqa: SIM905
@@ -78,6 +79,7 @@ class NumberSpeller:
     def __init__(self, language: str, choose: Callable[[list[str]], int] = lambda readings: 0) -> None:
         self.english = language == "en"
         self._engine = RbnfEngine.for_language(language)
+        self._say = functools.lru_cache(_REMEMBERED)(self._spell)
         self._symbols = {"%": _PERCENT.get(language, ""), "&": "and"}
         self._cardinal = self._recent_year = _CARDINAL
         if self.english:
@@ -146,7 +148,7 @@ class NumberSpeller:
     def _digit_names(self) -> list[str]:
         return list(map(self._say, range(10)))
 
-    def _say(self, number: int, rules: str = _CARDINAL) -> str:
+    def _spell(self, number: int, rules: str = _CARDINAL) -> str:
         try:
             words = self._engine.format_number(number, ruleset_names=[rules]).text
         except (RbnfError, RecursionError):  # some languages' rules end below the largest numbers

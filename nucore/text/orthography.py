@@ -75,8 +75,10 @@ class Orthography:
         """A word's place by frequency. Unknown words come last."""
         key = self._key(word)
         if self._dotless_i and key not in self._ranks:
-            # A model that was trained without the language has Işık as işık, and izmir as IZMIR.
-            key = key.replace("İ", "I") if self._upper else re.sub("^ı", "i", key)
+            # A model that was trained without the language has Işık as işık, and İzmir as İZMIR.
+            undotted = key.replace("İ", "I")
+            forms = [key[:1] + undotted[1:], undotted] if self._upper else [re.sub("^ı", "i", key)]
+            key = next(filter(self._ranks.__contains__, forms), key)
         return self._ranks.get(key, _UNKNOWN)
 
     def knows(self, word: str) -> bool:

@@ -22,7 +22,7 @@ class Piece(NamedTuple):
     """Packed lines, of which the last goes on in the next piece.
 
     White space at a line's start is no token, but in the middle it is one in a model of characters. So a
-    piece that starts in the middle is given a first token, `<unk>`, which is `is_padded` and not counted.
+    piece that starts in the middle `is_padded` with a letter in front, which is not counted.
     """
 
     data: bytes
@@ -45,7 +45,7 @@ def packed_pieces(chunks: Iterable[str], rules: TextRules) -> Iterator[Piece]:
                 held = " " * (len(text) < cut) + held[cut:]
                 if text:
                     yield Piece(rules.pack_lines(padding + text), bool(padding))
-                    padding = "<unk>" * (rules.unit == "char" and not _ENDS_IN_MARKER.search(text[-4:]))
+                    padding = "a" * (rules.unit == "char" and not _ENDS_IN_MARKER.search(text[-4:]))
 
 
 def _place_to_cut(line: str, rules: TextRules) -> int:

@@ -91,9 +91,7 @@ def _document_text(
     if layout.drop_ids:
         chunks = (_ID.sub("", block).replace("\n", record_end) for block in whole_lines(chunks))
     if layout.split_sentences:
-        from nucore.text.corpora.sentences import split_sentences  # its patterns are slow to compile
-
-        chunks = split_sentences(chunks)
+        chunks = _sentences(chunks)
     if advised is None:
         return chunks
     head, chunks = _with_head(chunks)
@@ -104,6 +102,14 @@ def _document_text(
             advised.add(each)
             warnings.warn(f"{name} looks like {each}", InputWarning, stacklevel=2)
     return chunks
+
+
+def _sentences(chunks: Iterator[str]) -> Iterator[str]:
+    from nucore.text.corpora import sentences  # its patterns are slow to compile
+
+    head, chunks = _with_head(chunks)
+    # Without punctuation the lines are the only sentences, and joining them would lose those.
+    return sentences.split_sentences(chunks) if sentences.has_sentence_ends(head) else chunks
 
 
 def _with_head(chunks: Iterator[str]) -> tuple[str, Iterator[str]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import regex
 
-# A longer line is a whole paragraph, so the line feeds beside it end sentences.
+# A longer line is a paragraph, so a line feed beside it ends a sentence, unless that plainly goes on.
 _WIDEST_WRAP = 160
 # Text is cut at the last end of a sentence within this many characters, or else anywhere.
 _MAX_HELD = 1 << 20
@@ -33,6 +33,10 @@ _END, _END_IN_LOWER_CASE = _ends_before(r"[\p{Lu}\p{Lo}\d]"), _ends_before(r"[\p
 _UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}，、]"
 _IS_UNSPACED = regex.compile(_UNSPACED).match
 _CAPITAL = regex.compile(r"\p{Lu}")
+
+
+def has_sentence_ends(text: str) -> bool:
+    return any(map(text.__contains__, ".!?…。！？।॥؟۔։።"))
 
 
 def split_sentences(chunks: Iterable[str]) -> Iterator[str]:
@@ -70,7 +74,8 @@ def _split(text: str, ends: "regex.Pattern[str]", is_whole: bool = True) -> str:
 
 def _joint(line: str, following: str) -> str:
     """What the line feed between two lines stands for."""
-    if not (0 < len(line) <= _WIDEST_WRAP and 0 < len(following) <= _WIDEST_WRAP):
+    is_narrow = max(len(line), len(following)) <= _WIDEST_WRAP
+    if not (line and following and (is_narrow or (following[0].islower() and line[-1] not in ".!?"))):
         return "\n"
     is_hyphenated = line[-1] == "-" and line[-2:-1].isalpha()
     return "" if is_hyphenated or (not line.isascii() and _IS_UNSPACED(line[-1])) else " "
