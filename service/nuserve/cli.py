@@ -131,9 +131,10 @@ def serve(
         if not models:
             # A wrong option is reported before the training, not after it.
             check_settings((), **options | {"weights": None})
-            from nuserve.demo import train
+            from nuserve.demo import train, write_weights
 
             models = [f"demo={train(folder)}"]
+            options["weights"] = weights or [f"demo={write_weights(folder)}"]
         server.run(check_settings(models, **options), listener, folder, workers)
 
 

@@ -1,5 +1,6 @@
 """A small model of English that every Python has: the text behind `help()`."""
 
+import json
 import re
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ _NOT_PROSE = re.compile(r">>>|::=|^\s*[|+]|^\s*(?:[-=*~]{4,})$", re.MULTILINE)
 _SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)[.?!:;][)\"”]*(?:\s+|$)")
 _WORD = re.compile(r"[^\W_]+(?:['_-][^\W_]+)*")
 _SHORTEST_SENTENCE = 4
+# The demo has no recognizer's output to learn rules from. Near misses of a history's names need none.
+_NOTHING_LEARNT = {"unit": "word", "sources": [], "usual_gap": 1, "rules": [], "phrases": [], "trees": []}
 
 
 def sentences() -> Iterator[str]:
@@ -36,4 +39,12 @@ def train(folder: Path) -> Path:
     print("Training the demo model on Python's help text. A first run compiles, too.", file=sys.stderr)
     path = folder / "demo.lmdb"
     nucore.train(sentences=sentences(), output=path, order=4, case="lower")
+    return path
+
+
+def write_weights(folder: Path) -> Path:
+    """Write the default weights, with corrections that change no text unless a request has a `history`."""
+    path = folder / "demo.json"
+    values = {"format": "nucore-weights", "version": 2, "corrections": _NOTHING_LEARNT}
+    path.write_text(json.dumps(values), encoding="utf-8")
     return path

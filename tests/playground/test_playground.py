@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import nucore
+from tests.playground.pages import assert_accessible, settled, shown
 from tests.support.serving import nuserve
 
 SENTENCE = "the value of the zebra is returned by the function"
@@ -42,11 +42,6 @@ def page(visit, server):
     return settled(visit(server))
 
 
-def settled(page):
-    expect(page.locator(".result[aria-busy=false]")).to_have_count(4)
-    return page
-
-
 def type_sentence(page, text):
     page.fill("#sentence", text)
     page.press("#sentence", "Enter")
@@ -57,10 +52,6 @@ def choose(page, name):
     with page.expect_response("**/v1/rescore"):
         page.select_option("#model", name)
     settled(page)
-
-
-def shown(number, digits=2):
-    return f"{number:.{digits}f}".replace("-", "−")
 
 
 def run_copied(page, panel, **env):
@@ -130,7 +121,7 @@ def test_hypotheses_are_reranked_by_the_weights(page, model):
     utterance = nucore.Utterance("", [nucore.Hypothesis(*each) for each in given.items()])
     winners = []
     for weight in (0.0, 1.0):
-        page.get_by_label("LM weight").fill(str(weight))
+        page.get_by_role("spinbutton", name="LM weight", exact=True).fill(str(weight))
         (ranking,) = nucore.rescore(model, [utterance], nucore.Weights(lm_weight=weight))
         totals = [shown(each.total) for each in ranking.hypotheses]
         expect(page.locator("#rerank td:nth-child(5)")).to_have_text(totals)
@@ -257,9 +248,7 @@ def test_the_page_fits_and_is_accessible(visit, server, scheme, width):
     type_sentence(page, f"{SENTENCE} {'long' * 30}")
     for control in page.locator("summary, .copy").all():
         control.click()
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    found = Axe().run(page)
-    assert found.violations_count == 0, found.generate_report()
+    assert_accessible(page)
 
 
 def test_a_key_is_asked_for_and_never_copied(visit, model_path):

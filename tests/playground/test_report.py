@@ -4,12 +4,12 @@ import random
 from types import SimpleNamespace
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 import nucore
 from nucore.outputs import refuse_other_kind
 from nucore.speech.report import Compared, write_report
+from tests.playground.pages import assert_accessible
 
 MARKUP = '"><img/src=x/onerror=alert(1)></style>&amp;'
 RATES = nucore.ErrorRates(wer=12.5, first_pass_wer=50, oracle_wer=25, reference_words=8)
@@ -84,9 +84,7 @@ def test_any_text_stays_text_and_the_page_fits_and_is_accessible(show, scheme, w
     assert [f"{MARKUP}x", MARKUP, MARKUP, "1", "−1"] in cells(
         page.get_by_role("table", name="Edits that helped")
     )
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    found = Axe().run(page)
-    assert found.violations_count == 0, found.generate_report()
+    assert_accessible(page)
 
 
 def test_a_long_transcript_is_cut_to_where_it_changed(show):

@@ -10,6 +10,9 @@ export class Problem extends Error {
   }
 }
 
+/** The key under which a reply holds the service's warning, if it sent one. */
+export const WARNING = Symbol("warning");
+
 /** Fires "refused" when the service wants a key, or another one. */
 export const keyEvents = new EventTarget();
 
@@ -31,7 +34,7 @@ export async function call(path, body, signal) {
   signal?.throwIfAborted();
   if (!response) throw new Problem("The service can’t be reached.");
   if (response.status === 401) keyEvents.dispatchEvent(new Event("refused"));
-  if (response.ok && reply) return reply;
+  if (response.ok && reply) return { ...reply, [WARNING]: response.headers.get("X-Warning") };
   throw new Problem(reply?.detail ?? `The service answered with status ${response.status}.`, response.status);
 }
 

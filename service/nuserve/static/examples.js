@@ -5,11 +5,12 @@ import { call } from "./api.js";
 const DEMO = {
   sentence: "if there is no such teapot an exception is raised",
   hypotheses: [
-    "-4.1 the function is cold with no arguments",
-    "-4.4 the function is called with know arguments",
-    "-4.9 the function is called with no arguments",
-    "-5.6 the junction is called with no argument",
+    "-4.1 the fibonachi function is cold with no arguments",
+    "-4.4 the fibonachi function is called with know arguments",
+    "-4.9 the fibonachi function is called with no arguments",
+    "-5.6 the fibonachi junction is called with no argument",
   ].join("\n"),
+  history: "fibonacci",
 };
 const SAMPLES = 20;
 const MOST_TOKENS = { word: 11, char: 20 };
@@ -25,7 +26,7 @@ export async function sample(model, limits, seed) {
 }
 
 export async function examples(model, limits) {
-  if (model.name === "demo") return DEMO;
+  if (model.name === "demo") return model.corrections ? DEMO : { ...DEMO, history: "" };
   const sentence = await sample(model, limits, 1);
   const tokens = split(sentence, model);
   const swap = (at) => [...tokens.slice(0, at), tokens[at + 1], tokens[at], ...tokens.slice(at + 2)];

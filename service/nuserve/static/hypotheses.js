@@ -1,10 +1,11 @@
-// Reading pasted hypotheses: `text`, `score text`, or nucore's TSV of `id, rank, score, text`.
+// Reading pasted hypotheses: `text`, `score text`, `score/old_lm_score text`, or nucore's TSV of `id, rank, score, text`.
 
 const TSV = /^([^\t]+)\t\d+\t([^\t]+)(?:\t(.*))?$/;
 const TSV_HEADER = /^id\trank\tscore\ttext$/i;
 // A bare whole number is a word, as in "3 blind mice", unless a tab follows it.
 const NOT_A_WORD = String.raw`[-−+]\d+|\d+(?=\t|e[-+])|[-−+]?\d*[.,]\d+|nan|[-−]inf`;
-const SCORED = new RegExp(String.raw`^((?:${NOT_A_WORD})(?:e[-+]?\d+)?)(?:\s+(.*))?$`, "i");
+const SCORE = String.raw`((?:${NOT_A_WORD})(?:e[-+]?\d+)?)`;
+const SCORED = new RegExp(String.raw`^${SCORE}(?:/${SCORE})?(?:\s+(.*))?$`, "i");
 const SCORE_LAST = /\s[-−]\d*\.?\d+$/;
 
 export class BadLine extends Error {
@@ -29,19 +30,23 @@ export function readUtterances(pasted) {
     if (scored && !line.score) {
       throw new BadLine(line, `has no score, but line ${scored.number} has. Give every line one, like -4.0, or none.`);
     }
-    const score = Number((line.score ?? "0").replace("−", "-"));
-    if (!Number.isFinite(score)) {
-      throw new BadLine(line, `has the score “${line.score}”. Write a finite number, like -4.5.`);
-    }
+    const hypothesis = { text: line.text, score: readScore(line, line.score ?? "0") };
+    if (line.oldScore) hypothesis.old_lm_score = readScore(line, line.oldScore);
     if (!utterances.has(line.id)) utterances.set(line.id, { id: line.id, hypotheses: [] });
-    utterances.get(line.id).hypotheses.push({ text: line.text, score });
+    utterances.get(line.id).hypotheses.push(hypothesis);
   }
   return [...utterances.values()];
+}
+
+function readScore(line, written) {
+  const score = Number(written.replace("−", "-"));
+  if (!Number.isFinite(score)) throw new BadLine(line, `has the score “${written}”. Write a finite number, like -4.5.`);
+  return score;
 }
 
 function splitLine({ text, number }) {
   const row = TSV.exec(text);
   if (row) return { number, id: row[1], score: row[2], text: row[3] ?? "" };
   const scored = SCORED.exec(text);
-  return { number, id: "pasted", score: scored?.[1], text: scored ? (scored[2] ?? "") : text };
+  return { number, id: "pasted", score: scored?.[1], oldScore: scored?.[2], text: scored ? (scored[3] ?? "") : text };
 }

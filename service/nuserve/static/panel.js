@@ -1,6 +1,6 @@
 // A part of the page that shows the answer to one route.
 
-import { asCurl, call, Problem } from "./api.js";
+import { asCurl, call, Problem, WARNING } from "./api.js";
 import { element } from "./dom.js";
 
 const COPIED_MILLISECONDS = 1500;
@@ -21,14 +21,16 @@ export class Panel {
     this.#button.disabled = true;
     this.#problem.setAttribute("role", "alert");
     root.querySelector(".heading").after(this.#command);
-    root.append(element("div.answer", this.#problem, this.#result));
+    const answer = element("div.answer", this.#problem, this.#result);
+    root.insertBefore(answer, root.querySelector(":scope > #options"));
   }
 
   /** Send a request and show what `draw` makes of the reply. A later call cancels this one. */
   async ask(request, draw) {
     const signal = this.#begin(request);
     try {
-      this.#show(draw(await call(this.#path, request, signal)), "");
+      const reply = await call(this.#path, request, signal);
+      this.#show([...draw(reply), reply[WARNING] && element("p.hint.warning", reply[WARNING])], "");
     } catch (error) {
       if (error instanceof Problem) this.#show([], error.message);
       else if (!signal.aborted) throw error;

@@ -4,6 +4,7 @@ import { call, hasKey, keyEvents, Problem, useKey } from "./api.js";
 import { byId } from "./dom.js";
 import { examples, sample, separator } from "./examples.js";
 import { BadLine, readUtterances } from "./hypotheses.js";
+import { BadOption, forgetChanges, noteChange, readHistory, readOptions, showDefaults } from "./options.js";
 import { Panel } from "./panel.js";
 import { drawRankings } from "./rankings.js";
 import { drawSegments } from "./segments.js";
@@ -17,12 +18,13 @@ const surprise = new Panel(byId("surprise"), "v1/tokens");
 const segmentation = new Panel(byId("segmentation"), "v1/segment");
 const next = new Panel(byId("next"), "v1/next");
 const rerank = new Panel(byId("rerank"), "v1/rescore");
-const fields = { sentence: byId("sentence"), hypotheses: byId("hypotheses") };
+const fields = { sentence: byId("sentence"), hypotheses: byId("hypotheses"), history: byId("history") };
 
 let service = null;
 let shownExamples = {};
 
 const chosenModel = () => service.models[byId("model").selectedIndex];
+const hasCache = (model) => model.components.some(({ kind }) => kind === "cache");
 
 async function connect() {
   byId("status").textContent = "Waiting for the models…";
@@ -56,11 +58,11 @@ async function changeModel() {
   const model = chosenModel();
   const size = `${model.vocabulary_size.toLocaleString("en")} ${model.unit === "char" ? "characters" : "words"}`;
   byId("model-facts").textContent = [model.kind, `order ${model.order}`, size].join(" · ");
-  const found = await examples(model, service.limits).catch(() => ({ sentence: "", hypotheses: "" }));
+  const found = await examples(model, service.limits).catch(() => ({}));
   if (model !== chosenModel()) return;
   for (const [name, field] of Object.entries(fields)) {
     // What the user wrote stays, so that models can be compared on it.
-    if (field.value === "" || field.value === shownExamples[name]) field.value = found[name];
+    if (field.value === "" || field.value === shownExamples[name]) field.value = found[name] ?? "";
   }
   shownExamples = found;
   scoreSentence();
@@ -70,12 +72,13 @@ async function changeModel() {
 function scoreSentence() {
   const model = chosenModel();
   const text = fields.sentence.value;
-  const request = { model: model.name, texts: [text] };
+  const asked = { model: model.name, ...(hasCache(model) && readHistory()) };
+  const request = { ...asked, texts: [text] };
   byId("workspace").dataset.unit = model.unit;
   byId("sample-problem").textContent = "";
   surprise.ask(request, ({ results: [result] }) => drawSurprise(result, model));
   const top = Math.min(CANDIDATES, service.limits.max_top);
-  next.ask({ model: model.name, context: asContext(text, model), top }, ({ candidates }) =>
+  next.ask({ ...asked, context: asContext(text, model), top }, ({ candidates }) =>
     drawCandidates(candidates, append),
   );
   if ((model.components[0] ?? model).kind === "backoff") {
@@ -109,21 +112,18 @@ async function sampleSentence() {
 }
 
 function rerankHypotheses() {
-  let utterances;
+  const model = chosenModel();
+  showDefaults(model);
+  let utterances, options;
   try {
     utterances = readUtterances(fields.hypotheses.value);
+    options = readOptions();
   } catch (error) {
-    if (!(error instanceof BadLine)) throw error;
+    if (!(error instanceof BadLine || error instanceof BadOption)) throw error;
     return rerank.refuse(error.message);
   }
   if (utterances.length === 0) return rerank.explain("Paste a recognizer’s alternatives to see them reranked.");
-  const request = { model: chosenModel().name, utterances };
-  for (const input of byId("weights").querySelectorAll("input")) {
-    if (Number.isNaN(input.valueAsNumber)) {
-      return rerank.refuse(`${input.parentElement.textContent.trim()} needs a number.`);
-    }
-    request[input.name] = input.valueAsNumber;
-  }
+  const request = { model: model.name, utterances, ...options, ...readHistory() };
   return rerank.ask(request, ({ results }) => drawRankings(results, utterances));
 }
 
@@ -152,7 +152,13 @@ fields.sentence.addEventListener("keydown", (event) => {
   scoreSentence();
 });
 fields.sentence.addEventListener("input", afterTyping(scoreSentence));
-byId("rerank-input").addEventListener("input", afterTyping(rerankHypotheses));
+fields.history.addEventListener("input", afterTyping(() => hasCache(chosenModel()) && scoreSentence()));
+byId("rerank").addEventListener("input", ({ target }) => noteChange(target));
+byId("rerank").addEventListener("input", afterTyping(rerankHypotheses));
+byId("reset").addEventListener("click", () => {
+  forgetChanges();
+  rerankHypotheses();
+});
 byId("model").addEventListener("change", changeModel);
 byId("sample").addEventListener("click", sampleSentence);
 connect();

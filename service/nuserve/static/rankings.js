@@ -1,6 +1,7 @@
 // Drawing the reply of /v1/rescore.
 
 import { cutNote, element, fixed, percent, table, withShare } from "./dom.js";
+import { drawEdits } from "./edits.js";
 
 const MOST_UTTERANCES = 20;
 const MOST_HYPOTHESES = 100;
@@ -20,6 +21,7 @@ export function drawRankings(rankings, utterances) {
   return [
     ...shown.flatMap((ranking, index) => [
       rankings.length > 1 && element("h3", ranking.id),
+      ranking.best.edits.length > 0 && drawEdits(ranking.hypotheses[0].text, ranking.best.edits),
       drawRanking(ranking.hypotheses, utterances[index].hypotheses),
       cutNote(MOST_HYPOTHESES, ranking.hypotheses.length, "hypotheses"),
     ]),
