@@ -8,7 +8,7 @@ import numpy as np
 
 from nucore import report
 from nucore.checks import list_of_texts, whole_number
-from nucore.errors import ModelFileError
+from nucore.errors import InputError, ModelFileError
 from nucore.kernels.arrays import Doubles
 from nucore.parts import Parts, open_parts
 from nucore.results import (
@@ -23,17 +23,19 @@ from nucore.results import (
     log_scale,
 )
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.evaluate import count_tokens
-from nucore.scoring.scorer import History, foreign_state
+from nucore.scoring.evaluate import tally
+from nucore.scoring.scorer import History
+from nucore.scoring.stepping import foreign_state, quick_step
 from nucore.store.reader import ModelFile
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Encoded
 from nucore.text.rules import Text
-from nucore.text.split import EOS, FIRST_PREDICTED, UNK
+from nucore.text.split import EOS, FIRST_PREDICTED
 
 # Longer batches go a piece at a time, so that their text and ids stay in the processor's cache.
 _TEXTS_AT_ONCE = 1000
 _MAX_GENERATED = 10**8
+_NO_VALUES = np.empty(0)
 
 
 class Model:
@@ -49,7 +51,7 @@ class Model:
         self.path = file.path
         self._parts = open_parts(file)
         _, self._lexicon, self._scorer, self._stamp, self.info = self._parts
-        self._rules = self._lexicon.rules
+        self._rules, self._steps = self._lexicon.rules, self._scorer.steps_handle
         self.order = self.info.order
 
     def __repr__(self) -> str:
@@ -97,6 +99,8 @@ class Model:
             data = self._rules.pack_lines(text)
         else:
             data = self._rules.pack([text])
+        if self._lexicon.predicts_markers and self._lexicon.may_hold_markers(data):
+            return float(self.score_batch([text], bos=bos, eos=eos)[0])
         return self._scorer.line_logprob(data, bos, eos, history)
 
     def score_batch(
@@ -251,15 +255,14 @@ class Model:
         if normalize or language is not None:
             (context,), history = self._spoken([context], history, normalize, language)
         top = whole_number("top", top, 1)
-        state = self._scorer.state_after(self._encode([context], bos, False).ids, history)
-        probabilities = self._scorer.distribution(state)[FIRST_PREDICTED:]
+        state = self._scorer.state_after(self._encode([context], bos, False).exact_ids(), history)
+        words, probabilities = self._scorer.contenders(state, top)
         cutoff = np.partition(probabilities, -top)[-top] if top < len(probabilities) else 0
         best = np.flatnonzero(probabilities >= cutoff)
         best = best[np.argsort(-probabilities[best], kind="stable")[:top]]
         logprobs = _safe_log(probabilities[best])
-        return report.as_tuples(
-            Candidate, [map(self.vocabulary.__getitem__, best.tolist()), logprobs.tolist()]
-        )
+        tokens = map(self._lexicon.words.__getitem__, words[best].tolist())
+        return report.as_tuples(Candidate, [tokens, logprobs.tolist()])
 
     def generate(
         self, prompt: Text = "", *, count: int = 1, max_tokens: int = 100, seed: int | None = None
@@ -269,7 +272,7 @@ class Model:
         max_tokens = whole_number("max_tokens", max_tokens, 1, _MAX_GENERATED)
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         given = self.tokenize(prompt)
-        state = self._scorer.state_after(self._encode([given], True, False).ids, None)
+        state = self._scorer.state_after(self._encode([given], True, False).exact_ids(), None)
         samples = []
         for _ in range(count):
             drawn = self._scorer.sample(state, rng, max_tokens).tolist()
@@ -284,13 +287,23 @@ class Model:
 
     def step(self, state: State, token: str) -> tuple[float, State]:
         """Return a token's log probability and the state after it. `</s>` ends the sentence."""
-        logprob, _, _, following = self._scorer.step(state, self._rules.pack_token(token))
+        if self._steps and (found := quick_step.unchecked(self._steps, state, token, False)):
+            return found
+        logprob, _, _, following = self._scorer.step(state, token)
         return logprob, following
 
     def step_full(self, state: State, token: str) -> tuple[float, int, bool, State]:
         """As `step`, returning (logprob, ngram_length, oov, state)."""
-        logprob, length, word, following = self._scorer.step(state, self._rules.pack_token(token))
-        return logprob, length, word == UNK, following
+        if self._steps and (found := quick_step.unchecked(self._steps, state, token, True)):
+            return found
+        return self._scorer.step(state, token)
+
+    def step_batch(self, states: Iterable[State], tokens: Iterable[str]) -> tuple[Doubles, list[State]]:
+        """Return what `step` does for each state with its token."""
+        earlier, words = _list_of("states", states), _list_of("tokens", tokens)
+        if len(earlier) != len(words):
+            raise InputError(f"there are {len(earlier)} states and {len(words)} tokens; give one for each")
+        return self._scorer.step_batch(earlier, words)
 
     def recent(self, state: State) -> bytes:
         """Return a key that is equal for states with the same last tokens, as far as those still matter."""
@@ -327,10 +340,14 @@ class Model:
     def _encode(self, texts: Sequence[Text], bos: bool, eos: bool) -> Encoded:
         return self._lexicon.encode(texts, bool(bos), bool(eos))
 
-    def _totals(self, encoded: Encoded, history: History) -> Totals:
-        token_counts, oov_counts = np.empty((2, len(encoded.offsets) - 1), np.int64)
-        count_tokens(encoded.ids, encoded.offsets, token_counts, oov_counts)
-        return Totals(self._scorer.logprobs(encoded, history), token_counts, oov_counts)
+    def _totals(
+        self, encoded: Encoded, history: History, values: Doubles = _NO_VALUES, sums: Doubles = _NO_VALUES
+    ) -> Totals:
+        counts = np.empty((2, len(encoded.offsets) - 1), np.int64)
+        tally.unchecked(encoded.ids, encoded.offsets, values, counts, sums)
+        if encoded.inner_starts is not None:
+            np.subtract.at(counts[1], np.searchsorted(encoded.offsets, encoded.inner_starts) - 1, 1)
+        return Totals(self._scorer.logprobs(encoded, history), counts[0], counts[1])
 
 
 def load(path: FilePath, *, verify: bool = True) -> Model:
@@ -348,9 +365,13 @@ def parts_of(model: Model) -> Parts:
 
 def totals_with_unigrams(model: Model, texts: Sequence[Text], history: History) -> tuple[Totals, Doubles]:
     """Return `totals_batch`, and for each text the sum of its tokens' `unigram_logprobs`. Not public."""
-    encoded = model._encode(texts, True, True)
-    by_id = model.unigram_logprobs[encoded.ids[encoded.ids >= FIRST_PREDICTED] - FIRST_PREDICTED]
-    return model._totals(encoded, history), np.add.reduceat(by_id, report.token_offsets(encoded)[:-1])
+    if len(texts) > _TEXTS_AT_ONCE:
+        totals, sums = zip(
+            *(totals_with_unigrams(model, piece, history) for piece in _pieces(texts)), strict=True
+        )
+        return Totals(*map(np.concatenate, zip(*totals, strict=True))), np.concatenate(sums)
+    alone = np.empty(len(texts))
+    return model._totals(model._encode(texts, True, True), history, model.unigram_logprobs, alone), alone
 
 
 def _reload(path: str, fingerprint: str) -> Model:
@@ -364,6 +385,13 @@ def _safe_log(probabilities: Doubles) -> Doubles:
     """An ARPA model's probabilities can underflow."""
     logprobs: Doubles = np.log(np.maximum(probabilities, np.finfo(float).tiny))
     return logprobs
+
+
+def _list_of(name: str, items: Iterable[Any]) -> list[Any]:
+    """Copy the items, so that no other thread can change the list under a kernel."""
+    if type(items) is not list and (isinstance(items, str | bytes) or not isinstance(items, Iterable)):
+        raise InputError(f"{name} must be a list, not {items!r:.40}")
+    return list(items)
 
 
 def _pieces(texts: Sequence[Text]) -> Iterable[Sequence[Text]]:

@@ -27,9 +27,10 @@ class Parts(NamedTuple):
 
 
 def open_parts(file: ModelFile) -> Parts:
-    lexicon = Lexicon(file.array(VOCABULARY, verify=True), file.rules)
     stamp = bytes.fromhex(file.fingerprint)[:STAMP_BYTES]
     component = file.components[0]
+    is_imported = component.kind == "backoff" and SECTION not in file.header
+    lexicon = Lexicon(file.array(VOCABULARY, verify=True), file.rules, predicts_markers=is_imported)
     info = ModelInfo(
         kind=component.kind,
         estimator=component.estimator,

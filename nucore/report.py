@@ -4,6 +4,7 @@ Everything here goes through `map` and `zip`, so that no bytecode runs per token
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -47,14 +48,19 @@ def token_offsets(encoded: Encoded) -> Longs:
 def token_arrays(encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> TokenArrays:
     offsets, ids = np.empty_like(encoded.offsets), np.empty(len(logprobs), np.int32)
     list_predicted(encoded.ids, encoded.offsets, offsets, ids)
-    return TokenArrays(offsets, ids, logprobs, lengths, ids == UNK - FIRST_PREDICTED)
+    oov = ids == UNK - FIRST_PREDICTED if encoded.inner_starts is None else _is_unknown(encoded)
+    return TokenArrays(offsets, ids, logprobs, lengths, oov)
+
+
+def _is_unknown(encoded: Encoded) -> Array:
+    unknown: Array = encoded.exact_ids()[encoded.ids > BOS] == UNK
+    return unknown
 
 
 def token_columns(lexicon: Lexicon, encoded: Encoded, logprobs: Doubles, lengths: Bytes) -> Columns:
     """The fields of `Token`."""
-    predicted = encoded.ids > BOS
-    tokens = itertools.compress(lexicon.tokens(encoded), predicted.tolist())
-    return tokens, logprobs.tolist(), lengths.tolist(), (encoded.ids[predicted] == UNK).tolist()
+    tokens = itertools.compress(lexicon.tokens(encoded), (encoded.ids > BOS).tolist())
+    return tokens, logprobs.tolist(), lengths.tolist(), _is_unknown(encoded).tolist()
 
 
 def segment_columns(lexicon: Lexicon, encoded: Encoded, found: SegmentArrays, scale: float) -> Columns:
@@ -72,19 +78,13 @@ def segment_columns(lexicon: Lexicon, encoded: Encoded, found: SegmentArrays, sc
 
 def total_dicts(totals: Totals, scale: float) -> list[dict[str, Any]]:
     """The results of `/v1/score`. A text with no token to score has no perplexity."""
-    logprob, token_count, oov_count = totals
-    perplexities = np.exp(np.minimum(-logprob / np.maximum(token_count, 1), _MAX_EXPONENT))
-    probabilities = np.exp(np.minimum(logprob, _MAX_EXPONENT))
-    columns = (logprob * scale, probabilities, perplexities, token_count, oov_count)
     return [
         {
-            "logprob": scaled,
-            "probability": probability,
-            "perplexity": perplexity if tokens else None,
+            "logprob": logprob * scale,
+            "probability": math.exp(logprob if logprob < _MAX_EXPONENT else _MAX_EXPONENT),
+            "perplexity": math.exp(min(-logprob / tokens, _MAX_EXPONENT)) if tokens else None,
             "token_count": tokens,
             "oov_count": unknown,
         }
-        for scaled, probability, perplexity, tokens, unknown in zip(
-            *map(np.ndarray.tolist, columns), strict=True
-        )
+        for logprob, tokens, unknown in zip(*map(np.ndarray.tolist, totals), strict=True)
     ]

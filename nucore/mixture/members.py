@@ -19,6 +19,7 @@ from nucore.scoring.evaluate import conditionals
 from nucore.scoring.generate import sample
 from nucore.scoring.ngrams import Ngrams
 from nucore.scoring.states import STAMP_BYTES, state_size, step_word
+from nucore.scoring.successors import Successors
 from nucore.store.reader import ModelFile
 from nucore.text.lexicon import find_word
 from nucore.text.split import BOS, EOS, FIRST_PREDICTED, UNK
@@ -153,11 +154,12 @@ def sample_words(
     `spare` has room for any member's state.
     """
     state, own_id = pointer(buffer, np.uint8), np.empty(1, np.int32)
+    no_index = Successors(np.empty(0, np.int64), own_id[:0])
     for count in range(len(words)):
         row = rows[_draw_member(rows, rng.random())]
         for byte in range(row["stop"] - row["start"]):
             spare[byte] = state[row["start"] + byte]
-        sample(row["ngrams"], spare, rng, own_id)
+        sample(row["ngrams"], spare, rng, own_id, no_index)
         words[count] = _draw_share(row, id_count, own_id[0], rng.random())
         _step_members(rows, state, widen(words[count]))
         if words[count] == EOS:

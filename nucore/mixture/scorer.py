@@ -14,11 +14,13 @@ from nucore.mixture import cache
 from nucore.mixture.cache import Counts
 from nucore.mixture.members import DIGEST, PREVIOUS, TINY, Members, sample_words, step_token
 from nucore.mixture.section import Mixture
+from nucore.results import State
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.scorer import History, NgramScorer, foreign_state
+from nucore.scoring.scorer import History, NgramScorer
+from nucore.scoring.stepping import foreign_state
 from nucore.store.reader import ModelFile
 from nucore.text.lexicon import Encoded, Lexicon, encode_lines
-from nucore.text.split import EOS, UNK
+from nucore.text.split import EOS, FIRST_PREDICTED, UNK
 
 _NO_COUNTS = cache.empty_counts([])
 _NO_DIGEST = bytes(DIGEST.stop - DIGEST.start)
@@ -34,6 +36,8 @@ class _StateWithHistory(bytes):
 
 class MixtureScorer:
     """The caches hold the history alone, never the text that is being scored."""
+
+    steps_handle = 0
 
     def __init__(self, file: ModelFile, mixture: Mixture, lexicon: Lexicon, stamp: bytes) -> None:
         self.mixture = mixture
@@ -81,10 +85,18 @@ class MixtureScorer:
             buffer[PREVIOUS] = np.int64(ids[-1]).tobytes()
         return _freeze(buffer, counts)
 
-    def step(self, state: bytes, token: bytes) -> tuple[float, int, int, bytes]:
-        counts, buffer = self._counts_of(state), bytearray(state)
-        found = _step_token.unchecked(self._members.rows, self._lexicon.handle, counts, buffer, token)
-        return found[0], found[1], found[2], _freeze(buffer, counts)
+    def step(self, state: State, token: str) -> tuple[float, int, bool, State]:
+        packed, counts, buffer = (
+            self._lexicon.rules.pack_token(token),
+            self._counts_of(state),
+            bytearray(state),
+        )
+        found = _step_token.unchecked(self._members.rows, self._lexicon.handle, counts, buffer, packed)
+        return found[0], found[1], found[2] == UNK, State(_freeze(buffer, counts))
+
+    def step_batch(self, states: list[State], tokens: list[str]) -> tuple[Doubles, list[State]]:
+        found = list(map(self.step, states, tokens))
+        return np.array([each[0] for each in found]), [each[-1] for each in found]
 
     def recent(self, state: bytes) -> bytes:
         return b"".join([state[PREVIOUS], *(scorer.recent(state[span]) for _, scorer, span in self._parts)])
@@ -97,6 +109,13 @@ class MixtureScorer:
         if (counts := self._counts_of(state)) is not _NO_COUNTS:
             cache.adapt_distribution(counts, int.from_bytes(state[PREVIOUS], sys.byteorder), probabilities)
         return probabilities
+
+    def contenders(self, state: bytes, top: int) -> tuple[Ints, Doubles]:
+        words = np.arange(FIRST_PREDICTED, self._lexicon.id_count, dtype=np.int32)
+        return words, self.distribution(state)[FIRST_PREDICTED:]
+
+    def index_words(self) -> None:
+        """Classes and caches can favour any word after any other, so no index would help."""
 
     def sample(self, state: bytes, rng: np.random.Generator, max_tokens: int) -> Ints:
         words, buffers = np.empty(max_tokens, np.int32), (bytearray(state), bytearray(len(state)))

@@ -13,6 +13,7 @@ import numpy as np
 
 import nucore
 from nucore.model import Model, load, parts_of
+from nucore.scoring.evaluate import tally
 
 FOLDER = Path(__file__).parent
 #: An N-best list, since texts that start and end alike share work, and then other sentences.
@@ -36,7 +37,10 @@ def _words(model: Model) -> Iterable[float]:
 
 
 def _totals(model: Model) -> Iterable[float]:
-    return np.concatenate(model.totals_batch(TEXTS))
+    encoded = parts_of(model).lexicon.encode(TEXTS, True, True)
+    counts, sums = np.empty((2, len(TEXTS)), np.int64), np.empty(len(TEXTS))
+    tally(encoded.ids, encoded.offsets, np.arange(len(model.vocabulary), dtype=float), counts, sums)
+    return np.concatenate([*model.totals_batch(TEXTS), sums])
 
 
 def _tokens(model: Model) -> Iterable[float]:
@@ -54,12 +58,21 @@ def _steps(model: Model) -> Iterable[float]:
         yield from (logprob, length, oov)
 
 
+def _step_batches(model: Model) -> Iterable[float]:
+    states = [model.start(), model.start(bos=False)]
+    for tokens in zip(TEXTS[0].split(), TEXTS[2].split(), strict=True):
+        logprobs, states = model.step_batch(states, tokens)
+        yield from logprobs
+
+
 def _next(model: Model) -> Iterable[float]:
     return [each.logprob for context in ("", "a b c") for each in model.next(context, 3, history=HISTORY)]
 
 
 def _samples(model: Model) -> Iterable[float]:
-    return [sample.logprob for sample in model.generate("a", count=4, max_tokens=8, seed=0)]
+    for _ in range(2):
+        yield from (sample.logprob for sample in model.generate("a", count=4, max_tokens=8, seed=0))
+        parts_of(model).scorer.index_words()
 
 
 def _lattice(model: Model) -> Iterable[float]:
@@ -76,6 +89,7 @@ QUESTIONS: dict[str, Callable[[Model], Iterable[float]]] = {
     "tokens": _tokens,
     "segments": _segments,
     "steps": _steps,
+    "step batches": _step_batches,
     "next": _next,
     "samples": _samples,
     "lattice": _lattice,

@@ -19,6 +19,8 @@ from nucore.scoring.recursion import (
     mass_at,
     scale_belief,
     start_belief,
+    step_backward,
+    step_forward,
     stop_probability,
 )
 from nucore.text.lexicon import Encoded
@@ -73,6 +75,29 @@ def decode(ngrams: Ngrams, encoded: Encoded) -> SegmentArrays:
 
 
 @inline
+def _step_best(view: View, best: Pointer, previous: Pointer, row: Pointer, back: Pointer) -> None:
+    """`step_forward` with maxima for its sums, noting in `back` where each maximum came from."""
+    reach, origin = best[view.order], view.order
+    for span in range(1, view.order):
+        stopped = best[span] * stop_probability(view, previous, span)
+        origin += (span - origin) * (stopped > reach)
+        reach = max(stopped, reach)
+    peak = 0.0
+    for length in range(view.order - 1, -1, -1):
+        if view.kind == STATE:
+            origin += (length - origin) * (best[length] > reach)
+            reach = max(best[length], reach)
+        carried = view.persistence[length] * best[length]
+        back[length] = origin * (carried <= reach)
+        best[length + 1] = max(carried, reach) * mass_at(row, length)
+        peak = max(peak, best[length + 1])
+        if length:
+            reach *= escape_at(previous, length)
+    if peak < RESCALE_BELOW:
+        scale_belief(view.order, best, np.float64(1 / peak))
+
+
+@inline
 def _forward(
     view: View, trellis: _Trellis, token_count: int, belief: Pointer, best: Pointer
 ) -> tuple[float, int]:
@@ -83,32 +108,10 @@ def _forward(
     logprob, product = 0.0, 1.0
     for t in range(token_count):
         previous, row = row_at(order, trellis.rows, t), row_at(order, trellis.rows, t + 1)
-        reach, best_reach, origin = belief[order], best[order], order
-        for span in range(1, order):
-            stop = stop_probability(view, previous, span)
-            reach += belief[span] * stop
-            origin += (span - origin) * (best[span] * stop > best_reach)
-            best_reach = max(best[span] * stop, best_reach)
-        probability = peak = 0.0
-        for length in range(order - 1, -1, -1):
-            if view.kind == STATE:
-                reach += belief[length]
-                origin += (length - origin) * (best[length] > best_reach)
-                best_reach = max(best[length], best_reach)
-            carried = view.persistence[length] * best[length]
-            trellis.reach[order * t + length] = reach
-            trellis.back[order * t + length] = origin * (carried <= best_reach)
-            belief[length + 1] = (reach + view.persistence[length] * belief[length]) * mass_at(row, length)
-            best[length + 1] = max(carried, best_reach) * mass_at(row, length)
-            probability += belief[length + 1]
-            peak = max(peak, best[length + 1])
-            if length:
-                reach *= escape_at(previous, length)
-                best_reach *= escape_at(previous, length)
+        _step_best(view, best, previous, row, advance(trellis.back, order * t))
+        probability = step_forward(view, belief, previous, row, advance(trellis.reach, order * t))
         trellis.scales[t] = 1 / probability
         scale_belief(order, belief, trellis.scales[t])
-        if peak < RESCALE_BELOW:
-            scale_belief(order, best, np.float64(1 / peak))
         product *= probability
         if product < RESCALE_BELOW:
             logprob, product = logprob + math.log(product), 1.0
@@ -119,26 +122,13 @@ def _forward(
 
 
 @inline
-def _step_back(view: View, previous: Pointer, row: Pointer, scale: float, backward: Pointer) -> float:
-    """Move the backward variables from after a token to before it. Return that of a fresh pick."""
-    picked: float = mass_at(row, 0) * backward[1] * scale
-    for length in range(1, view.order):
-        predicted = mass_at(row, length) * backward[length + 1] * scale
-        picked = predicted + escape_at(previous, length) * picked
-        backward[length] = picked if view.kind == STATE else view.persistence[length] * predicted
-    backward[view.order] = picked
-    for span in range(1, view.order):
-        backward[span] += stop_probability(view, previous, span) * picked
-    return picked
-
-
-@inline
 def _backward(
     view: View,
     trellis: _Trellis,
     token_count: int,
     span: int,
     backward: Pointer,
+    picked: Pointer,
     found: SegmentArrays,
     end: int,
 ) -> int:
@@ -156,7 +146,7 @@ def _backward(
         prediction_length += 1
         probability *= mass_at(row, length)
         ahead *= mass_at(row, length) * trellis.scales[t]
-        picked = _step_back(view, previous, row, trellis.scales[t], backward)
+        step_backward(view, backward, previous, row, trellis.scales[t], picked)
         origin = widen(trellis.back[order * t + length])
         if origin == _CARRIED:
             probability *= view.persistence[length]
@@ -173,7 +163,7 @@ def _backward(
         found.posterior[end] = min(trellis.reach[order * t + length] * ahead, 1.0)
         span = origin
         stop = 1.0 if view.kind == STATE or span == order else stop_probability(view, previous, span)
-        prediction_length, probability, ahead = 0, stop, stop * picked
+        prediction_length, probability, ahead = 0, stop, stop * picked[order - 1]
     return end
 
 
@@ -219,7 +209,7 @@ def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int,
         )
         token_count = offsets[text + 1] - offsets[text] - 1
         found.total_logprob[text], span = _forward(view, trellis, token_count, belief, best)
-        first = _backward(view, trellis, token_count, span, belief, found, count + token_count)
+        first = _backward(view, trellis, token_count, span, belief, best, found, count + token_count)
         found.path_logprob[text] = _move_down(found, first, count + token_count, count)
         count += count + token_count - first
         found.offsets[text + 1] = count

@@ -16,12 +16,12 @@ from nucore.scoring.recursion import (
     BELIEF_SIZE,
     RESCALE_BELOW,
     ROW_SIZE,
-    advance_belief,
     backoff_logprob,
     scale_belief,
     start_belief,
+    step_forward,
 )
-from nucore.text.lexicon import encode_line
+from nucore.text.lexicon import encode_into
 from nucore.text.rules import PADDING
 from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
@@ -29,6 +29,8 @@ _PADDING_BYTES = len(PADDING)
 # A window's rows come after the last row of the window before.
 _ROW_COUNT = WINDOW + 1
 _ROW_CELLS = _ROW_COUNT * ROW_SIZE
+# A belief, and after it room for `step_forward`'s `reach`, which scoring does not read.
+_BELIEF_CELLS = 2 * BELIEF_SIZE
 
 
 class _Output(NamedTuple):
@@ -72,7 +74,7 @@ def _recurse(
                 conditional = backoff_logprob(view, previous, length_at(rows, t - 1), row, length_at(rows, t))
                 logprob += conditional
             else:
-                before, total = total, advance_belief(view, belief, previous, row)
+                before, total = total, step_forward(view, belief, previous, row, advance(belief, BELIEF_SIZE))
                 conditional = total / before
                 if total < RESCALE_BELOW:
                     scale_belief(view.order, belief, 1 / total)
@@ -92,7 +94,7 @@ def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None
     )
     # The usual orders get copies of the recursion that keep the belief in registers. The context kind is the
     # nonuniform one with no persistence.
-    fixed = stack(BELIEF_SIZE, np.float64)
+    fixed = stack(_BELIEF_CELLS, np.float64)
     usual = view.kind != STATE and view.kind != BACKOFF
     if usual and view.order == 5:
         _recurse(handle, with_constants(view, 5, NONUNIFORM), ids, id_count, rows, output, fixed)
@@ -101,7 +103,7 @@ def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None
     elif usual and view.order == 3:
         _recurse(handle, with_constants(view, 3, NONUNIFORM), ids, id_count, rows, output, fixed)
     else:
-        _recurse(handle, view, ids, id_count, rows, output, stack(BELIEF_SIZE, np.float64))
+        _recurse(handle, view, ids, id_count, rows, output, stack(_BELIEF_CELLS, np.float64))
 
 
 @inline
@@ -120,13 +122,13 @@ def evaluate(handle: int, ids: Ints, logprobs: Doubles) -> None:
 @kernel
 def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) -> float:
     """Encode and score one packed line, in a single call from Python."""
-    padding = len(data) - _PADDING_BYTES
-    capacity = padding + 1
+    capacity = len(data) - _PADDING_BYTES + 1
     scratch = np.empty(3 * capacity, np.int32)
-    ids, logprob = pointer(scratch, np.int32), stack(1, np.float64)
-    starts, ends = advance(ids, capacity), advance(ids, 2 * capacity)
-    count, _ = encode_line(lexicon, pointer(data, np.uint8), widen(0), padding, bos, eos, ids, starts, ends)
-    _evaluate(handle, ids, count, _per_sentence(logprob))
+    ids, offsets, logprob = pointer(scratch, np.int32), stack(2, np.int64), stack(1, np.float64)
+    encode_into(
+        lexicon, data, bos, eos, widen(1), offsets, ids, advance(ids, capacity), advance(ids, 2 * capacity)
+    )
+    _evaluate(handle, ids, offsets[1], _per_sentence(logprob))
     return _keeping_alive(scratch, logprob[0])
 
 
@@ -149,15 +151,24 @@ def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) 
 
 @proved_by("totals")
 @lean_kernel
-def count_tokens(ids: Ints, offsets: Longs, token_counts: Longs, oov_counts: Longs) -> None:
-    """Count each sentence's predicted tokens, and the unknown ones among them."""
-    tokens = pointer(ids, np.int32)
+def tally(ids: Ints, offsets: Longs, values: Doubles, counts: Longs, sums: Doubles) -> None:
+    """Write each sentence's numbers of predicted tokens and of unknown ones into the two rows of `counts`.
+
+    Unless `sums` is empty, add up `values` too, which has a number for each token of the public vocabulary.
+    """
+    tokens, by_id = pointer(ids, np.int32), advance(pointer(values, np.float64), -FIRST_PREDICTED)
     for sentence in range(len(offsets) - 1):
-        unknown = 0
-        for t in range(offsets[sentence], offsets[sentence + 1]):
-            unknown += tokens[t] == UNK
-        token_counts[sentence] = offsets[sentence + 1] - offsets[sentence] - 1
-        oov_counts[sentence] = unknown
+        first, stop = offsets[sentence] + 1, offsets[sentence + 1]
+        unknown, total = 0, 0.0
+        if len(sums):
+            for t in range(first, stop):
+                unknown += tokens[t] == UNK
+                total += by_id[tokens[t]]
+            sums[sentence] = total
+        else:
+            for t in range(first, stop):
+                unknown += tokens[t] == UNK
+        counts[0, sentence], counts[1, sentence] = stop - first, unknown
 
 
 @proved_by("tokens")

@@ -1,7 +1,6 @@
 """What comes next: the distribution over the vocabulary, and sampling by the paper's generation story.
 
-The tables keep no successor lists. Both kernels try the words in id order, which is by falling frequency, so
-a sample is usually found early.
+Both kernels try words in id order, which is by falling frequency, so a sample is usually found early.
 """
 
 import math
@@ -9,7 +8,7 @@ import math
 import numpy as np
 
 from nucore.kernels.arrays import Doubles, Ints, Pointer
-from nucore.kernels.intrinsics import pointer, stack, widen
+from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
 from nucore.kernels.proving import proved_by
 from nucore.scoring.ngrams import BACKOFF, STATE, View, view_at
@@ -18,29 +17,25 @@ from nucore.scoring.recursion import (
     BELIEF_SIZE,
     ROW_SIZE,
     backoff_logprob,
-    context_weights,
     escape_at,
     mass_at,
+    step_forward,
 )
 from nucore.scoring.states import Fields, context_length_of, fields_of, step_word
+from nucore.scoring.successors import Successors
 from nucore.text.split import EOS, FIRST_PREDICTED, NOTHING
 
 _PREFETCH_DISTANCE = 16
 
 
 @inline
-def _try_word(view: View, recent: Pointer, word: int, row: Pointer) -> int:
-    if recent[0] != NOTHING:
-        prefetch_bigram(view, recent[0], min(word + _PREFETCH_DISTANCE, view.id_count - 1))
-    return look_up_word(view, recent, word, row)
-
-
-@inline
 def _probability(
-    view: View, state: Fields, recent: Pointer, weights: Pointer, word: int, row: Pointer
+    view: View, state: Fields, recent: Pointer, weights: Pointer, word: int, upcoming: int, row: Pointer
 ) -> float:
     """A word's masses summed with `weights`; for the backoff kind, its probability."""
-    length = _try_word(view, recent, word, row)
+    if recent[0] != NOTHING:
+        prefetch_bigram(view, recent[0], upcoming)
+    length = look_up_word(view, recent, word, row)
     if view.kind == BACKOFF:
         return math.exp(backoff_logprob(view, state.row, context_length_of(view.order, state), row, length))
     total = 0.0
@@ -51,14 +46,22 @@ def _probability(
 
 @proved_by("next")
 @lean_kernel
-def distribution(handle: int, buffer: bytes, probabilities: Doubles) -> None:
-    """Write the probability of each id after a state. Those below FIRST_PREDICTED are left alone."""
+def probabilities_of(handle: int, buffer: bytes, words: Ints, probabilities: Doubles) -> None:
+    """Write the probability of each of these ids after a state."""
     view = view_at(handle)
     state = fields_of(view.order, pointer(buffer, np.uint8))
-    weights, row = stack(BELIEF_SIZE, np.float64), stack(ROW_SIZE, np.float32)
-    context_weights(view, state.belief, state.row, weights)
-    for word in range(FIRST_PREDICTED, view.id_count):
-        probabilities[word] = _probability(view, state, state.recent, weights, word, row)
+    # A step over a word whose masses are all 1 leaves the weight of each context length in the belief.
+    belief, row = stack(BELIEF_SIZE, np.float64), stack(ROW_SIZE, np.float32)
+    for span in range(view.order + 1):
+        belief[span] = state.belief[span]
+    for cell in range(2 * view.order):
+        row[cell] = 1
+    step_forward(view, belief, state.row, row, stack(BELIEF_SIZE, np.float64))
+    for index in range(len(words)):
+        word, upcoming = widen(words[index]), widen(words[min(index + _PREFETCH_DISTANCE, len(words) - 1)])
+        probabilities[index] = _probability(
+            view, state, state.recent, advance(belief, 1), word, upcoming, row
+        )
 
 
 @inline
@@ -84,11 +87,18 @@ def _draw_context_length(view: View, state: Fields, span: int, carry: float, pic
 
 @inline
 def _draw_word(
-    view: View, state: Fields, recent: Pointer, weights: Pointer, left: float, row: Pointer
+    view: View, state: Fields, recent: Pointer, weights: Pointer, left: float, row: Pointer, index: Successors
 ) -> int:
+    first, stop = widen(FIRST_PREDICTED), view.id_count
+    is_listed = len(index.offsets) > 0 and recent[0] != NOTHING and view.kind != BACKOFF
+    if is_listed:
+        first, stop = index.offsets[recent[0]], index.offsets[recent[0] + 1]
     drawn = EOS
-    for word in range(FIRST_PREDICTED, view.id_count):
-        probability = _probability(view, state, recent, weights, word, row)
+    for place in range(first, stop):
+        word, upcoming = place, min(place + _PREFETCH_DISTANCE, stop - 1)
+        if is_listed:
+            word, upcoming = widen(index.words[word]), widen(index.words[upcoming])
+        probability = _probability(view, state, recent, weights, word, upcoming, row)
         if probability > 0:  # where rounding leaves something over, the last possible word takes it
             drawn = word
             left -= probability
@@ -98,8 +108,11 @@ def _draw_word(
 
 
 @kernel
-def sample(handle: int, buffer: bytearray, rng: np.random.Generator, words: Ints) -> int:
-    """Continue from a state, up to EOS or until `words` is full; return how many were drawn."""
+def sample(handle: int, buffer: bytearray, rng: np.random.Generator, words: Ints, index: Successors) -> int:
+    """Continue from a state, up to EOS or until `words` is full; return how many were drawn.
+
+    The same words are drawn with `NO_INDEX`, more slowly.
+    """
     view = view_at(handle)
     state = fields_of(view.order, pointer(buffer, np.uint8))
     weights, row = stack(BELIEF_SIZE, np.float64), stack(ROW_SIZE, np.float32)
@@ -110,10 +123,10 @@ def sample(handle: int, buffer: bytearray, rng: np.random.Generator, words: Ints
         if view.kind != BACKOFF:
             length = _draw_context_length(view, state, span, rng.random(), rng.random())
             total = 1 - escape_at(state.row, length) if length else 1.0
-        for index in range(view.order):
-            weights[index] = index == length
-            context[index] = state.recent[index] if index < length else NOTHING
-        words[count] = _draw_word(view, state, context, weights, rng.random() * total, row)
+        for back in range(view.order):
+            weights[back] = back == length
+            context[back] = state.recent[back] if back < length else NOTHING
+        words[count] = _draw_word(view, state, context, weights, rng.random() * total, row, index)
         step_word(handle, pointer(buffer, np.uint8), widen(words[count]))
         span = length + 1
         if words[count] == EOS:

@@ -10,13 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Ints, Pointer
-from nucore.kernels.intrinsics import advance, load_long, pointer, stack, widen
+from nucore.kernels.arrays import Bytes, Doubles, Ints, Pointer
+from nucore.kernels.intrinsics import advance, opaque, pointer, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, lean_kernel
 from nucore.kernels.proving import proved_by
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
 from nucore.scoring.probing import ESCAPE, MASS, look_up_word
-from nucore.scoring.recursion import ROW_SIZE, advance_belief, backoff_logprob, scale_belief, start_belief
+from nucore.scoring.recursion import (
+    BELIEF_SIZE,
+    ROW_SIZE,
+    backoff_logprob,
+    scale_belief,
+    start_belief,
+    step_forward,
+)
 from nucore.text.lexicon import find_word
 from nucore.text.split import BOS, NOTHING
 
@@ -49,8 +56,8 @@ def fields_of(order: int, state: Pointer) -> Fields:
 @inline
 def context_length_of(order: int, state: Fields) -> int:
     length = 0
-    while length < order - 1 and state.recent[length] != NOTHING:
-        length += 1
+    for back in range(order - 1):  # only NOTHING follows a NOTHING
+        length += state.recent[back] != NOTHING
     return length
 
 
@@ -65,17 +72,14 @@ def _start(view: View, state: Fields, marker: int) -> None:
         state.recent[0] = marker
 
 
-@inner_kernel
-def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
-    """Advance a state in place; return the word's log probability and n-gram length."""
-    view = view_at(handle)
+@inline
+def take_in(view: View, state: Fields, word: int, row: Pointer, length: int, reach: Pointer) -> float:
+    """Advance a state in place by a word that has been looked up; return its log probability."""
     order = view.order
-    state, row = fields_of(order, buffer), stack(ROW_SIZE, np.float32)
-    length = look_up_word(view, state.recent, word, row)
     if view.kind == BACKOFF:
         logprob = float(backoff_logprob(view, state.row, context_length_of(order, state), row, length))
     else:
-        probability = advance_belief(view, state.belief, state.row, row)
+        probability = step_forward(view, state.belief, state.row, row, reach)
         scale_belief(order, state.belief, 1 / probability)
         logprob = math.log(probability)
         if view.kind == CONTEXT:
@@ -83,8 +87,17 @@ def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
     for index in range(order - 2, -1, -1):
         state.row[2 * index + ESCAPE] = row[2 * index + ESCAPE]
         newer = state.recent[index - 1] if index else word
-        state.recent[index] = newer if index < length else NOTHING
-    return logprob, length
+        state.recent[index] = newer * opaque(index < length)  # or else NOTHING, without a branch
+    return logprob
+
+
+@inner_kernel
+def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
+    """Advance a state in place; return the word's log probability and n-gram length."""
+    view = view_at(handle)
+    state, row = fields_of(view.order, buffer), stack(ROW_SIZE, np.float32)
+    length = look_up_word(view, state.recent, word, row)
+    return take_in(view, state, word, row, length, stack(BELIEF_SIZE, np.float64)), length
 
 
 @inline
@@ -97,24 +110,10 @@ def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tupl
 
 @proved_by("steps")
 @lean_kernel
-def step_from(
-    handle: int, lexicon: int, stamp: int, state: bytes, token: bytes, following: bytes
-) -> tuple[float, int, int]:
-    """As `step_token`, into bytes that nobody has seen yet. The id is NOTHING for another model's state."""
-    source, target = pointer(state, np.uint8), pointer(following, np.uint8)
-    if len(state) != len(following) or load_long(source, 0) != stamp:
-        return 0.0, 0, NOTHING
-    for index in range(len(state)):
-        target[index] = source[index]
-    return step_token(handle, lexicon, target, token)
-
-
-@proved_by("steps")
-@lean_kernel
-def run(handle: int, buffer: bytearray, ids: Ints) -> None:
-    """Write the state after one encoded sentence."""
+def walk(handle: int, buffer: bytearray, ids: Ints, logprobs: Doubles, lengths: Bytes) -> None:
+    """Write the state after one encoded sentence, and each token's log probability and n-gram length."""
     view = view_at(handle)
     state = pointer(buffer, np.uint8)
     _start(view, fields_of(view.order, state), BOS if ids[0] == BOS else NOTHING)
-    for word in ids[1:]:
-        step_word(handle, state, widen(word))
+    for t in range(1, len(ids)):
+        logprobs[t - 1], lengths[t - 1] = step_word(handle, state, widen(ids[t]))

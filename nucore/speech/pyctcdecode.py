@@ -7,7 +7,7 @@ from typing import Any
 
 from nucore.checks import finite_number
 from nucore.errors import InputError
-from nucore.model import Model
+from nucore.model import Model, parts_of
 from nucore.results import State
 from nucore.scoring.scorer import History
 
@@ -54,6 +54,7 @@ class _Scorer:
         self._model, self._history = model, history
         self._spells = model.info.unit == "char"
         self._sorted_words = sorted(model.vocabulary)
+        self._respell = parts_of(model).lexicon.rules.normalize
         self.order = model.order
 
     def reset_params(self, **params: Any) -> None:
@@ -69,7 +70,7 @@ class _Scorer:
         """Penalise the start of a word if no known word starts so. A character model can spell any word."""
         if self._spells:
             return 0.0
-        start = "".join(self._model.tokenize(partial_token))
+        start = self._respell(partial_token)
         index = bisect.bisect_left(self._sorted_words, start)
         if index < len(self._sorted_words) and self._sorted_words[index].startswith(start):
             return 0.0

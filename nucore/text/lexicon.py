@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer
-from nucore.kernels.intrinsics import advance, pointer, prefetch, widen
+from nucore.kernels.intrinsics import advance, opaque, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.kernels.proving import Proved, proved_by
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
-from nucore.text.spelling import Spellings, find_slot, home_slot, index_words, word_in
+from nucore.text.spelling import ID_MASK, Spellings, find_slot, head_of, home_slot, index_words, word_in
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line
 
 #: Leaves an n-gram's 32-bit tag room for its other fields.
@@ -19,19 +19,33 @@ MAX_IDS = 1 << 24
 
 _PADDING_BYTES = len(PADDING)
 _SEPARATOR = bytes([TOKEN_START])
+_TOKENS_AT_ONCE = 256
+# The fields behind a handle, after the four of `Spellings`.
+_CHARACTERS, _SPACE, _LOWEST_PREDICTED = range(4, 7)
 _index_words = Proved(index_words, "words")
 
 
 class Encoded(NamedTuple):
     """Text i is `ids[offsets[i]:offsets[i + 1]]`: BOS or NOTHING, its tokens, then EOS if it is scored.
 
-    `spans`, shaped (2, n), has the start and end in `data` of each token that the text spells out.
+    `spans`, shaped (2, n), has the start and end in `data` of each token. Those of the markers that open
+    and close a text are 0.
     """
 
     ids: Ints
     offsets: Longs
     spans: Ints
     data: bytes
+    #: Where an imported model is to predict `<s>`. `ids` has UNK there, since BOS would open a new text.
+    inner_starts: Longs | None = None
+
+    def exact_ids(self) -> Ints:
+        """Return the ids with BOS at `inner_starts`."""
+        if self.inner_starts is None:
+            return self.ids
+        ids = self.ids.copy()
+        ids[self.inner_starts] = BOS
+        return ids
 
 
 def spell(words: Sequence[str]) -> Bytes:
@@ -40,10 +54,13 @@ def spell(words: Sequence[str]) -> Bytes:
 
 
 class Lexicon:
-    """`letters` is every id's spelling in UTF-8, in order, each followed by the byte 0xFF."""
+    """`letters` is every id's spelling in UTF-8, in order, each followed by the byte 0xFF.
 
-    def __init__(self, letters: Bytes, rules: TextRules) -> None:
-        self.rules = rules
+    Inside a text a marker is an unknown word, unless `predicts_markers`: an ARPA file's are words like any.
+    """
+
+    def __init__(self, letters: Bytes, rules: TextRules, *, predicts_markers: bool = False) -> None:
+        self.rules, self.predicts_markers = rules, predicts_markers
         self.letters = letters
         self._padded = np.concatenate([letters, np.zeros(8, np.uint8)])
         self._offsets = np.concatenate([[0], np.flatnonzero(letters == TOKEN_START) + 1])
@@ -58,6 +75,7 @@ class Lexicon:
                 self._offsets.ctypes.data,
                 rules.unit == "char",
                 rules.first_space,
+                BOS if predicts_markers else UNK,
             ],
             np.int64,
         )
@@ -75,18 +93,22 @@ class Lexicon:
 
     def encode(self, texts: Sequence[Text], bos: bool, eos: bool) -> Encoded:
         """Cut texts into tokens by the rules."""
-        offsets = np.empty(len(texts) + 1, np.int64)
+        offsets, complete = np.empty(len(texts) + 1, np.int64), False
         try:
             data = self.rules.pack_lines("\n".join(texts))  # type: ignore[arg-type]
         except TypeError:  # there are token lists among the texts
             pass
         else:
             ids, spans, complete = encode_lines.unchecked(self.handle, data, bos, eos, offsets)
-            if complete:  # or else a text holds a line feed
-                return Encoded(ids, offsets, spans, data)
-        data = self.rules.pack(texts)
-        ids, spans, _ = encode_lines.unchecked(self.handle, data, bos, eos, offsets)
-        return Encoded(ids, offsets, spans, data)
+        if not complete:  # or a text holds a line feed
+            data = self.rules.pack(texts)
+            ids, spans, _ = encode_lines.unchecked(self.handle, data, bos, eos, offsets)
+        encoded = Encoded(ids, offsets, spans, data)
+        return _with_inner_markers(encoded) if self.may_hold_markers(data) else encoded
+
+    def may_hold_markers(self, data: bytes) -> bool:
+        """Tell quickly whether packed text needs a look for markers that are to be predicted."""
+        return self.predicts_markers and b">" in data and b"s>" in data
 
     def tokens(self, encoded: Encoded) -> list[str]:
         """Spell every id, and each unknown word as the text had it."""
@@ -96,6 +118,21 @@ class Lexicon:
         spellings = map(bytes.decode, map(encoded.data.__getitem__, map(slice, starts, ends)))
         list(map(tokens.__setitem__, unknown.tolist(), spellings))
         return tokens
+
+
+def _with_inner_markers(encoded: Encoded) -> Encoded:
+    unknown = np.flatnonzero(encoded.ids == UNK)
+    starts, ends = encoded.spans[:, unknown]
+    heads = np.frombuffer(encoded.data, np.uint8)[starts[:, None] + np.arange(4)]
+
+    def places_of(marker: bytes) -> Longs:
+        spelt = (heads[:, : len(marker)] == list(marker)).all(axis=1) & (ends - starts == len(marker))
+        places: Longs = unknown[spelt]
+        return places
+
+    encoded.ids[places_of(b"</s>")] = EOS
+    inner_starts = places_of(b"<s>")
+    return encoded._replace(inner_starts=inner_starts) if len(inner_starts) else encoded
 
 
 @inline
@@ -108,77 +145,97 @@ def spellings_at(handle: int) -> Spellings:
 
 @inline
 def find_word(handle: int, data: Pointer, length: int) -> int:
-    """Return the id of one padded token. Of the markers, only `</s>` can be predicted."""
+    """Return the id of one padded token."""
     table = spellings_at(handle)
     word = word_in(table, find_slot(table, home_slot(table.slot_count, data, 0, length), data, 0, length))
     if word == NOTHING:
-        word = marker_of(data, 0, length)
-    return max(word, UNK)
+        return max(marker_of(data, 0, length), UNK)
+    lowest: int = pointer(handle, np.int64)[_LOWEST_PREDICTED]
+    return max(word, lowest)
 
 
 @inline
 def _identify(
-    table: Spellings, data: Pointer, starts: Pointer, ends: Pointer, count: int, ids: Pointer
+    table: Spellings, data: Pointer, starts: Pointer, ends: Pointer, count: int, ids: Pointer, slots: Pointer
 ) -> None:
-    for token in range(count):
-        ids[token] = home_slot(table.slot_count, data, starts[token], ends[token] - starts[token])
-        prefetch(table.slots, 2 * ids[token])
-    for token in range(count):
-        word = word_in(table, find_slot(table, ids[token], data, starts[token], ends[token] - starts[token]))
-        ids[token] = word if word > EOS else UNK  # inside a query, a marker is an unknown word
+    """Write the ids of `count` spans, but for those that end at 0. A marker is an unknown word here.
+
+    Nine words in ten have at most eight bytes and are in their home slot. They are settled without a branch,
+    and the rest are listed for a full search.
+    """
+    for t in range(count):
+        slots[t] = home_slot(table.slot_count, data, starts[t], min(ends[t] - starts[t], 8))
+        prefetch(table.slots, 2 * slots[t])
+    left = 0
+    for t in range(count):
+        length, slot = ends[t] - starts[t], advance(table.slots, 2 * slots[t])
+        word, is_token = slot[1] & ID_MASK, opaque(ends[t] != 0)
+        same = (slot[0] == head_of(data, starts[t], length)) & (slot[1] >> 32 == length)
+        ids[t] += (word - ids[t]) * is_token
+        slots[left] = t
+        left += is_token & ~opaque(same & (length <= 8) & (word > EOS))
+    for index in range(left):
+        t = slots[index]
+        ids[t] = home_slot(table.slot_count, data, starts[t], ends[t] - starts[t])
+        prefetch(table.slots, 2 * ids[t])
+    for index in range(left):
+        t = slots[index]
+        word = word_in(table, find_slot(table, ids[t], data, starts[t], ends[t] - starts[t]))
+        ids[t] = word if word > EOS else UNK
 
 
 @inner_kernel
-def encode_line(
+def _is_word(handle: int, data: Pointer, start: int, stop: int) -> bool:
+    """Tell whether a marker's spelling is an ordinary word, as `<S>` is in an ARPA file with `<s>`."""
+    return find_word(handle, advance(data, start), stop - start) > EOS
+
+
+@inner_kernel
+def encode_into(
     handle: int,
-    data: Pointer,
-    position: int,
-    padding: int,
+    text: bytes,
     bos: bool,
     eos: bool,
+    line_count: int,
+    offsets: Pointer,
     ids: Pointer,
     starts: Pointer,
     ends: Pointer,
-) -> tuple[int, int]:
-    """Encode the line at `position`; return its number of ids and where the next line starts."""
-    fields = pointer(handle, np.int64)
-    starts, ends = advance(starts, 1), advance(ends, 1)
-    count, position = split_line(data, position, padding, fields[4] != 0, fields[5], starts, ends)
-    if count and marker_of(data, starts[0], ends[0] - starts[0]) == BOS:
-        bos = True
-        count -= 1
-        for token in range(count):
-            starts[token], ends[token] = starts[token + 1], ends[token + 1]
-    if count and marker_of(data, starts[count - 1], ends[count - 1] - starts[count - 1]) == EOS:
-        eos = True
-        count -= 1
-    ids[0] = BOS if bos else NOTHING
-    _identify(spellings_at(handle), data, starts, ends, count, advance(ids, 1))
-    ids[count + 1] = EOS
-    return 1 + count + eos, position
+) -> bool:
+    """Write the arrays of an `Encoded`; return whether the packed text had just that many lines."""
+    fields, data, padding = pointer(handle, np.int64), pointer(text, np.uint8), len(text) - _PADDING_BYTES
+    position = used = offsets[0] = widen(0)
+    for line in range(line_count):
+        first, opens, closes = used + 1, bos, eos
+        spans = advance(starts, first), advance(ends, first)
+        count, position = split_line(
+            data, position, padding, fields[_CHARACTERS] != 0, fields[_SPACE], *spans
+        )
+        start, stop = widen(starts[first]), widen(ends[first])
+        if count and marker_of(data, start, stop - start) == BOS and not _is_word(handle, data, start, stop):
+            opens, count = True, count - 1
+            for t in range(first, first + count):
+                starts[t], ends[t] = starts[t + 1], ends[t + 1]
+        start, stop = widen(starts[used + count]), widen(ends[used + count])
+        if count and marker_of(data, start, stop - start) == EOS and not _is_word(handle, data, start, stop):
+            closes, count = True, count - 1
+        ids[used], starts[used], ends[used] = BOS if opens else NOTHING, 0, 0
+        ids[first + count], starts[first + count], ends[first + count] = EOS, 0, 0
+        used = offsets[line + 1] = first + count + closes
+    table, slots = spellings_at(handle), stack(_TOKENS_AT_ONCE, np.int32)
+    for first in range(0, used, _TOKENS_AT_ONCE):
+        spans = advance(starts, first), advance(ends, first)
+        _identify(table, data, *spans, min(_TOKENS_AT_ONCE, used - first), advance(ids, first), slots)
+    return position == padding
 
 
 @proved_by("words")
 @kernel
 def encode_lines(handle: int, data: bytes, bos: bool, eos: bool, offsets: Longs) -> tuple[Ints, Ints, bool]:
     """Fill `offsets`; return ids, spans, and whether `data` had just that many lines."""
-    padding = len(data) - _PADDING_BYTES
-    capacity = padding + len(offsets)
+    capacity = len(data) - _PADDING_BYTES + len(offsets)
     ids, spans = np.empty(capacity, np.int32), np.empty((2, capacity), np.int32)
-    starts = pointer(spans, np.int32)
-    position = used = offsets[0] = widen(0)
-    for line in range(1, len(offsets)):
-        count, position = encode_line(
-            handle,
-            pointer(data, np.uint8),
-            position,
-            padding,
-            bos,
-            eos,
-            advance(pointer(ids, np.int32), used),
-            advance(starts, used),
-            advance(starts, capacity + used),
-        )
-        used += count
-        offsets[line] = used
-    return ids[:used], spans, position == padding
+    starts, line_count = pointer(spans, np.int32), len(offsets) - 1
+    arrays = pointer(offsets, np.int64), pointer(ids, np.int32), starts, advance(starts, capacity)
+    complete = encode_into(handle, data, bos, eos, line_count, *arrays)
+    return ids[: offsets[line_count]], spans, complete

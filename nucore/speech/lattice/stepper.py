@@ -26,6 +26,7 @@ FIRST_SPOKEN = 2
 
 # The core's kernels take a token with this many bytes after it.
 _PADDING = 8
+_END = b"</s>"
 
 
 class Stepper(NamedTuple):
@@ -78,17 +79,18 @@ def stepper_of(model: Model, history: History) -> Stepper:
 def encode_words(model: Model, spoken: Sequence[str], weights: Weights) -> Words:
     """Cut words into tokens, numbering them from `FIRST_SPOKEN`."""
     space = [" "] if model.info.unit == "char" else ""
-    ids, offsets, spans, data = parts_of(model).lexicon.encode([space, "</s>", *spoken], False, False)
+    ids, offsets, spans, data, _ = parts_of(model).lexicon.encode([space, "</s>", *spoken], False, False)
     # As in `Model.tokenize`, a marker at the end of a spoken word is no token.
     is_token = (ids > BOS) & (ids != EOS)
     is_token[offsets[END] + 1] = True
+    spans[:, offsets[END] + 1] = len(data), len(data) + len(_END)  # a closing marker has no span
     tokens = np.flatnonzero(is_token)
     with np.errstate(over="ignore", invalid="ignore"):
         bonuses = weights.word_bonus * (ids[tokens] != EOS) - weights.oov_penalty * (ids[tokens] == UNK)
         if weights.unigram_weight:
             bonuses -= weights.unigram_weight * model.unigram_logprobs[ids[tokens] - FIRST_PREDICTED]
     starts, stops = spans.take(tokens, axis=1).astype(np.int64)
-    letters = np.frombuffer(data, np.uint8)
+    letters = np.frombuffer(data + _END + bytes(_PADDING), np.uint8)
     return Words(np.searchsorted(tokens, offsets), starts, stops, letters, bonuses, weights.lm_weight)
 
 

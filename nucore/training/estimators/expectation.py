@@ -8,8 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Doubles, Floats
-from nucore.kernels.jit import kernel
+from nucore.kernels.arrays import Array, Doubles, Floats, Pointer
+from nucore.kernels.intrinsics import advance, pointer, stack
+from nucore.kernels.jit import inline, kernel
+from nucore.scoring.ngrams import NONUNIFORM, STATE
+from nucore.scoring.probing import ESCAPE, MASS
+from nucore.scoring.recursion import (
+    BELIEF_SIZE,
+    ROW_SIZE,
+    Settings,
+    scale_belief,
+    start_belief,
+    step_backward,
+    step_forward,
+)
 
 
 class Expectations(NamedTuple):
@@ -34,8 +46,16 @@ def expect(
     `persistence[i]` is κ for a span of i tokens; its first item is not used.
     """
     found = Expectations(np.empty(len(opens)), np.empty_like(mass), np.zeros_like(mass), np.zeros(len(mass)))
-    _expect(mass, escape, opens, persistence, state_kind, found)
+    _expect(mass, escape, opens, np.ascontiguousarray(persistence, np.float64), state_kind, found)
     return found
+
+
+@inline
+def _read_token(mass: Floats, escape: Floats, t: int, row: Pointer) -> None:
+    """Lay a token's values out as the recursion reads them. The one row serves as `previous` too."""
+    row[MASS] = mass[0, t]
+    for length in range(1, len(mass)):
+        row[2 * length + MASS], row[2 * (length - 1) + ESCAPE] = mass[length, t], escape[length, t]
 
 
 @kernel
@@ -43,45 +63,36 @@ def _expect(
     mass: Floats, escape: Floats, opens: Array, persistence: Doubles, state_kind: bool, found: Expectations
 ) -> None:
     order, tokens = mass.shape
+    settings = Settings(order, STATE if state_kind else NONUNIFORM, pointer(persistence, np.float64))
     beliefs, reaches, scales = np.empty((tokens, order)), np.empty((tokens, order)), np.empty(tokens)
-    belief, backward, picked = np.zeros(order + 1), np.ones(order + 1), np.empty(order)
+    row, belief = stack(ROW_SIZE, np.float64), stack(BELIEF_SIZE, np.float64)
     for t in range(tokens):
         if t == 0 or opens[t]:
-            for span in range(order + 1):
-                belief[span] = span == order
-        reach = belief[order]
-        if not state_kind:
-            for span in range(1, order):
-                reach += belief[span] * (1 - persistence[span] * (1 - escape[span, t]))
-        probability = 0.0
-        for length in range(order - 1, -1, -1):
-            if state_kind:
-                reach += belief[length]
-            beliefs[t, length], reaches[t, length] = belief[length], reach
-            belief[length + 1] = (reach + persistence[length] * belief[length]) * mass[length, t]
-            probability += belief[length + 1]
-            reach *= escape[length, t]
-        scales[t], found.logprob[t] = 1 / probability, math.log(probability)
-        for span in range(1, order + 1):
-            belief[span] *= scales[t]
-
-    for t in range(tokens - 1, -1, -1):
-        # `picked[i]` is the backward variable of a fresh pick that has come down to context length i.
+            start_belief(order, belief)
         for length in range(order):
-            predicted = mass[length, t] * backward[length + 1] * scales[t]
-            found.used[length, t] = (
-                reaches[t, length] + persistence[length] * beliefs[t, length]
-            ) * predicted
-            picked[length] = predicted + (escape[length, t] * picked[length - 1] if length else 0.0)
-            backward[length] = predicted
-        afresh = backward[order] = picked[order - 1]
+            beliefs[t, length] = belief[length]
+        _read_token(mass, escape, t, row)
+        probability = step_forward(
+            settings, belief, row, row, advance(pointer(reaches, np.float64), order * t)
+        )
+        scales[t], found.logprob[t] = 1 / probability, math.log(probability)
+        scale_belief(order, belief, scales[t])
+
+    backward, picked = stack(BELIEF_SIZE, np.float64), stack(BELIEF_SIZE, np.float64)
+    predicted = stack(BELIEF_SIZE, np.float64)
+    for t in range(tokens - 1, -1, -1):
+        if t == tokens - 1 or opens[t + 1]:
+            for span in range(order + 1):
+                backward[span] = 1.0
+        for length in range(order):
+            predicted[length] = mass[length, t] * backward[length + 1] * scales[t]
+            arriving = reaches[t, length] + persistence[length] * beliefs[t, length]
+            found.used[length, t] = arriving * predicted[length]
+        _read_token(mass, escape, t, row)
+        step_backward(settings, backward, row, row, scales[t], picked)
+        afresh = picked[order - 1]
         for span in range(1, order):
             passed = reaches[t, span] * picked[span - 1]
             stopped = persistence[span] * beliefs[t, span] * afresh
             found.escaped[span, t] = escape[span, t] * (passed + stopped)
-            carrying = backward[span] - (1 - escape[span, t]) * afresh
-            found.persistence[span] += beliefs[t, span] * carrying
-            backward[span] = picked[span] if state_kind else afresh + persistence[span] * carrying
-        if opens[t]:
-            for span in range(order + 1):
-                backward[span] = 1.0
+            found.persistence[span] += beliefs[t, span] * (predicted[span] - (1 - escape[span, t]) * afresh)
