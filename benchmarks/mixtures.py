@@ -8,7 +8,7 @@ import math
 import statistics
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -124,9 +124,10 @@ def novels(folder: Path) -> None:
     print_table(header, rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (ptb, domain, novels)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_parts(functions: Sequence[Callable[[Path], None]], description: str) -> None:
+    """Run the parts that the command line names, or all of them, each in an empty folder."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", metavar="PART", help=" or ".join(parts))
     names = parser.parse_args().parts or list(parts)
     if unknown := set(names) - set(parts):
@@ -137,4 +138,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_parts([ptb, domain, novels], __doc__)
