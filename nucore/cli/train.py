@@ -27,11 +27,13 @@ def train(
     output: Output,
     order: Annotated[int, _option("Model", "The longest n-gram, from 1 to 16.")] = 5,
     kind: Annotated[
-        Literal["nonuniform", "context", "state"], _option("Model", "How λ is read. ARPA holds only context.")
+        Literal["nonuniform", "context", "state"],
+        _option("Model", "How λ is read. Only context exports exactly."),
     ] = "nonuniform",
     estimator: Annotated[
-        Literal["learned", "paper", "kneser-ney"], _option("Model", "How the tables are filled.")
-    ] = "learned",
+        Literal["learned", "paper", "kneser-ney"] | None,
+        _option("Model", "How the tables are filled. By default learned, or kneser-ney with --counts."),
+    ] = None,
     init: Annotated[
         Literal["uniform", "jeffreys-perks", "natural-law"],
         _option("Model", "The paper estimator's first λ."),
@@ -49,6 +51,12 @@ def train(
         str | None, _option("Model", "Mix in a model of word classes for each number.", "64,200,600")
     ] = None,
     cache: Annotated[bool, _flag("Model", "--cache", "Favour the words of a query's history.")] = False,
+    counts: Annotated[
+        bool,
+        typer.Option(
+            "--counts", help="The files hold SRILM's or Google's n-gram counts.", rich_help_panel="Text"
+        ),
+    ] = False,
     unit: Annotated[Literal["word", "char"], _option("Text", "What a token is.")] = "word",
     case: Annotated[
         Literal["keep", "lower", "upper"], _option("Text", "For the corpus and all queries.")
@@ -87,6 +95,7 @@ def train(
         model = nucore.train(
             corpus,
             output,
+            counts=counts,
             order=order,
             kind=kind,
             estimator=estimator,

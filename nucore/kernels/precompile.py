@@ -23,4 +23,6 @@ def precompile() -> None:
         nucore.export_arpa(plain, path.with_suffix(".arpa"))
         imported = nucore.import_arpa(path.with_suffix(".arpa"), path)
         nucore.export_arpa(imported, path.with_suffix(".arpa"))
+        (counts := Path(folder, "counts")).write_text("a </s>\t1\n")
+        nucore.train(counts=counts, output=Path(folder, "counted.lmdb"))
         nucore.rescore_lattice(imported, "N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=w1 a=-1\n")

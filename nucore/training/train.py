@@ -19,6 +19,7 @@ from nucore.text.corpora.reading import CorpusLayout, read_corpus_text
 from nucore.text.corpora.spellings import reporting_changes
 from nucore.text.files import FilePath
 from nucore.text.rules import Case, Text, Unit, checked_rules
+from nucore.training.counts.train import counts_files, train_from_counts
 from nucore.training.estimators import paper
 from nucore.training.execution.budget import Budget, choose_budget
 from nucore.training.execution.runner import Runner, local_runner
@@ -33,9 +34,10 @@ def train(
     output: FilePath | None = None,
     *,
     sentences: Iterable[Text] | None = None,
+    counts: bool | FilePath | Iterable[FilePath] | None = None,
     order: int = 5,
     kind: Kind = "nonuniform",
-    estimator: EstimatorName = "learned",
+    estimator: EstimatorName | None = None,
     init: Init = "uniform",
     blocks: int = 22,
     iterations: int | None = None,
@@ -65,14 +67,21 @@ def train(
     """Train on files, folders and archives, or on `sentences`; write the model to `output` and return it.
 
     The options are those of `nucore train`. `progress(stage, done, total)` is called as the work goes on.
-    A file at `output` is replaced only by a whole model.
+    `counts` names files of n-gram counts to read instead, or is True if `corpus` does. The estimator is
+    `learned` by default, and `kneser-ney` for counts. A file at `output` is replaced only by a whole model.
     """
+    has_counts = counts is not None and counts is not False
+    if estimator is None:
+        estimator = "kneser-ney" if has_counts else "learned"
     recipe = checked_recipe(order, kind, estimator, init, blocks, iterations, prune, compact, persistence)
     choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
     rules = checked_rules(unit, case, verbatim, normalize, language)
     layout = CorpusLayout(encoding, field, drop_ids, split_sentences)
     extras = checked_extras(classes, cache, unit)
     budget, progress = choose_budget(memory, threads), progress or silent
+    if has_counts:
+        needs_text = {"sentences=": sentences is not None, "--classes": classes, "--cache": cache}
+        corpus = counts_files(corpus, counts, recipe, rules, layout, needs_text | {"--scheduler": scheduler})
     if (corpus is None) == (sentences is None):
         raise InputError("give either a corpus of files or sentences=, and not both")
     if output is None:
@@ -96,15 +105,18 @@ def train(
         _runner(recipe, budget, scheduler, folder, progress) as runner,
         write_model(output) as writer,
     ):
-        tokens, letters = read_corpus(
-            text, rules, choice, encoding, folder / "tokens", budget.memory, progress
-        )
-        _check_budget(recipe, tokens.length, budget)
-        writer.add(VOCABULARY, letters)
-        if extras:
-            finish_mixture(writer, rules, train_mixture(tokens, recipe, extras, runner, writer))
+        if has_counts:
+            train_from_counts(files, encoding, rules, choice, recipe, budget.memory, folder, writer, progress)
         else:
-            writer.finish(rules, [train_component(tokens, recipe, runner, writer, "0")])
+            tokens, letters = read_corpus(
+                text, rules, choice, encoding, folder / "tokens", budget.memory, progress
+            )
+            _check_budget(recipe, tokens.length, budget)
+            writer.add(VOCABULARY, letters)
+            if extras:
+                finish_mixture(writer, rules, train_mixture(tokens, recipe, extras, runner, writer))
+            else:
+                writer.finish(rules, [train_component(tokens, recipe, runner, writer, "0")])
     return load(output, verify=False)
 
 

@@ -62,7 +62,7 @@ class TrieLevel:
 
     def seal(self) -> None:
         """Free what only adding and finding n-grams need."""
-        del self._slots
+        vars(self).pop("_slots", None)
 
     def _grow(self, more: int) -> None:
         # `_expected` may come from a damaged header, so room is given only as n-grams really arrive.

@@ -114,7 +114,15 @@ def read_corpus(
     if not length:
         raise InputError("the corpus has no tokens; give text with one sentence a line")
     progress("Reading", length, length)
+    ids, kept = choose_words(collector, listed_ids, choice, rules)
+    counts = np.bincount(ids, collector.counts, len(kept)).astype(np.int64)
+    return Corpus(tokens, ids, counts), collector.letters_of(kept)
 
+
+def choose_words(
+    collector: Collector, listed_ids: int, choice: VocabularyChoice, rules: TextRules
+) -> tuple[Ints, Longs]:
+    """Return the model's id for each of the collector's, and the collector's id for each of the model's."""
     if choice.listed is not None:
         check_coverage(collector, listed_ids, choice.listed, rules)
     words = np.arange(FIRST_WORD, collector.id_count if choice.listed is None else listed_ids)
@@ -129,8 +137,7 @@ def read_corpus(
         )
     ids = np.full(collector.id_count, UNK, np.int32)
     ids[kept] = np.arange(len(kept))
-    counts = np.bincount(ids, collector.counts, len(kept)).astype(np.int64)
-    return Corpus(tokens, ids, counts), collector.letters_of(kept)
+    return ids, kept
 
 
 def _append(collector: Collector, piece: Piece, file: BinaryIO) -> int:
