@@ -6,22 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from nucore.errors import InputError
-from nucore.model import Model
+from nucore.model import Model, parts_of
 from nucore.results import TokenArrays
-from nucore.text.files import FilePath, display_name, read_lines
+from nucore.text.corpora.documents import CorpusFile
+from nucore.text.corpora.reading import CorpusLayout, read_sentences
+from nucore.text.files import display_name
 from nucore.text.split import BOS, FIRST_PREDICTED
 from nucore.trie.levels import ABSENT, Trie
 
-_LINES_AT_ONCE = 10_000
 
-
-def score_dev(model: Model, dev: FilePath, encoding: str | None) -> list[TokenArrays]:
-    """Score a file's sentences, in batches."""
-    lines, batches = filter(str.strip, read_lines(dev, encoding)), []
-    while batch := list(itertools.islice(lines, _LINES_AT_ONCE)):
-        batches.append(model.tokens_batch(batch))
+def score_dev(model: Model, files: Sequence[CorpusFile], encoding: str | None) -> list[TokenArrays]:
+    """Score the sentences that `nucore eval` would, in batches."""
+    sentences = read_sentences(files, CorpusLayout(encoding), parts_of(model).lexicon.rules)
+    batches = list(map(model.tokens_batch, filter(None, sentences)))
     if not batches:
-        raise InputError(f"{display_name(dev)} has no text to measure the cost on; give one sentence a line")
+        raise InputError(
+            f"{display_name(files[0].path)} has no text to measure the cost on; give one sentence a line"
+        )
     return batches
 
 

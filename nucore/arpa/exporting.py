@@ -27,8 +27,10 @@ from nucore.perplexity import evaluate
 from nucore.progress import Progress, silent
 from nucore.scoring.ngrams import Ngrams
 from nucore.store.temporary import temporary_folder
+from nucore.text.corpora.documents import list_files
 from nucore.text.files import FilePath
 from nucore.text.lexicon import Lexicon, spell
+from nucore.text.rules import TextRules
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK
 from nucore.trie.levels import SUFFIX, WORD, Trie, TrieLevel, is_blank
 from nucore.trie.reading import read_tables
@@ -51,9 +53,9 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 class ArpaExport:
     """What `export_arpa` wrote.
 
-    `exact` tells that the file gives the model's scores. `left_out` names the components that it lacks.
-    `ngram_counts` are those of its header. The perplexities are of `dev`, with unknown words and without a
-    history, and are None where no `dev` was given.
+    `exact` tells that the file gives the model's scores. `left_out` names the components and text rules that
+    it lacks. `ngram_counts` are those of its header. The perplexities are of `dev`, with unknown words and
+    without a history, and are None where no `dev` was given.
     """
 
     exact: bool
@@ -105,11 +107,12 @@ def export_arpa(
         raise _needs_approximation(model.info.kind)
     if not isinstance(dev, str | os.PathLike | None):
         raise InputError(f"dev is the path of a text file, not {dev!r:.40}")
-    destination = _check_output(output, [model.path, dev])
+    dev_files = [] if dev is None else list_files(dev)
+    destination = _check_output(output, [model.path, *(file.path for file in dev_files)])
     letters = _arpa_letters(parts.lexicon)
     try:
         # Before the long work, so that a wrong name is told at once.
-        scored = [] if dev is None else score_dev(model, dev, encoding)
+        scored = [] if dev is None else score_dev(model, dev_files, encoding)
         if exact:
             trie = read_tables(Ngrams(parts.file, parts.file.components[0]), progress)
         else:
@@ -124,7 +127,8 @@ def export_arpa(
         raise ResourceError(
             "the export ran out of memory; prune the model, or use a larger machine"
         ) from None
-    return ArpaExport(exact, left_out(parts), [int(flags.sum()) for flags in listed], before, after)
+    lacking = [*left_out(parts), *_rules_left_out(parts.lexicon.rules)]
+    return ArpaExport(exact, lacking, [int(flags.sum()) for flags in listed], before, after)
 
 
 def _needs_approximation(kind: str) -> InputError:
@@ -136,6 +140,12 @@ def _needs_approximation(kind: str) -> InputError:
         f"ARPA cannot hold {reason}; pass --approximate to write a back-off model that is close to it, "
         f"or for an exact export train with `--kind context`{remedy}"
     )
+
+
+def _rules_left_out(rules: TextRules) -> list[str]:
+    if rules.spoken:
+        return [f"the rule that normalises text, so give it {rules.case} case without punctuation"]
+    return [] if rules.case == "keep" else [f"the rule that puts text in {rules.case} case, so do that first"]
 
 
 def _check_output(output: FilePath, inputs: list[FilePath | None]) -> Path | None:

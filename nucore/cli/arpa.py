@@ -63,7 +63,7 @@ def export_arpa(
         )
     if str(output) != "-":
         print(table({"wrote": output, "size": f"{output.stat().st_size:,} bytes", **_export_rows(written)}))
-    elif approximate or dev is not None:  # standard output holds the file
+    elif approximate or dev is not None or written.left_out:  # standard output holds the file
         print(table(_export_rows(written)), file=sys.stderr)
 
 

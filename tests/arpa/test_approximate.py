@@ -145,11 +145,12 @@ def test_an_unfit_dev_text_is_refused_and_nothing_is_written(model, tmp_path, ou
         (blank, "no text"),
         (tmp_path / "gone", "gone"),
         (["a"], "path"),
-        (output, "an input"),
     ]:
         with pytest.raises(nucore.InputError, match=message):
             nucore.export_arpa(model, output, approximate=True, dev=dev)
     assert not output.exists()
+    with pytest.raises(nucore.InputError, match="also an input"):
+        nucore.export_arpa(model, blank, approximate=True, dev=blank)
 
 
 def test_the_default_ptb_model_beats_kenlms_own_in_kenlm(data_dir, tmp_path, output, kenlm):

@@ -19,7 +19,7 @@ from nucore.text.advice import sampled, unknown_word_warning
 from nucore.text.corpora.documents import list_files
 from nucore.text.corpora.reading import CorpusLayout, read_sentences
 from nucore.text.files import FilePath, display_name
-from nucore.training.mixture.sources import JointVocabulary, Source
+from nucore.training.mixture.sources import InputModel, JointVocabulary
 from nucore.training.mixture.tuning import USUAL_KEPT, Tuned, tune
 
 MAX_COMPONENTS = 64
@@ -36,11 +36,37 @@ def mix(
     drop_ids: bool = False,
     split_sentences: bool = False,
 ) -> Model:
-    """Write to `output` the per-token mixture of models, over all their words, and return it.
+    """Mix models into one over all their words. A token's probability is the weighted sum of theirs.
 
-    The weights are fitted on the file `dev`, or are given, one for each model, and scaled to add up to 1.
-    `dev` is read as `train` reads a corpus, with the keywords after `weights`.
-    A file at `output` is replaced only by a whole model.
+    Args:
+        models: Two models or more, or their paths. They may differ in order, kind and vocabulary, and may be
+            ARPA imports or mixtures. Their tables are copied, so the result needs none of them.
+        output: The model file to write. A file there is replaced only by a whole model.
+        dev: A text that no model has seen, to fit the weights on. It is read as `train` reads a corpus.
+        weights: Instead of `dev`, a number above 0 for each model. They are scaled to add up to 1.
+        encoding: The encoding of `dev`, if it is not UTF-8 and has no byte-order mark.
+        field: The JSON key or the column that holds the sentences of `dev`.
+        drop_ids: Leave out the first field of each line of `dev`.
+        split_sentences: Take `dev` as prose, and cut it into sentences.
+
+    Returns:
+        The mixture at `output`, open. Its `info.components` has the weights.
+
+    Raises:
+        InputError: There are under two models or over 64 components, their text rules differ, or not just one
+            of `dev` and `weights` is given.
+        ModelFileError: One of the files is not a whole model.
+
+    Warns:
+        InputWarning: Many words of `dev` are unknown, or the joint text rules respell a model's words.
+
+    Example:
+        >>> farm = nucore.train(sentences=["the cow ate the hay"], output="farm.lmdb", order=2)
+        >>> mixed = nucore.mix([model, farm], "mixed.lmdb", weights=[3, 1])
+        >>> [(each["name"], each["weight"]) for each in mixed.info.components]
+        [('pets', 0.75), ('farm', 0.25)]
+        >>> "cat" in mixed and "cow" in mixed
+        True
     """
     if (
         isinstance(models, str | os.PathLike)
@@ -64,7 +90,7 @@ def mix(
     for file in files:
         file.verify()  # the copy gets new checksums, which must not vouch for damage
 
-    sources = list(map(Source, files, _names(files)))
+    sources = list(map(InputModel, files, _names(files)))
     joint = JointVocabulary(sources)
     sample: list[str] = []
     if dev is None:
@@ -107,7 +133,7 @@ def _names(files: Sequence[ModelFile]) -> list[str]:
 
 
 def _copy_members(
-    sources: Sequence[Source], joint: JointVocabulary, tuned: Tuned, writer: ModelWriter
+    sources: Sequence[InputModel], joint: JointVocabulary, tuned: Tuned, writer: ModelWriter
 ) -> list[Member]:
     """Put first the heaviest model of words: one that has a segmentation, if any has."""
     members: list[Member] = []
@@ -125,7 +151,7 @@ def _copy_members(
     return [main, *(member for member in members if member is not main)]
 
 
-def _pool_caches(sources: Sequence[Source], weights: Sequence[float]) -> list[Cache]:
+def _pool_caches(sources: Sequence[InputModel], weights: Sequence[float]) -> list[Cache]:
     """Caches that differ only in weight would hold the same counts."""
     pooled: dict[Cache, float] = collections.defaultdict(float)
     for source, weight in zip(sources, weights, strict=True):

@@ -4,11 +4,12 @@ import dataclasses
 import functools
 import itertools
 import unicodedata
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.scorer import MixtureScorer
 from nucore.mixture.section import Member, Mixture, Projection, identity
@@ -22,7 +23,7 @@ _NFC = functools.partial(unicodedata.normalize, "NFC")
 _LEAST_FREQUENCY = 1e-12
 
 
-class Source:
+class InputModel:
     """One model to mix. A plain model is read as a mixture of one."""
 
     def __init__(self, file: ModelFile, name: str) -> None:
@@ -45,7 +46,21 @@ class Source:
                 if (composed := _NFC(words[index])) not in taken:
                     taken.add(composed)
                     words[index] = composed
+            self._warn_of_respelling(words)
         return words
+
+    def _warn_of_respelling(self, words: list[str]) -> None:
+        before = self.lexicon.words[FIRST_WORD:]
+        if changed := list(
+            itertools.compress(zip(before, words, strict=True), map(str.__ne__, before, words))
+        ):
+            warnings.warn(
+                f"beside a model that is not verbatim, Unicode normalisation (NFC) respells {len(changed):,} "
+                f"words of {self.name}, such as {changed[0][0]!a:.40} as {changed[0][1]!a:.40}; "
+                "if another tool's word list depends on them, train the other models with --verbatim",
+                InputWarning,
+                stacklevel=2,
+            )
 
     def frequencies(self) -> Doubles:
         """Each word's probability after no context."""
@@ -56,7 +71,7 @@ class Source:
 class JointVocabulary:
     """Every source's words, by falling frequency. `ids[s]` maps its ids to those of source s."""
 
-    def __init__(self, sources: Sequence[Source]) -> None:
+    def __init__(self, sources: Sequence[InputModel]) -> None:
         rules = joint_rules(sources)
         lists = [source.words(rules) for source in sources]
         words = list(dict.fromkeys(itertools.chain(*lists)))
@@ -88,7 +103,7 @@ class JointVocabulary:
         return Projection(self.ids[source], shares)
 
 
-def joint_rules(sources: Sequence[Source]) -> TextRules:
+def joint_rules(sources: Sequence[InputModel]) -> TextRules:
     """An ARPA import follows a trained model in normalising. Any other difference is refused."""
     rules = [source.lexicon.rules for source in sources]
     for option, reason in [

@@ -9,7 +9,7 @@ from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints
 from nucore.mixture.members import TINY
 from nucore.text.split import BOS, UNK
-from nucore.training.mixture.sources import JointVocabulary, Source
+from nucore.training.mixture.sources import InputModel, JointVocabulary
 from nucore.training.mixture.weights import describe_fit, fit_weights, mixed
 
 #: The part of a model's `<unk>` that stays unknown in the mixture, where no text says otherwise.
@@ -27,7 +27,9 @@ class Tuned(NamedTuple):
     fit: dict[str, Any] | None = None
 
 
-def tune(sources: Sequence[Source], joint: JointVocabulary, batches: Iterable[list[str]], name: str) -> Tuned:
+def tune(
+    sources: Sequence[InputModel], joint: JointVocabulary, batches: Iterable[list[str]], name: str
+) -> Tuned:
     """Fit in turn the weights, and how each source divides its `<unk>`."""
     ids, own = _score(sources, joint, batches, name)
     unknown, lacked = ids == UNK, np.array([own_ids[ids] == UNK for own_ids in joint.ids])
@@ -47,7 +49,7 @@ def tune(sources: Sequence[Source], joint: JointVocabulary, batches: Iterable[li
 
 
 def _score(
-    sources: Sequence[Source], joint: JointVocabulary, batches: Iterable[list[str]], name: str
+    sources: Sequence[InputModel], joint: JointVocabulary, batches: Iterable[list[str]], name: str
 ) -> tuple[Ints, Doubles]:
     """Return the predicted ids, thinned evenly if they are many, and each source's own probabilities."""
     ids, logprobs, stride = np.empty(0, np.int32), np.empty((len(sources), 0)), 1
