@@ -1,19 +1,25 @@
 """Reading an ARPA file's lines: headings one at a time, and n-grams by the block."""
 
-from collections.abc import Iterator
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from nucore.arpa.loose import reline
 from nucore.arpa.numbers import INFINITE, LN_10, LOG10_ZERO, read_number
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.kernels.arrays import Floats, Longs, Pointer
 from nucore.kernels.intrinsics import pointer
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.rules import PADDING, encode
+from nucore.text.stray import original_bytes, with_stand_ins
 
-_SPACE, _TAB, _LINE_FEED, _BACKSLASH = b" \t\n\\"
+_SPACE, _TAB, _LINE_FEED, _VERTICAL_TAB, _FORM_FEED, _BACKSLASH = b" \t\n\v\f\\"
+# An n-gram that runs over several lines is found if it is within this many bytes.
+_LOOK_AHEAD = 1 << 16
 _FINE, _BAD_PROBABILITY, _TOO_SHORT, _BAD_BACKOFF, _TOO_LONG = range(5)
 _PROBLEMS = {
     _BAD_PROBABILITY: "does not start with a log probability such as -1.25",
@@ -41,7 +47,9 @@ class Block(NamedTuple):
 
 
 def quoted(text: str) -> str:
-    return repr(text if len(text) <= 70 else f"{text[:70]}…")
+    """Quote a piece of a file for a message, with any stray bytes as they were."""
+    shown = original_bytes(text[:70]).decode(errors="surrogateescape") + "…" * (len(text) > 70)
+    return repr(shown).replace("\\udc", "\\x")
 
 
 class Cursor:
@@ -50,7 +58,8 @@ class Cursor:
     def __init__(self, path: FilePath, encoding: str | None) -> None:
         self.name = display_name(path)
         self.line = 0
-        self._blocks = read_blocks(path, encoding)
+        self.has_stray_bytes = False
+        self._blocks = read_blocks(path, encoding, any_bytes=True)
         self._data, self._position, self._end = b"", 0, 0
 
     def error(self, problem: str, line: int | None = None) -> InputError:
@@ -63,21 +72,22 @@ class Cursor:
                 return text
         return None
 
-    def ngrams(self, length: int) -> Iterator[Block]:
-        """Yield the n-grams up to the next heading or the end of the file."""
+    def warn(self, problem: str, line: int) -> None:
+        warnings.warn(f"{self.name}, line {line}: {problem}", InputWarning, stacklevel=2)
+
+    def ngrams(self, length: int, is_word: Callable[[bytes], bool]) -> Iterator[Block]:
+        """Yield the n-grams up to the next heading or the end of the file.
+
+        `is_word` is asked only about a faulty line, to tell whether KenLM could still read it.
+        """
         while self._fill():
-            room = min(self._data.count(b"\n", self._position), len(self._data) // (2 * length)) + 1
-            spans, lines = np.empty((room, length, 2), np.int64), np.empty(room, np.int64)
-            logprob, backoff = np.empty((2, room), np.float32)
-            count, self._position, self.line, problem = _parse(
-                self._data, self._position, self._end, self.line, spans, logprob, backoff, lines
-            )
+            start, first_line = self._position, self.line
+            block, self._position, self.line, problem = _parse_block(self._data, start, self.line, length)
             if problem:
-                text = quoted(self._take_line())
-                hint = "" if self._fill() else "; the file ends here, so it may be cut short"
-                raise self.error(f"{text} {_PROBLEMS[problem].format(length=length)}{hint}")
-            if count:
-                yield Block(self._data, spans[:count], logprob[:count], backoff[:count], lines[:count])
+                yield from self._read_loosely(block, start, first_line, problem, is_word)
+                continue
+            if len(block.lines):
+                yield block
             if self._position < self._end:
                 return
 
@@ -86,16 +96,75 @@ class Cursor:
         for _ in self._blocks:
             pass
 
+    def _read_loosely(
+        self, before: Block, start: int, first_line: int, problem: int, is_word: Callable[[bytes], bool]
+    ) -> Iterator[Block]:
+        """Yield `before`, which was read from `start`, then get past the faulty line or refuse it."""
+        length, lines = before.spans.shape[1], before.lines
+        shift = 0
+        if self._end - self._position < _LOOK_AHEAD:
+            # What has been read is dropped, or a file of such lines would pile up in memory.
+            self._load(self._data[start : self._end] + self._next_block())
+            self._position, start, shift = self._position - start, 0, start
+        # The faulty line may hold the back-off weight of the n-gram before it.
+        kept = max(len(lines) - 1, 0)
+        if len(lines):
+            start, first_line = (
+                self._data.rfind(b"\n", 0, before.spans[-1, 0, 0] - shift) + 1,
+                int(lines[-1]) - 1,
+            )
+        relined = reline(self._data, start, length, is_word)
+        if relined.stop <= self._position and len(lines):  # or KenLM would not take the line before
+            kept, start, first_line = len(lines), self._position, self.line
+            relined = reline(self._data, start, length, is_word)
+        block, _, _, still_wrong = _parse_block(relined.text + PADDING, 0, 0, length)
+        if relined.stop <= self._position or still_wrong:
+            text = quoted(self._take_line())
+            hint = "" if self._fill() else "; the file ends here, so it may be cut short"
+            raise self.error(f"{text} {_PROBLEMS[problem].format(length=length)}{hint}")
+        if kept:
+            yield Block(before.data, *(column[:kept] for column in before[1:]))
+        line_ends = np.flatnonzero(np.frombuffer(self._data[start : relined.stop], np.uint8) == _LINE_FEED)
+        self._position, self.line = relined.stop, first_line + len(line_ends)
+        yield block._replace(lines=first_line + 1 + np.searchsorted(start + line_ends, relined.starts))
+
     def _fill(self) -> bool:
         if self._position == self._end:
-            block = encode(next(self._blocks, ""))
-            self._data, self._position, self._end = block + PADDING, 0, len(block)
+            self._position = 0
+            self._load(self._next_block())
         return self._position < self._end
+
+    def _load(self, data: bytes) -> None:
+        self._data, self._end = data + PADDING, len(data)
+
+    def _next_block(self) -> bytes:
+        text = next(self._blocks, "")
+        if "\0" not in text:
+            with contextlib.suppress(UnicodeEncodeError):
+                return text.encode()
+        self.has_stray_bytes = True
+        return encode(with_stand_ins(text))
 
     def _take_line(self) -> str:
         start, self._position = self._position, self._data.index(b"\n", self._position) + 1
         self.line += 1
         return self._data[start : self._position - 1].decode()
+
+
+def _parse_block(data: bytes, position: int, line: int, length: int) -> tuple[Block, int, int, int]:
+    """Return the n-grams from `position` in padded data, and then what `_parse` does."""
+    room = min(data.count(b"\n", position), len(data) // (2 * length)) + 1
+    spans, lines = np.empty((room, length, 2), np.int64), np.empty(room, np.int64)
+    logprob, backoff = np.empty((2, room), np.float32)
+    count, position, line, problem = _parse(
+        data, position, len(data) - len(PADDING), line, spans, logprob, backoff, lines
+    )
+    return (
+        Block(data, spans[:count], logprob[:count], backoff[:count], lines[:count]),
+        position,
+        line,
+        problem,
+    )
 
 
 @inline
@@ -114,7 +183,7 @@ def _next_field(text: Pointer, position: int) -> tuple[int, int]:
 
 @inline
 def _natural_log(log10: float) -> float:
-    # Adding zero turns -0 into 0, as the tables keep -0 for blanks.
+    # Adding zero turns -0 into 0: a weight of -0 marks an entry that the file did not list.
     return float(np.float32(LN_10 * (log10 if log10 > -INFINITE else LOG10_ZERO)) + np.float32(0))
 
 
@@ -132,7 +201,10 @@ def _parse(
     """Return the number of n-grams, the start of the first line not taken, the last line taken, and why."""
     text, count = pointer(data, np.uint8), 0
     while position < stop:
-        start, end = _next_field(text, position)
+        start = position
+        while text[start] in (_SPACE, _TAB, _VERTICAL_TAB, _FORM_FEED):
+            start += 1
+        start, end = _next_field(text, start)
         if text[start] == _BACKSLASH:
             break
         if start < end:

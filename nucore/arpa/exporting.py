@@ -8,6 +8,7 @@ import lzma
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +20,11 @@ from nucore.arpa.approximating import approximate_trie, left_out
 from nucore.arpa.cost import score_again, score_dev
 from nucore.arpa.cursor import quoted
 from nucore.arpa.printing import arpa_text
-from nucore.errors import InputError, ResourceError
+from nucore.errors import InputError, InputWarning, ResourceError
 from nucore.kernels.arrays import Array, Bytes
 from nucore.model import Model, load, parts_of
 from nucore.outputs import check_destination
+from nucore.parts import Parts
 from nucore.perplexity import evaluate
 from nucore.progress import Progress, silent
 from nucore.scoring.ngrams import Ngrams
@@ -32,6 +34,7 @@ from nucore.text.files import FilePath
 from nucore.text.lexicon import Lexicon, spell
 from nucore.text.rules import TextRules
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK
+from nucore.text.stray import STAND_IN, original_bytes
 from nucore.trie.levels import SUFFIX, WORD, Trie, TrieLevel, is_blank
 from nucore.trie.reading import read_tables
 
@@ -39,6 +42,7 @@ from nucore.trie.reading import read_tables
 SPACE_TOKEN = "<space>"
 
 _SEPARATOR = re.compile("[ \t\r\n\0]")
+_KALDI_SYMBOLS = ("<eps>", "#0")
 # KenLM's default table has this many places for each n-gram. Blanks must fit in the spare ones.
 _KENLM_ROOM = 1.5
 _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
@@ -122,7 +126,10 @@ def export_arpa(
         listed = _choose_ngrams(trie)
         for level in trie.levels:
             level.seal()
-        _write(arpa_text(trie, listed, letters, progress), output, destination)
+        text = arpa_text(trie, listed, letters, progress)
+        if _has_stray_bytes(parts):
+            text = (original_bytes(piece.decode()) for piece in text)
+        _write(text, output, destination)
     except MemoryError:
         raise ResourceError(
             "the export ran out of memory; prune the model, or use a larger machine"
@@ -167,7 +174,20 @@ def _arpa_letters(lexicon: Lexicon) -> Bytes:
             f"ARPA separates words by white space, so it cannot hold the token {quoted(unfit)}; "
             "spell it another way in the training text"
         )
+    if reserved := [word for word in _KALDI_SYMBOLS if word in words]:
+        warnings.warn(
+            f"the model has {' and '.join(reserved)} among its words, which Kaldi keeps for itself, so its "
+            "arpa2fst will refuse this file; for Kaldi, train again with a --vocab of the real words",
+            InputWarning,
+            stacklevel=3,
+        )
     return spell(words)
+
+
+def _has_stray_bytes(parts: Parts) -> bool:
+    """Only an imported file's words have stand-ins. In a trained model those characters are themselves."""
+    imported = any(component.estimator == "arpa" for component in parts.file.components)
+    return imported and any(map(STAND_IN.search, parts.lexicon.words))
 
 
 def _choose_ngrams(trie: Trie) -> list[Array]:

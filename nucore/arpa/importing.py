@@ -17,10 +17,29 @@ from nucore.trie.writing import write_tables
 def import_arpa(
     path: FilePath, output: FilePath, *, encoding: str | None = None, progress: Progress | None = None
 ) -> Model:
-    """Convert an ARPA file, which may be compressed or `-`; write the model to `output` and return it.
+    """Convert an ARPA file to a model of the backoff kind, which scores as KenLM does with that file.
 
-    `progress(stage, done, total)` is called as the work goes on. A file at `output` is replaced only by a
-    whole model.
+    Args:
+        path: The ARPA file, compressed or not, or `-` for standard input.
+        output: The model file to write. A file there is replaced only by a whole model.
+        encoding: The file's encoding, if it is not UTF-8 and has no byte-order mark.
+        progress: Called as `progress(stage, done, total)` while the work goes on.
+
+    Returns:
+        The model at `output`, open.
+
+    Raises:
+        InputError: The file is not ARPA, is cut short or has a faulty line, which the message names.
+        ResourceError: The memory or the disk ran out.
+
+    Warns:
+        InputWarning: An n-gram is listed twice, or a word has bytes that are not text.
+
+    Example:
+        >>> _ = nucore.export_arpa(model, "pets.arpa.gz", approximate=True)
+        >>> imported = nucore.import_arpa("pets.arpa.gz", "imported.lmdb")
+        >>> imported.info.kind, imported.order, "cat" in imported
+        ('backoff', 3, True)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"an ARPA file's path is a string or a Path, not {path!r:.60}")

@@ -12,7 +12,7 @@ LN_10 = math.log(10)
 #: The format's customary stand-in for the log10 of zero.
 LOG10_ZERO = -99.0
 #: A log10 this far from zero is some toolkit's infinity, such as the largest float.
-INFINITE = 1e6
+INFINITE = 1e30
 #: The most bytes that `write_number` takes.
 NUMBER_BYTES = 16
 
@@ -20,7 +20,7 @@ _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b"+-.09e"
 _LOWER_CASE = 0x20
 _INF, _INFINITY, _WINDOWS_INF = (int.from_bytes(word, "little") for word in (b"inf", b"infinity", b"1.#INF"))
 _POWERS = 10.0 ** np.arange(309)
-# All that a 32-bit float holds.
+# The significant digits that a 32-bit float holds.
 _DIGITS = 7
 _MAX_DECIMALS = 10
 
@@ -74,8 +74,13 @@ def read_number(data: Pointer, start: int, end: int) -> float:
 
 @inline
 def write_number(text: Pointer, position: int, value: float) -> int:
-    """Spell a value below INFINITE without an exponent or trailing zeros; return where it ends."""
-    size, decimals = abs(value), _MAX_DECIMALS
+    """Spell a value below INFINITE without trailing zeros; return where it ends.
+
+    Only a value of more than seven whole digits gets an exponent.
+    """
+    size, decimals, exponent = abs(value), _MAX_DECIMALS, 0
+    while size >= _POWERS[_DIGITS]:
+        size, exponent = size / 10, exponent + 1
     while decimals and size * _POWERS[decimals] >= _POWERS[_DIGITS]:
         decimals -= 1
     digits = int(size * _POWERS[decimals] + 0.5)
@@ -94,4 +99,7 @@ def write_number(text: Pointer, position: int, value: float) -> int:
         else:
             text[place] = _ZERO + digits % 10
             digits //= 10
+    if exponent:
+        text[end], text[end + 1], text[end + 2] = _E, _ZERO + exponent // 10, _ZERO + exponent % 10
+        end += 3
     return end

@@ -1,54 +1,58 @@
 """The structure of an ARPA file: a preamble, the counts, a section for each length, and the end."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from nucore.arpa.cursor import Block, Cursor, quoted
-from nucore.arpa.vocabulary import MAX_WORDS, Vocabulary, read_vocabulary
+from nucore.arpa.vocabulary import MAX_WORDS, read_vocabulary, warn_of_repeats
 from nucore.errors import InputError
+from nucore.kernels.arrays import Ints, Longs
 from nucore.progress import Progress
 from nucore.store.header import MAX_ORDER
 from nucore.text.lexicon import Lexicon
-from nucore.text.split import UNK
 from nucore.trie.levels import MAX_NGRAMS, Trie
 
-_COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
+# KenLM ignores whatever follows the count.
+_COUNT = re.compile(r"ngram\s+\+?0*([0-9]{1,9})\s*=\s*\+?0*([0-9]{1,18})(?![0-9]).*", re.IGNORECASE)
 _HEADING = re.compile(r"\\([0-9]{1,9})-grams\s*:", re.IGNORECASE)
 _DATA, _END = "\\data\\", "\\end\\"
 _MAX_PREAMBLE_LINES = 10_000
 
 
 def read_arpa(cursor: Cursor, progress: Progress) -> tuple[Lexicon, Trie, list[int]]:
-    """Return a file's words, its n-grams, and how many of each length it lists."""
+    """Return a file's words, its n-grams, and how many different ones of each length it lists."""
     sections = _Sections(cursor, progress)
-    vocabulary = read_vocabulary(cursor, sections.read(1))
+    vocabulary = read_vocabulary(cursor, sections.read(1, bool))
     trie = Trie(vocabulary.logprob, vocabulary.backoff, sections.counts[1:])
-    for length in range(2, len(sections.counts) + 1):
-        for block in sections.read(length):
-            _add_block(cursor, block, vocabulary, trie)
+    counts = [vocabulary.count, *sections.counts[1:]]
+    for length in range(2, len(counts) + 1):
+        first_repeat = None
+        for block in sections.read(length, vocabulary.has):
+            repeated = _add_block(block, vocabulary.identify(cursor, block), trie)
+            counts[length - 1] -= len(repeated)
+            if len(repeated) and first_repeat is None:
+                first_repeat = block.spelling(repeated[0]), block.lines[repeated[0]]
+        if first_repeat and not vocabulary.two_unknowns:
+            warn_of_repeats(cursor, *first_repeat, sections.counts[length - 1] - counts[length - 1])
     sections.finish()
-    return vocabulary.lexicon, trie, sections.counts
+    return vocabulary.lexicon, trie, counts
 
 
-def _add_block(cursor: Cursor, block: Block, vocabulary: Vocabulary, trie: Trie) -> None:
-    ids = vocabulary.identify(cursor, block)
+def _add_block(block: Block, ids: Ints, trie: Trie) -> Longs:
+    """Return the places in the block of the n-grams that were listed before, and are ignored."""
     level = trie.levels[len(ids) - 1]
     first, numbers = level.count, trie.add_ids(ids)
-    logprob, backoff = block.logprob, block.backoff
-    if level.count - first < len(numbers):
-        repeated = numbers <= np.maximum.accumulate(np.concatenate([[first - 1], numbers[:-1]]))
-        excused = (ids == UNK).any(axis=0) & vocabulary.two_unknowns
-        for index in np.flatnonzero(repeated & ~excused)[:1]:
-            problem = f"{block.spelling(index)} is listed a second time; remove one of the two"
-            raise cursor.error(problem, block.lines[index])
-        logprob, backoff = logprob[~repeated], backoff[~repeated]
-    level.logprob[first : level.count], level.backoff[first : level.count] = logprob, backoff
+    # New n-grams are numbered in turn, so any other has a number no higher than one before it.
+    new = numbers > np.maximum.accumulate(np.concatenate([[first - 1], numbers[:-1]]))
+    added = slice(first, level.count)
+    level.logprob[added], level.backoff[added] = block.logprob[new], block.backoff[new]
+    return np.flatnonzero(~new)
 
 
 class _Sections:
-    """Holds the file to what its header promises."""
+    """Reads the sections in turn, and checks each against the count in the header."""
 
     def __init__(self, cursor: Cursor, progress: Progress) -> None:
         self._cursor, self._progress = cursor, progress
@@ -58,7 +62,7 @@ class _Sections:
             self._declare(int(match[1]), int(match[2]))
             self._advance()
 
-    def read(self, length: int) -> Iterator[Block]:
+    def read(self, length: int, is_word: Callable[[bytes], bool]) -> Iterator[Block]:
         """Yield the n-grams of the next section."""
         declared, found = self.counts[length - 1], 0
         heading = _HEADING.fullmatch(self._heading)
@@ -67,7 +71,7 @@ class _Sections:
                 return
             raise self._unexpected(f"\\{length}-grams:")
         promise = f"the header says `ngram {length}={declared}`"
-        for block in self._cursor.ngrams(length):
+        for block in self._cursor.ngrams(length, is_word):
             if found + len(block.lines) > declared:
                 problem = f"{promise}, and this is one more; correct the header"
                 raise self._cursor.error(problem, block.lines[declared - found])
@@ -88,7 +92,9 @@ class _Sections:
     def _skip_preamble(self) -> str:
         """Return the first count. A preamble may describe the format, so `\\data\\` alone is not enough."""
         previous, near_miss = "", None
-        while self._cursor.line < _MAX_PREAMBLE_LINES and (line := self._cursor.next_line()):
+        lines_left = _MAX_PREAMBLE_LINES
+        while lines_left and (line := self._cursor.next_line()):
+            lines_left -= not line.startswith("#")  # KenLM takes any number of comments
             if not previous and line.split()[0] in ("iARPA", "qARPA"):
                 raise self._cursor.error(
                     f"this is IRSTLM's {line[:5]} format; convert it with `compile-lm --text=yes`"
@@ -98,9 +104,12 @@ class _Sections:
                     return line
                 near_miss = self._cursor.error(f"expected a count such as `ngram 1=20`, not {quoted(line)}")
             previous = line
+        remedy = "to make a model from text, use `nucore train`"
+        if self._cursor.has_stray_bytes:
+            remedy = "it looks binary; if it is UTF-16 without a byte-order mark, pass --encoding utf-16-le"
         raise near_miss or InputError(
             f"{self._cursor.name} is not an ARPA file: it has no `{_DATA}` line with counts near its start; "
-            "to make a model from text, use `nucore train`"
+            f"{remedy}"
         )
 
     def _declare(self, length: int, count: int) -> None:

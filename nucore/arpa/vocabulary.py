@@ -1,5 +1,6 @@
 """The 1-grams of an ARPA file: its words, their ids, and which of them are the markers."""
 
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,31 +13,38 @@ from nucore.kernels.arrays import Floats, Ints, Longs
 from nucore.kernels.intrinsics import pointer, prefetch
 from nucore.kernels.jit import lean_kernel
 from nucore.text.lexicon import MAX_IDS, Lexicon, spell, spellings_at
-from nucore.text.rules import TextRules
+from nucore.text.rules import PADDING, TextRules
 from nucore.text.spelling import find_slot, home_slot, word_in
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK, marker_of
+from nucore.text.stray import STAND_IN
 from nucore.trie.levels import BLANK
 
 MAX_WORDS = MAX_IDS - FIRST_WORD
 
 # What KenLM gives unknown words when a file has no <unk>.
 _MISSING_UNK_LOG10 = -100.0
-_SPELLINGS = {
-    BOS: ("<s>", "<S>"),
-    EOS: ("</s>", "</S>"),
-    UNK: tuple(f"<{u}{n}{k}>" for u in "uU" for n in "nN" for k in "kK"),
-}
+# A file with both spellings of a sentence marker has the second as an ordinary word, as in KenLM.
+_SENTENCE_MARKERS = {BOS: ("<s>", "<S>"), EOS: ("</s>", "</S>")}
 # KenLM reads both as the unknown word, even in one file.
-_UNK_PAIR = ("<unk>", "<UNK>")
+_UNKNOWNS = ("<unk>", "<UNK>")
 
 
 class Vocabulary(NamedTuple):
-    """The values are by id. `two_unknowns` tells that n-grams may repeat once <UNK> is read as <unk>."""
+    """The values are by id. `count` is the number of different 1-grams in the file.
+
+    `two_unknowns` tells that n-grams may repeat because <UNK> is read as <unk>.
+    """
 
     lexicon: Lexicon
     logprob: Floats
     backoff: Floats
+    count: int
     two_unknowns: bool
+
+    def has(self, word: bytes) -> bool:
+        ids = np.empty(1, np.int32)
+        _identify(self.lexicon.handle, word + PADDING, np.array([[0, len(word)]]), ids)
+        return bool(ids[0] != NOTHING)
 
     def identify(self, cursor: Cursor, block: Block) -> Ints:
         """Return the ids of a block's words, shaped (length, n-grams)."""
@@ -59,28 +67,51 @@ def read_vocabulary(cursor: Cursor, blocks: Iterable[Block]) -> Vocabulary:
     if not words:
         raise InputError(f"{cursor.name} has no 1-grams, so it is not a model")
     logprob, backoff, lines = map(np.concatenate, zip(*columns, strict=True))
+    _warn_of_stray_bytes(cursor, words, lines)
+    # As in KenLM, a word's first entry counts, but the unknown word's last.
     places = dict(zip(reversed(words), range(len(words) - 1, -1, -1), strict=True))
-    if len(places) < len(words):
-        again = next(place for place, word in enumerate(words) if places[word] != place)
-        problem = f"the word {quoted(words[again])} is already on line {lines[places[words[again]]]}"
-        raise cursor.error(f"{problem}; remove one of the two", lines[again])
+    ordinary = np.zeros(len(words), bool)
+    ordinary[list(places.values())] = True
+    if len(repeated := np.flatnonzero(~ordinary)):
+        warn_of_repeats(cursor, quoted(words[repeated[0]]), lines[repeated[0]], len(repeated))
+    unknowns = list(itertools.compress(itertools.count(), map(_UNKNOWNS.__contains__, words)))
+    markers = {UNK: unknowns[-1]} if unknowns else {}
+    for marker, spellings in _SENTENCE_MARKERS.items():
+        if found := [places[word] for word in spellings if word in places]:
+            markers[marker] = found[0]
+    ordinary[[*unknowns, *markers.values()]] = False
 
+    # The probabilities and the weights of the ids before FIRST_WORD, where the file gives none.
     reserved = np.array([[0, LOG10_ZERO, _MISSING_UNK_LOG10, 0], [BLANK] * FIRST_WORD]) * LN_10
-    ordinary = np.ones(len(words), bool)
-    unknowns = sorted(places[word] for word in _UNK_PAIR if word in places)
-    for marker, spellings in _SPELLINGS.items():
-        found = [places[word] for word in spellings if word in places][:1]
-        for place in (marker == UNK and unknowns) or found:
-            reserved[:, marker], ordinary[place] = (logprob[place], backoff[place]), False
-    if not any(word in places for word in _SPELLINGS[EOS]):
+    for marker, place in markers.items():
+        reserved[:, marker] = logprob[place], backoff[place]
+    if EOS not in markers:
         reserved[0, EOS] = reserved[0, UNK]
     ranked = np.flatnonzero(ordinary)[np.argsort(-logprob[ordinary], kind="stable")]
     return Vocabulary(
         Lexicon(spell(list(map(words.__getitem__, ranked.tolist()))), TextRules(verbatim=True)),
         np.concatenate([reserved[0], logprob[ranked]], dtype=np.float32),
         np.concatenate([reserved[1], backoff[ranked]], dtype=np.float32),
-        len(unknowns) > 1,
+        len(places),
+        all(word in places for word in _UNKNOWNS),
     )
+
+
+def warn_of_repeats(cursor: Cursor, first: str, line: int, count: int) -> None:
+    others = f", as are {count - 1:,} more of its length" if count > 1 else ""
+    cursor.warn(f"{first} is listed again{others}; only one entry counts, the same as in KenLM", line)
+
+
+def _warn_of_stray_bytes(cursor: Cursor, words: list[str], lines: Longs) -> None:
+    if not cursor.has_stray_bytes:
+        return
+    if stray := list(itertools.compress(itertools.count(), map(STAND_IN.search, words))):
+        others = f", as do {len(stray) - 1:,} more of the {len(words):,} words" if len(stray) > 1 else ""
+        cursor.warn(
+            f"the word {quoted(words[stray[0]])} has bytes that are not text{others}. Such a word is kept, "
+            "but no text will match it; if the file is in another encoding, name that with --encoding",
+            lines[stray[0]],
+        )
 
 
 @lean_kernel

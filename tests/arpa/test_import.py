@@ -72,8 +72,8 @@ def test_reads_every_dialect_alike(imported, small, dialect):
 
 
 def test_takes_a_legacy_encoding_when_it_is_named(imported, small):
-    with pytest.raises(nucore.InputError, match=r"line 11.*--encoding"):
-        imported(small.encode("latin-1"))
+    with pytest.warns(nucore.InputWarning, match=r"line 11: the word 'caf\\xe9'.*--encoding"):
+        assert "café" not in imported(small.encode("latin-1"))
     assert "café" in imported(small.encode("latin-1"), encoding="latin-1")
 
 
@@ -180,8 +180,7 @@ def test_lmplz_models_score_as_in_kenlm(split_corpus, imported, tmp_path, assert
         ),
         ("ngram 3=2\n", "", r"line 19: expected `\\end\\`"),
         ("\\2-grams", "\\3-grams", r"line 14: expected `\\2-grams:`"),
-        ("the 42", "the café", r"line 18: 'the café' is listed a second time"),
-        ("\t42\t", "\tthe\t", r"line 12: the word 'the' is already on line 10"),
+        ("\t-0.4", "\t-0,4", r"line 16: .*not a finite number"),
         ("the 42", "the dog", r"line 18: the word 'dog' is not among the 1-grams"),
         ("the 42", "the", r"line 18: .*too few words for a 2-gram"),
         ("the 42", "the 42 the", r"line 18: .*too many words for a 2-gram"),
