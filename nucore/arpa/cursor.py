@@ -59,7 +59,7 @@ class Cursor:
         self.name = display_name(path)
         self.line = 0
         self.has_stray_bytes = False
-        self._blocks = read_blocks(path, encoding, any_bytes=True)
+        self._blocks = read_blocks(path, encoding, verbatim=True, any_bytes=True)
         self._data, self._position, self._end = b"", 0, 0
 
     def error(self, problem: str, line: int | None = None) -> InputError:

@@ -162,6 +162,46 @@ def test_a_mixture_is_explained(mixture, output):
         export_arpa(mixture, output)
 
 
+def test_a_verbatim_model_keeps_every_character_as_a_word(tmp_path, output, assert_equals_kenlm, entries_of):
+    """NeMo spells token n as chr(100 + n), which takes in Unicode's spaces and the marks that NFC changes."""
+    tokens = [chr(100 + number) for number in range(1024)]
+    lines = [" ".join(tokens[first : first + 16]) for first in range(0, 1024, 8)]
+    (corpus := tmp_path / "tokens.txt").write_text("\n".join(lines), encoding="utf-8")
+    model = nucore.train(
+        corpus, tmp_path / "model", verbatim=True, order=2, estimator="kneser-ney", kind="context"
+    )
+    export_arpa(model, output)
+    assert {ngram[0] for ngram in entries_of(output.read_text("utf-8"))} == {*tokens, "<s>", "</s>", "<unk>"}
+    assert_equals_kenlm(model, output, lines)
+
+
+def test_a_model_over_kaldis_symbol_table_compiles_with_it(tmp_path, output):
+    pytest.importorskip("kaldilm")
+    symbols = ["<eps>", "<unk>", "door", "drawer", "open", "the", "#0", "<s>", "</s>"]
+    (table := tmp_path / "words.txt").write_text("".join(f"{word} {n}\n" for n, word in enumerate(symbols)))
+    model = nucore.train(
+        sentences=["open the door", "open the drawer"], output=tmp_path / "model", vocab=table
+    )
+    export_arpa(model, output, approximate=True)
+    command = [
+        sys.executable,
+        "-m",
+        "kaldilm",
+        "--disambig-symbol=#0",
+        f"--read-symbol-table={table}",
+        output,
+    ]
+    run = subprocess.run(command, check=True, capture_output=True, text=True)
+    assert "skipped" not in run.stderr
+    assert {row[2] for row in map(str.split, run.stdout.splitlines()) if len(row) > 2} == set("123456")
+
+
+def test_kaldis_own_symbols_and_lost_text_rules_are_named(tmp_path, output):
+    model = nucore.train(sentences=["A #0 b"], output=tmp_path / "model", kind="context", case="lower")
+    with pytest.warns(nucore.InputWarning, match="#0 among its words.*Kaldi"):
+        assert "lower case" in export_arpa(model, output).left_out[0]
+
+
 def test_a_token_with_a_space_is_refused(tmp_path, output):
     model = nucore.train(sentences=[["new york"]], output=tmp_path / "model", kind="context")
     with pytest.raises(nucore.InputError, match="'new york'"):

@@ -55,8 +55,8 @@ def odd_file(rng):
         text += end + b"\\%d-grams:" % length + end
         for ngram in level:
             text += now_and_then(b"", b" ", b"\n", b"\v", b"\f\n") + number(rng.uniform(-3, 0))
-            text += now_and_then(b"\t", b"\t ", b"\t\n ", *[b" ", b""] * (length > 1)) + ngram[0]
-            text += b"".join(now_and_then(b" ", b"\t", b"  ", b"\r ", b"\n ") + word for word in ngram[1:])
+            text += now_and_then(b"\t", b"\t ", b"\t\n", *[b" ", b""] * (length > 1)) + ngram[0]
+            text += b"".join(now_and_then(b" ", b"\t", b"  ", b"\r", b"\n") + word for word in ngram[1:])
             if length == order:
                 text += now_and_then(end, b"\t0 ", b"\t-0" + end)
             elif rng.random() < 0.7:

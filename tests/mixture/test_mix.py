@@ -121,7 +121,8 @@ def test_em_finds_the_weights_that_made_the_data():
 
 def test_an_arpa_import_mixes_with_a_trained_model(imported, pets, output, tmp_path, assert_sums_to_one):
     kenlm = pytest.importorskip("kenlm")
-    mixture = nucore.mix([imported, pets], output, weights=[0.8, 0.2])
+    with pytest.warns(nucore.InputWarning, match="respells.*cats.*--verbatim"):
+        mixture = nucore.mix([imported, pets], output, weights=[0.8, 0.2])
     theirs = np.array(
         [10**score for score, _, _ in kenlm.Model(str(tmp_path / "cats.arpa")).full_scores("the cat the")]
     )

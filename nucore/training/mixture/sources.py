@@ -55,8 +55,8 @@ class InputModel:
             itertools.compress(zip(before, words, strict=True), map(str.__ne__, before, words))
         ):
             warnings.warn(
-                f"beside a model that is not verbatim, Unicode normalisation (NFC) respells {len(changed):,} "
-                f"words of {self.name}, such as {changed[0][0]!a:.40} as {changed[0][1]!a:.40}; "
+                f"beside a model that is not verbatim, Unicode normalisation (NFC) respells words of "
+                f"{self.name}, {len(changed):,} in all, such as {changed[0][0]!a:.40} as {changed[0][1]!a:.40}; "
                 "if another tool's word list depends on them, train the other models with --verbatim",
                 InputWarning,
                 stacklevel=2,
