@@ -106,7 +106,7 @@ def test_a_next_word_is_added_by_keyboard(page, model):
     page.keyboard.press("Tab")
     expect(page.locator("#model")).to_be_focused()
     type_sentence(page, "the value of")
-    expected = [each.token for each in model.next("the value of", 12)]
+    expected = [each.token for each in model.next("the value of", 10)]
     expect(page.locator(".candidates bdi")).to_contain_text(expected)
     for _ in range(6):  # two copy buttons with their tables, a third button, the first candidate
         page.keyboard.press("Tab")
@@ -190,7 +190,7 @@ def test_a_character_model_predicts_after_a_space(page, models):
     expect(page.locator(".tokens bdi")).to_have_text([*"of␣the", "</s>"])
     page.get_by_role("button", name="␣").click()
     expect(page.locator("#sentence")).to_have_value("of the ")
-    expected = [each.token for each in nucore.load(models["letters"]).next(list("of the "), 12)]
+    expected = [each.token for each in nucore.load(models["letters"]).next(list("of the "), 10)]
     expect(page.locator(".candidates bdi")).to_have_text(expected)
 
 

@@ -31,5 +31,6 @@ export function drawEdits(winner, edits) {
 function drawReason({ before, after, source, confidence }) {
   const [from, to] = [before, after].map((text) => text.trim() && ["“", element("bdi", text.trim()), "”"]);
   const change = from && to ? [...from, " to ", ...to] : from ? ["Drop ", ...from] : ["Add ", ...(to || ["a space"])];
-  return element("li", change, `, ${SOURCES[source] ?? source}, with ${percent(confidence)} confidence`);
+  const sureness = confidence > 0.99 ? "over 99%" : percent(confidence);
+  return element("li", change, `, ${SOURCES[source] ?? source}, with ${sureness} confidence`);
 }

@@ -3,7 +3,6 @@
 
 import { byId } from "./dom.js";
 
-const numbers = [...byId("options").querySelectorAll("input[type=number]")];
 const weights = [...byId("weights").querySelectorAll("input")];
 const changed = new Set();
 
@@ -21,7 +20,7 @@ export function forgetChanges() {
 /** Show what the service uses for this model in each control that the user has left alone. */
 export function showDefaults(model) {
   const served = model.weights ?? {};
-  for (const input of numbers) {
+  for (const input of weights) {
     input.placeholder = input.name in served ? Number(served[input.name].toPrecision(3)) : input.defaultValue;
     if (!changed.has(input)) input.value = input.placeholder;
   }
@@ -33,7 +32,6 @@ export function showDefaults(model) {
   correct.disabled = !model.corrections;
   if (!changed.has(correct) || correct.disabled) correct.checked = !correct.disabled;
   byId("min-confidence").disabled = !correct.checked;
-  byId("min-confidence").placeholder = "as tuned";
   // A model that was trained on normalised text always normalises.
   normalize.disabled = Boolean(model.normalize);
   if (!changed.has(normalize) || normalize.disabled) {
@@ -41,7 +39,7 @@ export function showDefaults(model) {
   }
   language.disabled = !normalize.checked;
   language.placeholder = served.language ?? model.language ?? "such as en";
-  if (!changed.has(language)) language.value = "";
+  for (const input of [language, byId("min-confidence")]) if (!changed.has(input)) input.value = "";
   byId("options-hint").textContent = describe(model);
 }
 

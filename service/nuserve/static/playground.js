@@ -12,7 +12,7 @@ import { drawCandidates, drawSurprise } from "./tokens.js";
 
 const TYPING_MILLISECONDS = 120;
 const RETRY_MILLISECONDS = 2000;
-const CANDIDATES = 12;
+const CANDIDATES = 10;
 
 const surprise = new Panel(byId("surprise"), "v1/tokens");
 const segmentation = new Panel(byId("segmentation"), "v1/segment");
