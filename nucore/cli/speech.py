@@ -59,7 +59,7 @@ MaxLinks = Annotated[int, _option("Lattices", "Refuse a larger lattice. Default 
 def rescore(
     model: ModelPath,
     input: Input,
-    lm_weight: Annotated[float | None, _option("Weights", "Of the model. Default 0.5.", "W")] = None,
+    lm_weight: Annotated[float | None, _option("Weights", "Default 0.5; 0.1 for confidences.", "W")] = None,
     word_bonus: Annotated[float | None, _option("Weights", "Added for each word.", "B")] = None,
     oov_penalty: Annotated[float | None, _option("Weights", "Taken off for each unknown word.", "P")] = None,
     old_lm_weight: Annotated[
@@ -140,12 +140,10 @@ def rescore(
         options | {"normalize": normalize or chosen.normalize, "language": language or chosen.language}
     )
     chosen.check_model(job.model)
-    if weights is None and not given and not costs:
-        chosen = Weights.default(job.model)
     if costs:
         sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs(chosen))
         return
-    rescored = job.rescore(chosen, top, min_confidence)
+    rescored = job.rescore(chosen if given or weights is not None else None, top, min_confidence)
     rankings, rates = rescored.rankings, rescored.rates
     if report is not None:
         _write_report(report, job, rescored)

@@ -21,6 +21,8 @@ from nucore.speech.weights import DEFAULT_WEIGHTS, Weights, numbers_of
 from nucore.speech.wer import ErrorRates, Reference, case_warning, error_rates
 from nucore.text.advice import unknown_word_warning
 
+# Confidences span a few nats at most, so the usual weights would let any shorter text beat a sure one.
+_SHARE_FOR_CONFIDENCES = 0.2
 _NO_OLD_MODEL = (
     "the lattices have no language-model scores, so the model is all that weighs against the acoustics; "
     "try --lm-weight 9.5, or find the weight with `nucore tune`"
@@ -52,12 +54,15 @@ class RescoringJob:
     partial: bool = False
     beam: int | None = None
 
-    def rescore(self, weights: Weights, top: int, min_confidence: float | None) -> Rescored:
+    def rescore(self, given: Weights | None, top: int, min_confidence: float | None) -> Rescored:
         """Rank every list, or the `top` best strings of every lattice."""
+        weights = given or Weights.default(self.model)
         self._check_history(weights.corrections is not None)
         if self.source.holds_lattices:
             return self._rescore_lattices(without_ranks(weights), top, min_confidence)
         utterances, truths = self._lists()
+        if given is None and self.source.had_confidences:
+            weights = Weights(*(_SHARE_FOR_CONFIDENCES * each for each in numbers_of(weights)))
         rankings = self._rank(utterances, weights, min_confidence)
         rates = error_rates(truths, rankings) if truths else None
         return Rescored(rankings, rates, truths, _first_texts(utterances))

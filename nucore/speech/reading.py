@@ -88,6 +88,8 @@ class RecognizerOutput:
         self._folder = Path(path) if Path(path).is_dir() else None
         if scores not in (None, *SCORE_KINDS):
             raise InputError(f"--scores must be log or probability, not {scores!r:.40}")
+        #: Known once the lists are read.
+        self.had_confidences = False
         # A pipe can be read only once, so the document that detection looked into is kept for the reader.
         self._opened: Document | None = None
         self.format = self._detect() if format is None else catalog.format_named(format)
@@ -111,8 +113,10 @@ class RecognizerOutput:
         kinds = {reading.scores for reading in readings if reading.lists}
         if len(kinds) > 1 and "probability" in kinds and not self._scores:
             raise InputError(f"some files in {name} have confidences and others not; rescore them apart")
-        if self.format not in catalog.SCORES_OF:
-            found = with_log_scores(found, self._scores or (kinds.pop() if len(kinds) == 1 else None), name)
+        if not (kind := catalog.SCORES_OF.get(self.format)):
+            kind = self._scores or (kinds.pop() if len(kinds) == 1 else None)
+            found = with_log_scores(found, kind, name)
+        self.had_confidences = kind == "probability"
         found = _words_only(found, vocabulary, has_pauses=self.format == "mlf")
         if references:
             references.meet(found)

@@ -100,14 +100,23 @@ def test_a_score_under_an_unknown_name_gets_a_warning(write):
 
 
 def test_confidences_need_the_flag_or_get_a_warning(write, command):
-    write("lists", "u1\t1\t0.98\topen the drawer\nu1\t2\t0.02\topen the door\n")
-    arguments = ["rescore", "lists", "--lm-weight", 2]
+    write("lists", "u1\t1\t0.98\tCALL DOCTOR SMITH TOMORROW MORNING\nu1\t2\t0.02\tCALL HIM\n")
+    arguments = ["rescore", "lists"]
 
     as_logs = command(*arguments)
-    assert as_logs.out == "u1 open the door\n"
+    assert as_logs.out == "u1 CALL HIM\n"
     assert "--scores probability" in as_logs.err
     assert "--scores" not in command(*arguments, "--scores", "log").err
-    assert command(*arguments, "--scores", "probability").out == "u1 open the drawer\n"
+    assert command(*arguments, "--scores", "probability").out == "u1 CALL DOCTOR SMITH TOMORROW MORNING\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "weight"), [([], 0.1), (["--lm-weight", 2], 2), (["--word-bonus", 0], 0.5)]
+)
+def test_confidences_lower_only_the_default_weights(write, command, doors, flags, weight):
+    write("lists", "id,confidence,text\nu1,0.9,open the door\n")
+    [result] = json.loads(command("rescore", "lists", "--json", *flags).out)["results"]
+    assert result["hypotheses"][0]["total"] == pytest.approx(log(0.9) + weight * doors.score("open the door"))
 
 
 def test_probabilities_become_logs_and_zero_stays_last(write):
