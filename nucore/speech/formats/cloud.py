@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from nucore.errors import InputError
 from nucore.speech.formats.confidences import log_probabilities
 from nucore.speech.formats.json_values import Record
-from nucore.speech.formats.recordings import Segment, not_from
+from nucore.speech.formats.recordings import HeardSegment, not_from
 from nucore.speech.nbest import Hypothesis
 
 # Amazon rounds a word's confidence to four places, so its 0 means less than this.
@@ -18,7 +18,7 @@ DEEPGRAM_EVENTS = ("Metadata", "SpeechStarted", "UtteranceEnd")
 GOOGLE_SILENCE = {"totalbilledtime", "requestid", "metadata", "@type", "speecheventtype", "speecheventoffset"}
 
 
-def google_segments(record: Record) -> Iterator[Segment]:
+def google_segments(record: Record) -> Iterator[HeardSegment]:
     """Read Speech-to-Text v1 or v2: a reply, a finished operation, a batch, or a stream's messages."""
     _refuse_failure(record, "error")
     if "response" in record:
@@ -33,14 +33,14 @@ def google_segments(record: Record) -> Iterator[Segment]:
                     f"{record.place}: the results of {uri!r:.60} are in a file of their own; name it"
                 )
             name = Record({"uri": uri}, record.place).text("uri")
-            yield from list(_google_results(file.child("transcript"), name)) or [Segment([], 0, name)]
+            yield from list(_google_results(file.child("transcript"), name)) or [HeardSegment([], 0, name)]
     elif "results" in record or "alternatives" in record or GOOGLE_SILENCE.issuperset(record.names):
         yield from _google_results(record, "")
     else:
         raise not_from("Google's", '"results"', record)
 
 
-def _google_results(record: Record, source: str) -> Iterator[Segment]:
+def _google_results(record: Record, source: str) -> Iterator[HeardSegment]:
     for result in [record] if "alternatives" in record else record.children("results"):
         if "alternatives" not in result and not any("end" in name for name in result.names) and result.names:
             raise not_from("Google's", '"alternatives" in each result', result)
@@ -49,26 +49,26 @@ def _google_results(record: Record, source: str) -> Iterator[Segment]:
         # With diarization, a last result has every word again, and no transcript.
         if not interim and any(each.text("transcript") for each in alternatives):
             channel = max((result.number("channeltag") or 1) - 1, 0)
-            yield Segment(_alternatives(alternatives, "transcript", unset=0.0), channel, source)
+            yield HeardSegment(_alternatives(alternatives, "transcript", unset=0.0), channel, source)
 
 
-def aws_segments(record: Record) -> Iterator[Segment]:
+def aws_segments(record: Record) -> Iterator[HeardSegment]:
     """Read Amazon Transcribe: a job's output file, or a stream's events."""
     record = record.child("transcriptevent") if "transcriptevent" in record else record
     if record.has("transcript", dict):
         for result in record.child("transcript").children("results"):
             if not result.get("ispartial"):
                 channel = 1 if result.text("channelid") == "ch_1" else 0
-                yield Segment(_aws_alternatives(result.children("alternatives")), channel)
+                yield HeardSegment(_aws_alternatives(result.children("alternatives")), channel)
         return
     if not record.has("results", dict) or not {"segments", "transcripts"} & {*record.child("results").names}:
         raise not_from("Amazon Transcribe's", '"results" with "transcripts"', record)
     results, job = record.child("results"), record.text("jobname")
     for segment in sorted(results.children("segments"), key=lambda each: each.number("starttime") or 0):
-        yield Segment(_aws_alternatives(segment.children("alternatives")), 0, job)
+        yield HeardSegment(_aws_alternatives(segment.children("alternatives")), 0, job)
     if not results.array("segments"):
         for whole in results.children("audiosegments") or results.children("transcripts"):
-            yield Segment([Hypothesis(whole.text("transcript"), 0.0)], 0, job)
+            yield HeardSegment([Hypothesis(whole.text("transcript"), 0.0)], 0, job)
 
 
 def _aws_alternatives(alternatives: list[Record]) -> list[Hypothesis]:
@@ -86,7 +86,7 @@ def _aws_alternatives(alternatives: list[Record]) -> list[Hypothesis]:
     ]
 
 
-def azure_segments(record: Record) -> Iterator[Segment]:
+def azure_segments(record: Record) -> Iterator[HeardSegment]:
     """Read Azure's batch or fast transcription, or the results of its SDK and its API for short audio."""
     _refuse_failure(record, "error")
     if "recognizedphrases" in record or "combinedrecognizedphrases" in record:
@@ -107,20 +107,20 @@ def azure_segments(record: Record) -> Iterator[Segment]:
         # The lexical form is the words as spoken, which is what a language model for speech is trained on.
         forms = ("lexical", "display", "displaytext")
         form = next((form for form in forms if any(each.text(form) for each in choices)), "text")
-        yield Segment(_alternatives(choices, form), phrase.number("channel") or 0, record.text("source"))
+        yield HeardSegment(_alternatives(choices, form), phrase.number("channel") or 0, record.text("source"))
 
 
-def deepgram_segments(record: Record) -> Iterator[Segment]:
+def deepgram_segments(record: Record) -> Iterator[HeardSegment]:
     """Read Deepgram's reply for a file, whose alternatives span a whole channel, or a stream's messages."""
     _refuse_failure(record, "errmsg")
     if record.has("results", dict) and "channels" in record.child("results"):
         for number, channel in enumerate(record.child("results").children("channels")):
-            yield Segment(_alternatives(channel.children("alternatives"), "transcript"), number)
+            yield HeardSegment(_alternatives(channel.children("alternatives"), "transcript"), number)
     elif record.has("channel", dict):
         alternatives = record.child("channel").children("alternatives")
         index = Record({"channel": next(iter(record.array("channelindex")), 0)}, record.place)
         if record.get("isfinal") is not False and any(each.text("transcript") for each in alternatives):
-            yield Segment(_alternatives(alternatives, "transcript"), index.number("channel") or 0)
+            yield HeardSegment(_alternatives(alternatives, "transcript"), index.number("channel") or 0)
     elif record.get("type") not in DEEPGRAM_EVENTS:
         raise not_from("Deepgram's", '"results" with "channels"', record)
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import FileLists, Placed, RankedLists, parse_index, parse_tensor, warn
+from nucore.speech.formats.fields import FileLists, ListsByRank, Placed, parse_index, parse_tensor, warn
 from nucore.speech.formats.json_values import fold_name
 from nucore.speech.nbest import Hypothesis
 
@@ -139,7 +139,7 @@ def _list_of(id: str, rows: list[_Row]) -> list[Placed]:
     ):
         if 0 < len(lacking) < len(rows):
             raise InputError(f"{lacking[0].place}: this has no {what}, though others of {id!r:.60} have")
-    lists = RankedLists()
+    lists = ListsByRank()
     if rows[0].rank is None:
         rows = sorted(rows, key=lambda row: -row.hypothesis.score)
     for position, row in enumerate(rows):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, RankedLists, check_same_keys, keyed_lines, parse_tensor
+from nucore.speech.formats.fields import ListsByRank, Placed, check_same_keys, keyed_lines, parse_tensor
 from nucore.speech.nbest import Hypothesis
 from nucore.text.files import FilePath
 
@@ -25,7 +25,7 @@ def read_espnet(path: FilePath, encoding: str | None) -> list[Placed]:
         raise InputError(
             f"{path} has no 1best_recog in it; name the folder that holds ESPnet's Nbest_recog folders"
         )
-    lists = RankedLists()
+    lists = ListsByRank()
     for rank, folder in folders:
         texts, scores = keyed_lines(folder / "text", encoding), keyed_lines(folder / "score", encoding)
         check_same_keys({str(folder / "text"): texts, str(folder / "score"): scores})

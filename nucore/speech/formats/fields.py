@@ -38,7 +38,7 @@ class FileLists(NamedTuple):
     numbered: bool = False
 
 
-class RankedLists:
+class ListsByRank:
     """Gathers hypotheses that come in any order, each with its utterance and its rank."""
 
     def __init__(self) -> None:

@@ -7,8 +7,8 @@ from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import (
+    ListsByRank,
     Placed,
-    RankedLists,
     Table,
     check_same_keys,
     is_index,
@@ -111,7 +111,7 @@ def join_costs(texts: Table, path: FilePath, encoding: str | None, options: Kald
     check_same_keys(
         {display_name(path): texts, **{display_name(files[kind]): tables[kind] for kind in files}}
     )
-    lists = RankedLists()
+    lists = ListsByRank()
     for key, (place, text) in texts.items():
         id, _, rank = key.rpartition("-")
         if not id or not is_index(rank):

@@ -2,13 +2,13 @@
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import Placed, RankedLists, Table, parse_index
+from nucore.speech.formats.fields import ListsByRank, Placed, Table, parse_index
 from nucore.speech.formats.json_values import JsonFile
 
 
 def read_mlm(document: Document) -> tuple[list[Placed], Table]:
     """Return the lists, and the references that the file holds."""
-    file, lists = JsonFile(document), RankedLists()
+    file, lists = JsonFile(document), ListsByRank()
     references: Table = {}
     for id in file.members():
         start, empty = file.place, True

@@ -22,7 +22,7 @@ _OWN_ID_NAMES = ["uttid", "utteranceid", "recordingid", "audiofilepath", "file",
 _TUPLE_FIELDS = ("id", "seek", "start", "end", "text", "tokens")
 
 
-class Segment(NamedTuple):
+class HeardSegment(NamedTuple):
     """`channel` counts from 0. `source` is the service's own name for the audio, if it gives one."""
 
     hypotheses: list[Hypothesis]
@@ -30,21 +30,21 @@ class Segment(NamedTuple):
     source: str = ""
 
 
-SegmentReader = Callable[[Record], Iterable[Segment]]
+SegmentReader = Callable[[Record], Iterable[HeardSegment]]
 
 
 def read_recordings(document: Document, segments_of: SegmentReader, known_ids: Container[str]) -> FileLists:
     """Read a file of one or more replies. Those that do not name their recording are parts of one."""
-    recordings: dict[tuple[str, str], list[tuple[Segment, str]]] = {}
+    recordings: dict[tuple[str, str], list[tuple[HeardSegment, str]]] = {}
     for place, value in placed_values(document):
         if isinstance(value, list):
             value = dict(zip(_TUPLE_FIELDS, value, strict=False))
         record = Record(value, place)
         own_id = _own_id(record)
-        for segment in list(segments_of(record)) or ([Segment([])] if own_id else []):
+        for segment in list(segments_of(record)) or ([HeardSegment([])] if own_id else []):
             recordings.setdefault((own_id, segment.source), []).append((segment, place))
     found: list[Placed] = []
-    for (own_id, source), segments in (recordings or {("", ""): [(Segment([]), document.name)]}).items():
+    for (own_id, source), segments in (recordings or {("", ""): [(HeardSegment([]), document.name)]}).items():
         by_service = without_endings(source.partition("?")[0].rpartition("/")[2])
         prefer_service = len(recordings) > 1 or (document.id not in known_ids and by_service in known_ids)
         found += _channels(own_id or (prefer_service and by_service) or document.id, segments)
@@ -91,7 +91,7 @@ def _own_id(record: Record) -> str:
     return record.scalar(name) if name else ""
 
 
-def _channels(recording: str, segments: list[tuple[Segment, str]]) -> Iterator[Placed]:
+def _channels(recording: str, segments: list[tuple[HeardSegment, str]]) -> Iterator[Placed]:
     """Where there are several, each channel is a recording: `call-A`, `call-B`."""
     channels = sorted({segment.channel for segment, _ in segments})
     if len(channels) > 1 and any(channel not in range(MAX_CHANNELS) for channel in channels):

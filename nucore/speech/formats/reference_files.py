@@ -17,7 +17,7 @@ from nucore.speech.formats.json_values import fold_name
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.mlm import read_mlm
 from nucore.speech.formats.sclite import Lines, ReferenceFile
-from nucore.speech.formats.transcript import Role, Token, Transcript, parse_sclite, tokens_of
+from nucore.speech.formats.transcript import ReferenceToken, Role, Transcript, parse_sclite, tokens_of
 from nucore.text.files import FilePath, display_name
 
 _ALTERNATION = re.compile(r"(?<!\S)\{ [^{}/]{1,500} / ")
@@ -149,11 +149,11 @@ def _is_labels(document: Document) -> bool:
 def _read_labels(document: Document) -> ReferenceFile:
     table: Table = {}
     for utterance, place in read_labels(document).lists:
-        tokens = [Token(Role.OPEN)]
+        tokens = [ReferenceToken(Role.OPEN)]
         for hypothesis in utterance.hypotheses:
-            tokens += [*tokens_of(without_markers(hypothesis.text)), Token(Role.OR)]
+            tokens += [*tokens_of(without_markers(hypothesis.text)), ReferenceToken(Role.OR)]
         several = len(utterance.hypotheses) > 1
-        text = Transcript.of([*tokens[:-1], Token(Role.CLOSE)] if several else tokens[1:-1])
+        text = Transcript.of([*tokens[:-1], ReferenceToken(Role.CLOSE)] if several else tokens[1:-1])
         add_key(table, utterance.id, text, place)
     return ReferenceFile(table, has_pauses=True)
 

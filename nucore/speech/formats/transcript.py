@@ -30,7 +30,7 @@ class Role(Enum):
     CLOSE = auto()
 
 
-class Token(NamedTuple):
+class ReferenceToken(NamedTuple):
     role: Role
     word: str = ""
 
@@ -39,12 +39,12 @@ class Transcript(str):
     """As a string, the first choice of each alternation, with each optional word in its parentheses."""
 
     #: The whole of it, or nothing if the string says all.
-    tokens: tuple[Token, ...] = ()
+    tokens: tuple[ReferenceToken, ...] = ()
     #: If this is one segment's share of a recording's reference, that reference.
     whole: str | None = None
 
     @classmethod
-    def of(cls, tokens: Iterable[Token]) -> Self:
+    def of(cls, tokens: Iterable[ReferenceToken]) -> Self:
         tokens = tuple(tokens)
         shown = (word if role is Role.WORD else f"({word})" for role, word in _first_choices(tokens))
         transcript = cls(" ".join(shown))
@@ -53,10 +53,10 @@ class Transcript(str):
         return transcript
 
 
-def tokens_of(text: str) -> tuple[Token, ...]:
+def tokens_of(text: str) -> tuple[ReferenceToken, ...]:
     if isinstance(text, Transcript) and text.tokens:
         return text.tokens
-    return tuple(Token(Role.WORD, word) for word in text.split())
+    return tuple(ReferenceToken(Role.WORD, word) for word in text.split())
 
 
 def plain_text(text: str) -> str:
@@ -81,31 +81,33 @@ def parse_sclite(text: str, place: str) -> str:
     text = _TAGS.sub("", text)
     if not re.search("[{}(@]", text):
         return without_markers(text.strip())
-    tokens: list[Token] = []
-    depth = position = 0
+    tokens: list[ReferenceToken] = []
+    depth, position, is_marked = 0, 0, False
     while piece := (_INSIDE if depth else _OUTSIDE).search(text, position):
         position = piece.end()
         if piece[0] in "{}" or (depth and piece[0] == "/"):
             depth += {"{": 1, "/": 0, "}": -1}[piece[0]]
-            tokens.append(Token({"{": Role.OPEN, "/": Role.OR, "}": Role.CLOSE}[piece[0]]))
+            tokens.append(ReferenceToken({"{": Role.OPEN, "/": Role.OR, "}": Role.CLOSE}[piece[0]]))
         elif piece[0] != "@":
             role = Role.OPTIONAL if piece["optional"] else Role.WORD
-            tokens += (Token(role, word) for word in without_markers(piece["optional"] or piece[0]).split())
+            tokens += (
+                ReferenceToken(role, word) for word in without_markers(piece["optional"] or piece[0]).split()
+            )
         if not 0 <= depth <= MAX_DEPTH:
             break
+        is_marked = is_marked or bool(depth or piece["optional"])
+        if is_marked and len(tokens) > MAX_MARKED_TOKENS:
+            raise InputError(
+                f"{place}: a reference with alternations or optional words may have {MAX_MARKED_TOKENS:,} "
+                "words; cut the recording into parts"
+            )
     if depth:
         problem = f"are nested over {MAX_DEPTH} deep" if depth > MAX_DEPTH else "do not pair up"
         raise InputError(f"{place}: the braces of sclite's alternations, {{ a / b }}, {problem}")
-    transcript = Transcript.of(tokens)
-    if len(transcript.tokens) > MAX_MARKED_TOKENS:
-        raise InputError(
-            f"{place}: a reference with alternations or optional words may have {MAX_MARKED_TOKENS:,} words; "
-            "cut the recording into parts"
-        )
-    return transcript
+    return Transcript.of(tokens)
 
 
-def _first_choices(tokens: Iterable[Token]) -> Iterator[Token]:
+def _first_choices(tokens: Iterable[ReferenceToken]) -> Iterator[ReferenceToken]:
     past_first: list[bool] = []
     for token in tokens:
         if token.role is Role.OPEN:

@@ -7,15 +7,15 @@ of Hugging Face has `chunks`. A file may also hold bare segments, one after anot
 from collections.abc import Iterator
 
 from nucore.speech.formats.json_values import Record
-from nucore.speech.formats.recordings import Segment, not_from
+from nucore.speech.formats.recordings import HeardSegment, not_from
 from nucore.speech.nbest import Hypothesis
 
 SEGMENT_LISTS = ("segments", "transcription", "chunks")
 
 
-def whisper_segments(record: Record) -> Iterator[Segment]:
+def whisper_segments(record: Record) -> Iterator[HeardSegment]:
     name = next((name for name in SEGMENT_LISTS if record.has(name, list)), None)
     for segment in record.children(name) if name else [record]:
         if "text" not in segment:
             raise not_from("Whisper's", 'a "text" for each segment', segment)
-        yield Segment([Hypothesis(segment.text("text"), segment.number("avglogprob") or 0.0)])
+        yield HeardSegment([Hypothesis(segment.text("text"), segment.number("avglogprob") or 0.0)])

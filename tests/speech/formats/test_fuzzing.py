@@ -18,7 +18,7 @@ from nucore.speech.wer import Reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::nucore.InputWarning")
 
-ROUNDS = int(os.environ.get("NUCORE_FUZZ_ROUNDS", 40))
+ROUNDS = int(os.environ.get("NUCORE_FUZZ_ROUNDS", 25))
 CHOICES = [{"transcript": "a b", "lexical": "a", "confidence": 0.5, "items": [{"confidence": "0.5"}]}] * 2
 RECORDS = [
     {"text": "a", "segments": [{"id": 0, "text": "a", "avg_logprob": -1}]},

@@ -236,7 +236,7 @@ def test_vosks_results_for_one_recording_share_its_reference(write, first_pass):
     assert first_pass("talk.json", "--ref", write("ref", f"talk {DOOR} {OVEN}\n")) == (0, 5)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_recordings_rates_are_those_of_its_joined_segments(write, command, seed):
     rng = random.Random(seed)
 

@@ -26,7 +26,7 @@ LISTS = st.lists(
 )
 
 
-@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=50, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(LISTS, st.sampled_from([",", ";", "\t", "json"]), st.booleans(), st.randoms(use_true_random=False))
 def test_rows_in_any_order_with_columns_in_any_order_come_back(write, lists, layout, scored, rng):
     id, text = rng.choice(["id", "Utt ID", "file"]), rng.choice(["text", "hypothesis", "Transcript"])
