@@ -10,7 +10,7 @@ from nucore.speech.formats import catalog, espnet, kaldi
 from nucore.speech.formats.confidences import SCORE_KINDS, with_log_scores
 from nucore.speech.formats.detect import detect_format, likeliest_format
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, Placed, Table
+from nucore.speech.formats.fields import FileLists, Placed, Table, warn
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.formats.kaldi_lattice import read_kaldi_lattices
 from nucore.speech.formats.lattice_files import file_id, read_slf_file, shared_ids
@@ -191,13 +191,14 @@ class RecognizerOutput:
         # Moses numbers the lines of its input from 0.
         if self.format == "moses" and ids == [*map(str, range(len(ids)))] and "0" not in references:
             return references.name_in_order(lists)
-        # Standard input has no name by which to find its recording's reference.
-        if (
-            os.fspath(self.path) == "-"
-            and len(references) == 1
-            and {*map(recording_of, ids)} == {document.id}
-        ):
+        if {*map(recording_of, ids)} != {document.id} or document.id in references or ids[0] in references:
+            return lists
+        # The lists have only their file's name, which the references lack.
+        if os.fspath(self.path) == "-" and len(references) == 1:
             return as_segments(next(iter(references.texts())), lists)
+        if len(lists) == len(references) and self.format in catalog.RECORDING_FORMATS:
+            warn(f"no reference is named {document.id!r:.60}, so the segments take the references in order")
+            return references.name_in_order(lists)
         return lists
 
     def _slf_lattices(self, references: References | None) -> Iterator[tuple[Lattice, str]]:

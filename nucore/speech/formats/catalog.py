@@ -35,6 +35,7 @@ _SERVICES: dict[str, SegmentReader] = {
     "deepgram": cloud.deepgram_segments,
 }
 _RECORDINGS: dict[str, SegmentReader] = {"whisper": whisper_segments, **_SERVICES}
+RECORDING_FORMATS = tuple(_RECORDINGS)
 NBEST_FORMATS = (*_READERS, *_RECORDINGS, "kaldi", "espnet", "nemo")
 LATTICE_FORMATS = ("slf", "kaldi-lattice")
 _OTHER_NAMES = {"mlm": "mlm-scoring", "htk": "slf", "json": "jsonl", "amazon": "aws"}

@@ -229,6 +229,14 @@ def test_standard_input_is_detected_and_takes_the_only_reference(write, first_pa
     assert first_pass("-", "--ref", write("ref", f"call {DOOR} {OVEN}\n")) == (0, 5)
 
 
+def test_replies_without_ids_take_as_many_references_in_order(write, first_pass, command):
+    write("replies", lines(*({"results": [{"alternatives": each}]} for each in (FIRST, SECOND))))
+    write("ref", f"b {DOOR}\na {OVEN}\n")
+    write("fewer", f"b {DOOR}\n")
+    assert first_pass("replies", "--ref", "ref", warning="take the references in order") == (0, 5)
+    assert "'replies' is not in fewer" in command("rescore", "replies", "--ref", "fewer", status=1).err
+
+
 def test_vosks_results_for_one_recording_share_its_reference(write, first_pass):
     write(
         "talk.json", lines(*({"alternatives": [{"text": text, "confidence": 99}]} for text in (DOOR, OVEN)))
