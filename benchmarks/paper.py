@@ -1,10 +1,14 @@
-"""The paper's experiments, on PTB and at the paper's scale: `python -m benchmarks.paper [--plot FILE]`."""
+"""The paper's experiments, on PTB and at the paper's scale: `python -m benchmarks.paper [--plot FILE]`.
+
+That trains 248 models. `--gain` prints only the table of where our gain comes from, which takes 8.
+"""
 
 import argparse
 import functools
 import itertools
 import math
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +26,12 @@ PUBLISHED = {
     "context": [175.2, 121.2, 114.0, 112.6, 112.3],
     "nonuniform": [177.7, 121.2, 113.2, 111.4, 111.0],
 }
+GAIN = {
+    "Kneser-Ney (KenLM's model)": {"estimator": "kneser-ney", "kind": "context"},
+    "`learned`, context kind": {"estimator": "learned", "kind": "context"},
+    "`learned`, nonuniform kind (the default)": {"estimator": "learned", "kind": "nonuniform"},
+    "The same with `--persistence fit`": {"estimator": "learned", "kind": "nonuniform", "persistence": "fit"},
+}
 _COLOURS = {"context": "tab:blue", "nonuniform": "tab:red", "state": "tab:green"}
 
 
@@ -32,21 +42,35 @@ class Experiment(NamedTuple):
     max_vocab: int | None
 
 
-@functools.cache
-def perplexity(experiment: Experiment, **options: Any) -> float:
-    """Unknown words count, as one symbol, as they do in the paper."""
+def train(experiment: Experiment, **options: Any) -> nucore.Model:
     output = bench_dir() / "experiment.lmdb"
     model = nucore.train(experiment.training, output, max_vocab=experiment.max_vocab, **options)
     output.unlink()
-    totals = model.totals_batch(experiment.test)
+    return model
+
+
+def perplexity(model: nucore.Model, texts: Sequence[str]) -> float:
+    """Unknown words count, as one symbol, as they do in the paper."""
+    totals = model.totals_batch(texts)
     return math.exp(-totals.logprob.sum() / totals.token_count.sum())
+
+
+def share_in_longer_predictions(model: nucore.Model, texts: Sequence[str]) -> float:
+    """The share of tokens that the best paths predict together with another, `</s>` included."""
+    lengths = [len(segment.prediction) for text in texts for segment in model.segment(text).segments]
+    return sum(length for length in lengths if length > 1) / sum(lengths)
+
+
+@functools.cache
+def _measure(experiment: Experiment, **options: Any) -> float:
+    return perplexity(train(experiment, **options), experiment.test)
 
 
 def by_order(
     experiment: Experiment, estimator: str, kind: str, init: str = "uniform", iterations: int | None = None
 ) -> list[float]:
     options = {"estimator": estimator, "kind": kind, "init": init, "iterations": iterations}
-    return [perplexity(experiment, order=order, **options) for order in ORDERS]
+    return [_measure(experiment, order=order, **options) for order in ORDERS]
 
 
 def _print_columns(title: str, columns: dict[str, list[float]]) -> None:
@@ -71,6 +95,20 @@ def report(experiment: Experiment) -> None:
         f"{experiment.title}, other estimators",
         {" ".join(pair): by_order(experiment, *pair) for pair in pairs},
     )
+
+
+def report_gain(experiments: list[Experiment]) -> None:
+    def cells(experiment: Experiment, options: dict[str, str]) -> list[str]:
+        model = train(experiment, order=5, **options)
+        share = share_in_longer_predictions(model, experiment.test)
+        return [f"{perplexity(model, experiment.test):.1f}", f"{share:.1%}"]
+
+    headings = [heading for each in experiments for heading in (each.title, "In longer predictions")]
+    rows = [
+        [name, *(cell for each in experiments for cell in cells(each, options))]
+        for name, options in GAIN.items()
+    ]
+    print_table(["Order 5", *headings], rows)
 
 
 def plot(experiments: list[Experiment], path: Path) -> None:
@@ -109,7 +147,8 @@ def plot(experiments: list[Experiment], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, default=bench_dir() / "perplexity.png")
-    path = parser.parse_args().plot
+    parser.add_argument("--gain", action="store_true")
+    arguments = parser.parse_args()
     lines = list(read_lines(novels_text(6_200_000)))
     cut = len(lines) * 9 // 10
     with tempfile.TemporaryDirectory(dir=bench_dir()) as folder:
@@ -119,10 +158,13 @@ def main() -> None:
             Experiment("PTB", ptb / "train.txt.gz", tuple(read_lines(ptb / "test.txt.gz")), None),
             Experiment("Novels, 6.2 M words", Path(folder, "text"), tuple(lines[cut:]), 20_000),
         ]
+        report_gain(experiments)
+        if arguments.gain:
+            return
         for experiment in experiments:
             report(experiment)
-        plot(experiments, path)
-    print(f"The plot is in {path}")
+        plot(experiments, arguments.plot)
+    print(f"The plot is in {arguments.plot}")
 
 
 if __name__ == "__main__":
