@@ -1,14 +1,12 @@
-"""Word error rates on the LibriSpeech dev lists, beside KenLM's: `python -m benchmarks.wer [--model PATH]`.
+"""Word error rates on the LibriSpeech dev lists, beside KenLM's: `python -m benchmarks.wer`.
 
-Each model gets one set of weights, found by the same search on both sets together, without and with the
-unigram term. The held-out figures tune on every other speaker, score the rest, and swap.
+Everything is tuned on every other speaker of both sets and measured on the rest, and then the halves swap.
 """
 
-import argparse
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +15,14 @@ import numpy as np
 
 import nucore
 from benchmarks.common import data_dir, kenlm_model, novels_model, print_table
-from nucore.kernels.arrays import Doubles, Longs
-from nucore.results import TokenArrays, Totals
+from nucore.kernels.arrays import Array, Doubles, Longs
+from nucore.results import TokenArrays
+from nucore.speech import terms
+from nucore.speech.tuning.fit import Problem
+from nucore.speech.weights import TERMS
 from nucore.speech.wer import Reference
 
 SETS = ("dev_clean", "dev_other")
-WITH_TERM = " with the unigram term"
-COMPARISONS = [
-    ("KenLM", "nucore"),
-    ("KenLM" + WITH_TERM, "nucore" + WITH_TERM),
-    ("KenLM", "KenLM" + WITH_TERM),
-    ("nucore", "nucore" + WITH_TERM),
-]
 
 
 class Kenlm:
@@ -51,11 +45,6 @@ class Kenlm:
             offsets, ids.astype(np.int32), log10 * math.log(10), lengths.astype(np.uint8), oov > 0
         )
 
-    def totals_batch(self, texts: Iterable[str], history: None = None) -> Totals:
-        found = self.tokens_batch(texts)
-        logprob, unknown = (np.add.reduceat(each, found.offsets[:-1]) for each in (found.logprob, found.oov))
-        return Totals(logprob, np.diff(found.offsets), unknown)
-
     def _score(self, text: str) -> Doubles:
         ids = [self._ids.setdefault(word, len(self._ids)) for word in [*text.split(), "</s>"]]
         return np.column_stack([ids, list(self._model.full_scores(text))])
@@ -66,88 +55,100 @@ def perplexity_of_known_words(model: Any, texts: Iterable[str]) -> float:
     return math.exp(-found.logprob[~found.oov].mean())
 
 
+class Reranker:
+    """The usual three weights, or with `unigram` four, for any model that has `tokens_batch`.
+
+    They are fitted as `nucore tune` fits, which does better on new speech than a search for the fewest errors.
+    """
+
+    def __init__(
+        self, model: Any, utterances: list[nucore.Utterance], references: dict[str, str], unigram: bool
+    ) -> None:
+        self._terms = [terms.LOGPROB, terms.WORDS, terms.UNKNOWN, *[terms.UNIGRAM] * unigram]
+        items = [(Reference(references[each.id]), heard) for each in utterances for heard in each.hypotheses]
+        texts = [heard.text for _, heard in items]
+        tokens = model.tokens_batch(texts)
+        values = np.zeros((len(TERMS), len(texts)))
+        by_token = (
+            tokens.logprob,
+            np.ones(len(tokens.ids)),
+            -1.0 * tokens.oov,
+            -model.unigram_logprobs[tokens.ids],
+        )
+        values[self._terms] = np.add.reduceat(by_token, tokens.offsets[:-1], axis=1)[: len(self._terms)]
+        offsets = np.cumsum([0, *(len(each.hypotheses) for each in utterances)])
+        self._lists = terms.Lists(
+            offsets, texts, texts, np.array([heard.score for _, heard in items]), values
+        )
+        self._errors = np.array([truth.errors(heard.text) for truth, heard in items])
+
+    def fit(self, chosen: Array | None = None) -> list[float]:
+        problem = Problem(self._lists, self._errors)
+        return problem.weights(problem.fit(self._terms, 1.0, chosen))
+
+    def errors(self, weights: list[float]) -> Longs:
+        return self._errors[terms.order_lists(self._lists, weights).places[self._lists.offsets[:-1]]]
+
+
 def errors_after_tuning(
     model: Any, utterances: list[nucore.Utterance], references: dict[str, str], unigram: bool
 ) -> tuple[nucore.Weights, Longs, Longs]:
     """Give the weights tuned on all utterances, and each one's errors with them and when it is held out."""
+    reranker = Reranker(model, utterances, references, unigram)
+    weights = reranker.fit()
+    held_out = by_halves(utterances, lambda chosen: reranker.errors(reranker.fit(chosen)))
+    return nucore.Weights(*weights), reranker.errors(weights), held_out
 
-    def tuned(chosen: Iterable[bool]) -> nucore.Weights:
-        return nucore.tune(model, itertools.compress(utterances, chosen), references, unigram=unigram).weights
 
-    def errors(weights: nucore.Weights) -> Longs:
-        rankings = nucore.rescore(model, utterances, weights)
-        return np.array([Reference(references[each.id]).errors(each.hypotheses[0].text) for each in rankings])
-
+def by_halves(utterances: list[nucore.Utterance], errors_if_tuned_on: Callable[[Array], Longs]) -> Longs:
     odd = speakers_of(utterances) % 2 == 1
-    weights = tuned(itertools.repeat(True))
-    return weights, errors(weights), np.where(odd, errors(tuned(~odd)), errors(tuned(odd)))
+    return np.where(odd, errors_if_tuned_on(~odd), errors_if_tuned_on(odd))
+
+
+def errors_of(rankings: Iterable[nucore.Ranking], references: dict[str, str]) -> Longs:
+    return np.array([Reference(references[each.id]).errors(each.best.text) for each in rankings])
 
 
 def speakers_of(utterances: list[nucore.Utterance]) -> Longs:
     return np.unique([utterance.id.split("-")[0] for utterance in utterances], return_inverse=True)[1]
 
 
-def difference(changes: Longs, speakers: Longs) -> str:
-    """Sum paired differences, with standard errors that take utterances and speakers as independent."""
-    spreads = (each.std(ddof=1) * math.sqrt(len(each)) for each in (changes, np.bincount(speakers, changes)))
-    return "{:+} ± {:.0f} ({:.0f})".format(changes.sum(), *spreads)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", type=Path, help="in place of the default order-5 model of the novels")
-    path = parser.parse_args().model or novels_model()
     folder = data_dir() / "librispeech-nbest"
     sets = [nucore.read_nbest(folder / f"{name}.nbest.tsv.gz") for name in SETS]
     references: dict[str, str] = {}
     for name in SETS:
         references |= nucore.read_references(folder / f"{name}.ref.txt")
-    models: dict[str, Any] = {"KenLM": Kenlm(kenlm_model("probing")), "nucore": nucore.load(path)}
-
     utterances = list(itertools.chain(*sets))
+    peer, model = Kenlm(kenlm_model("probing")), nucore.load(novels_model())
 
-    tuned, held_out = {}, {}
-    for unigram, (name, model) in itertools.product((False, True), models.items()):
-        label = name + WITH_TERM * unigram
-        weights, tuned[label], held_out[label] = errors_after_tuning(model, utterances, references, unigram)
-        print(f"{label}: {weights}", flush=True)
+    def tuned(correct: bool, chosen: Array) -> Longs:
+        tuning = nucore.tune(model, itertools.compress(utterances, chosen), references, correct=correct)
+        return errors_of(nucore.rescore(model, utterances, tuning.weights), references)
 
-    rankings = nucore.rescore(models["nucore"], utterances)
-    first_pass, _, oracle, words = np.array(
-        [Reference(references[each.id]).tally(each) for each in rankings]
-    ).T
+    tallies = [Reference(references[each.id]).tally(each) for each in nucore.rescore(model, utterances)]
+    first_pass, _, oracle, words = np.array(tallies).T[:4]
+    baseline = errors_after_tuning(peer, utterances, references, unigram=True)[2]
+    rows = {
+        "First pass": first_pass,
+        "KenLM, three weights": errors_after_tuning(peer, utterances, references, unigram=False)[2],
+        "KenLM, and the unigram term": baseline,
+        "`nucore tune`": by_halves(utterances, functools.partial(tuned, False)),
+        "`nucore tune --correct`": by_halves(utterances, functools.partial(tuned, True)),
+        "Best of each list": oracle,
+    }
 
-    def rates(errors: Longs) -> list[str]:
+    def cells(errors: Longs) -> list[str]:
         parts = (np.split(each, [len(sets[0])]) for each in (errors, words))
-        return [f"{100 * e.sum() / w.sum():.2f} ({e.sum():,})" for e, w in zip(*parts, strict=True)]
+        by_speaker = np.bincount(speakers_of(utterances), errors - baseline) * 100 / baseline.sum()
+        change = f"{by_speaker.sum():+.1f} ± {by_speaker.std(ddof=1) * math.sqrt(len(by_speaker)):.1f}%"
+        rates = (f"{100 * e.sum() / w.sum():.2f}" for e, w in zip(*parts, strict=True))
+        return [*rates, f"{errors.sum():,}", "" if errors is baseline else change]
 
-    rows = [
-        ("First pass", first_pass, first_pass),
-        *((label, tuned[label], held_out[label]) for label in tuned),
-        ("Oracle", oracle, oracle),
-    ]
-    print()
     print_table(
-        ["Word error rate, % (errors)", *SETS, *(f"{name}, held out" for name in SETS)],
-        [[label, *rates(seen), *rates(unseen)] for label, seen, unseen in rows],
+        ["Word error rate, %", *SETS, "Errors", "Beside KenLM with four weights"],
+        [[label, *cells(errors)] for label, errors in rows.items()],
     )
-    speakers = speakers_of(utterances)
-    print_table(
-        ["Change in errors ± standard error by utterance (by speaker)", "Tuned on all", "Held out"],
-        [
-            [
-                f"From {old} to {new}",
-                *(difference(each[new] - each[old], speakers) for each in (tuned, held_out)),
-            ]
-            for old, new in COMPARISONS
-        ],
-    )
-    texts = [[references[utterance.id] for utterance in lists] for lists in sets]
-    perplexities = [
-        [name, *(f"{perplexity_of_known_words(model, each):.2f}" for each in texts)]
-        for name, model in models.items()
-    ]
-    print_table(["Perplexity of the references, unknown words left out", *SETS], perplexities)
 
 
 if __name__ == "__main__":
