@@ -191,14 +191,18 @@ def _has_stray_bytes(parts: Parts) -> bool:
 
 
 def _choose_ngrams(trie: Trie) -> list[Array]:
-    """Return, for each length to write, a flag for each n-gram. What other toolkits need decides it."""
+    """Return, for each length to write, a flag for each n-gram that goes in the file.
+
+    The blanks that the trie added to an imported model stay out, unless KenLM would refuse the file.
+    """
     if len(trie.levels) == 1:
         weights = trie.levels[0].backoff
-        weights[~is_blank(weights)] = 0  # they never applied, and must not start to
+        weights[~is_blank(weights)] = 0  # unused at order 1, but the 2-grams added below would use them
         trie.levels.append(TrieLevel(1))
     if trie.levels[1].count == 0:  # KenLM loads no model without 2-grams
         trie.add(2, np.array([EOS], np.int32), np.array([BOS], np.int32))
     levels = trie.levels.copy()
+    # An empty top level is left out, unless back-off weights below it would then stop applying.
     while levels[-1].count == 0 and not levels[-2].backoff[: levels[-2].count].any():
         levels.pop()
 
@@ -213,7 +217,7 @@ def _choose_ngrams(trie: Trie) -> list[Array]:
 
 
 def _kenlm_can_restore_blanks(levels: list[TrieLevel], listed: list[Array]) -> bool:
-    """It adds missing suffixes while it has room for them, and refuses a missing context."""
+    """KenLM adds missing suffixes while its tables have room for them, and refuses a missing context."""
     for level, flags in zip(levels[1:], listed[1:], strict=True):
         count = np.count_nonzero(flags)
         if level.count > count and level.count >= int(_KENLM_ROOM * count):

@@ -42,6 +42,7 @@ def arpa_text(trie: Trie, listed: list[Array], letters: Bytes, progress: Progres
 
 
 def _sorted_levels(trie: Trie) -> Iterator[Longs]:
+    """Yield each level's numbers, sorted by their prefix's rank and then their last word."""
     id_count = trie.levels[0].count
     ordered = np.arange(id_count)
     for length, (level, last) in enumerate(zip(trie.levels, trie.last_words(), strict=True), 1):

@@ -84,7 +84,7 @@ class TrieLevel:
 class Trie:
     """`levels[n - 1]` has the n-grams, and a word's number is its id. All values are natural logs.
 
-    Fill in one length's values before adding longer n-grams.
+    Fill in one length's values before adding longer n-grams, since blanks take theirs from those.
     """
 
     def __init__(self, logprob: Floats, backoff: Floats, expected: list[int]) -> None:
@@ -165,6 +165,7 @@ def _number(
     if len(keys) == 0:
         return first, count
     for index in range(first, len(words)):
+        # Fetch later keys' slots early, and then the keys that those slots name.
         ahead = min(index + 2 * _PREFETCH_DISTANCE, len(words) - 1)
         prefetch(pointer(slots, np.int32), _home(slots, suffixes[ahead], words[ahead]))
         ahead = min(index + _PREFETCH_DISTANCE, len(words) - 1)

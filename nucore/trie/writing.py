@@ -34,7 +34,7 @@ def write_tables(trie: Trie, component: Component, writer: ModelWriter, progress
         level, top = trie.levels.pop(0), length == component.order
         del level.prefix
         keys = level.keys[: level.count]
-        # Each n-gram's suffix gives way to the suffix's slot, which is the tables' key.
+        # The tables name a suffix by its slot, not by its number. An n-gram is in its suffix's shard.
         shards, keys[:, SUFFIX] = shards[keys[:, SUFFIX]], slots[keys[:, SUFFIX]]
         slots = np.empty(level.count, np.int32)
         ends = np.cumsum(np.bincount(shards, minlength=len(parent_counts)))
@@ -54,7 +54,7 @@ def write_tables(trie: Trie, component: Component, writer: ModelWriter, progress
 
 
 def _shard_bounds(trie: Trie) -> Longs:
-    """Cut the ids into ranges that end about equally many n-grams."""
+    """Cut the ids into ranges, each of which has the last words of about equally many n-grams."""
     id_count = trie.levels[0].count
     ending = np.cumsum(sum(np.bincount(last, minlength=id_count) for last in trie.last_words()))
     cuts = np.searchsorted(ending, np.arange(_SHARD_NGRAMS, ending[-1], _SHARD_NGRAMS)) + 1

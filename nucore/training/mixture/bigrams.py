@@ -37,6 +37,7 @@ def count_bigrams(corpus: Corpus, allocate: Allocator) -> tuple[Neighbours, Neig
 
 @lean_kernel
 def _file_followers(ids: Ints, ends: Longs, followers: Ints) -> None:
+    """Append each token to the row of the word before it. `ends` is where each row's next token goes."""
     for t in range(1, len(ids)):
         if ids[t] != BOS:
             followers[ends[ids[t - 1]]] = ids[t]
@@ -45,7 +46,10 @@ def _file_followers(ids: Ints, ends: Longs, followers: Ints) -> None:
 
 @lean_kernel
 def _merge_repeats(starts: Longs, words: Ints, counts: Ints, place_of: Longs) -> int:
-    """Leave each row's distinct words, in place; return their number."""
+    """Turn each row into its distinct words and their counts, in place; return the number in all rows.
+
+    `place_of` is where a word was last put. A place before the row's start is left from an earlier row.
+    """
     distinct = 0
     for row in range(len(starts) - 1):
         first, starts[row] = starts[row], distinct
@@ -61,6 +65,7 @@ def _merge_repeats(starts: Longs, words: Ints, counts: Ints, place_of: Longs) ->
 
 @lean_kernel
 def _transpose(rows: Neighbours, columns: Neighbours) -> None:
+    """A counting sort. The starts are summed one place late, so that filling a column moves its end there."""
     for word in rows.words:
         columns.starts[word + 2] += 1
     for index in range(2, len(columns.starts)):

@@ -39,9 +39,9 @@ def find_classes(
         list(runner.map("Counting pairs", _save_bigrams, [(workspace, sample, runner.task_bytes)]))
         found = [_starting_classes(sample.counts, size) for size in sizes]
         for classes, known in zip(found, earlier, strict=False):
-            if known.max() == classes.max():
+            if known.max() == classes.max():  # or else the trial saw too few words for this many classes
                 np.copyto(classes, known, where=known >= FIRST_WORD)
-        # The largest first, so that the others share the time that it takes.
+        # The slowest task starts first, so that the quick ones run beside it and not before it.
         active = np.argsort(sizes)[::-1].tolist()
         for number in range(_MAX_PASSES):
             runner.progress("Clustering", number, _MAX_PASSES)
@@ -98,5 +98,5 @@ def _one_pass(workspace: Workspace, classes: Ints, task_bytes: int) -> tuple[Int
         Neighbours(*(workspace.load(f"{s}.{name}") for name in Neighbours._fields)) for s in _SIDES
     )
     allocate = _allocator(workspace, 8 * (int(classes.max()) + 1) ** 2, task_bytes)
-    moved = classes.copy()  # a cluster may run a task twice
+    moved = classes.copy()  # a cluster may run a task twice, so its arguments must not change
     return moved, exchange(after, before, workspace.load("counts"), moved, allocate)

@@ -34,11 +34,15 @@ def enough_to_cluster(corpus: Corpus, path: Path) -> Corpus:
 
 
 def _sentences(corpus: Corpus, starts: Iterable[int], length: int) -> Iterator[Ints]:
-    """A sentence that is cut gets markers of its own, since one line may be the whole corpus."""
+    """Yield `length` tokens from each start, as whole sentences.
+
+    A sentence that is cut is kept and gets the marker that it lacks, since one line may be the whole corpus.
+    """
     for start in map(int, starts):
         ids = corpus.read(start, start + length)
         inner = ids[int(ids[0] == EOS) : len(ids) - int(ids[-1] == BOS)]
-        yield np.array(np.r_[[BOS][: int(inner[0] != BOS)], inner, [EOS][: int(inner[-1] != EOS)]], np.int32)
+        opening, closing = [] if inner[0] == BOS else [BOS], [] if inner[-1] == EOS else [EOS]
+        yield np.concatenate([opening, inner, closing]).astype(np.int32)
 
 
 def _write(corpus: Corpus, pieces: Iterable[Ints], path: Path) -> Corpus:

@@ -46,6 +46,7 @@ def exchange(
 
 @inline
 def _f(table: Doubles, count: int) -> float:
+    """Return count × log(count), from a table for the small counts that nearly all are."""
     return table[count] if count < _TABULATED else count * math.log(count)
 
 
@@ -79,6 +80,7 @@ def _shift(
 
 @inline
 def _add_gains(side: _Side, listed: int, table: Doubles, gains: Doubles) -> None:
+    """For each class, add what the word's pairs on one side would bring if the word moved there."""
     for other in side.listed[:listed]:
         row, added = side.pairs[other], side.beside[other]
         for home in range(len(gains)):
@@ -87,7 +89,10 @@ def _add_gains(side: _Side, listed: int, table: Doubles, gains: Doubles) -> None
 
 @inline
 def _diagonal_gain(after: _Side, before: _Side, home: int, repeats: int, table: Doubles) -> float:
-    """Both sides add to the pair of a class with itself, which `_add_gains` took one at a time."""
+    """Correct `_add_gains` for the pair of a class with itself.
+
+    Both sides add to that one count, and f is not linear, so their gains cannot be taken one at a time.
+    """
     pairs, following, preceding = after.pairs[home, home], after.beside[home], before.beside[home]
     apart = _f(table, pairs + following) + _f(table, pairs + preceding) - _f(table, pairs)
     return _f(table, pairs + following + preceding + repeats) - apart
@@ -108,7 +113,7 @@ def _exchange(
     gains, gained = np.empty(len(totals)), 0.0
     for word in range(FIRST_WORD, len(classes)):
         home, count = widen(classes[word]), counts[word]
-        if count == 0 or count == totals[home]:
+        if count == 0 or count == totals[home]:  # a class must not lose its only word
             continue
         following, repeats = _gather(after, classes, word)
         preceding, _ = _gather(before, classes, word)

@@ -135,7 +135,10 @@ def _names(files: Sequence[ModelFile]) -> list[str]:
 def _copy_members(
     sources: Sequence[InputModel], joint: JointVocabulary, tuned: Tuned, writer: ModelWriter
 ) -> list[Member]:
-    """Put first the heaviest model of words: one that has a segmentation, if any has."""
+    """Copy every component's tables into the new file.
+
+    The first member segments texts, so it is the heaviest model of words, and not an ARPA import if possible.
+    """
     members: list[Member] = []
     for index, source in enumerate(sources):
         outer = joint.projection(index, tuned.kept[index])
@@ -152,7 +155,7 @@ def _copy_members(
 
 
 def _pool_caches(sources: Sequence[InputModel], weights: Sequence[float]) -> list[Cache]:
-    """Caches that differ only in weight would hold the same counts."""
+    """Merge the caches that differ only in weight, since they would hold the same counts."""
     pooled: dict[Cache, float] = collections.defaultdict(float)
     for source, weight in zip(sources, weights, strict=True):
         for cache in source.mixture.caches:

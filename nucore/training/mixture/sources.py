@@ -55,8 +55,8 @@ class InputModel:
             itertools.compress(zip(before, words, strict=True), map(str.__ne__, before, words))
         ):
             warnings.warn(
-                f"beside a model that is not verbatim, Unicode normalisation (NFC) respells words of "
-                f"{self.name}, {len(changed):,} in all, such as {changed[0][0]!a:.40} as {changed[0][1]!a:.40}; "
+                "beside a model that is not verbatim, Unicode normalisation (NFC) respells words of "
+                f"{self.name} ({len(changed):,} in all), such as {changed[0][0]!a:.40}; "
                 "if another tool's word list depends on them, train the other models with --verbatim",
                 InputWarning,
                 stacklevel=2,
@@ -104,7 +104,7 @@ class JointVocabulary:
 
 
 def joint_rules(sources: Sequence[InputModel]) -> TextRules:
-    """An ARPA import follows a trained model in normalising. Any other difference is refused."""
+    """Return the mixture's text rules. It is verbatim only if every model is; other differences are refused."""
     rules = [source.lexicon.rules for source in sources]
     for option, reason in [
         ("unit", "their tokens are different things"),

@@ -39,7 +39,7 @@ _USUAL_CACHES = (Cache(0, 100.0, 1.0, 0.06), Cache(0, 2000.0, 1.0, 0.01), Cache(
 _LEAST_CACHE_WEIGHT = 0.005
 _TERM_WORDS = 4
 _TOKENS_A_WORD = {"word": 1, "char": 6}
-# From this length on, class n-grams seen once are most of the size and little of the gain.
+# From this length on, class n-grams seen once are dropped: they take most of the space and help little.
 _PRUNED_FROM = 4
 
 
@@ -98,7 +98,7 @@ def train_mixture(
 def _train_members(
     corpus: Corpus, recipe: Recipe, classes: Sequence[Ints], runner: Runner, writer: ModelWriter
 ) -> list[Member]:
-    """Each member has the weight 1."""
+    """Train the word model and the class models. Their weights are all 1, for the caller to replace."""
     words = train_component(corpus, recipe, runner, writer, "0")
     members = [Member("words", 1.0, None, words, identity(len(corpus.counts)))]
     for number, class_of in enumerate(classes, 1):
@@ -125,7 +125,7 @@ def _run_trial(corpus: Corpus, recipe: Recipe, extras: Extras, runner: Runner) -
             writer.finish(TextRules(), [member.component for member in members])
         file, text_count = ModelFile(folder / "trial"), int((held_out <= BOS).sum())
         alone = np.array([Members(file, [m]).probabilities(held_out, text_count)[0] for m in members])
-    # What the trial gives to words that it never saw says nothing of the weights.
+    # The full model will know the words that the trial never saw, so those must not sway the weights.
     seen = part.counts[held_out[held_out > BOS]] > 0
     weights = fit_weights(alone[:, seen])
     ngrams = mixed(weights, alone)
@@ -142,7 +142,10 @@ def _run_trial(corpus: Corpus, recipe: Recipe, extras: Extras, runner: Runner) -
 
 
 def _cached(probabilities: Doubles, document: Ints, cache: Cache, term_length: int) -> Doubles:
-    """Each token's probability where one cache has all the weight. Any other weights mix these."""
+    """Return each token's probability if one cache had all the weight.
+
+    The probability is linear in the caches' weights, so EM can fit them as it does a mixture's.
+    """
     counts, adapted = empty_counts([dataclasses.replace(cache, weight=1.0)]), probabilities.copy()
     read_on(counts, term_length, document, document.astype(np.int64), adapted)
     return adapted

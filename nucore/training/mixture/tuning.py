@@ -40,6 +40,8 @@ def tune(
         weights = fit_weights(probabilities)
         total = mixed(weights, probabilities)
         if remaining:
+            # An EM step for `kept`: of the tokens that a model explains by its <unk>, the part that no
+            # model knows. One made-up token, split as usual, keeps it from 0 and 1.
             credit = weights[:, None] * probabilities / total
             kept = (
                 ((credit * unknown).sum(axis=1) + USUAL_KEPT) / ((credit * lacked).sum(axis=1) + 1)

@@ -26,7 +26,7 @@ def fit_weights(probabilities: Doubles, least: float = LEAST_WEIGHT) -> Doubles:
 
 
 def mixed(weights: Doubles, probabilities: Doubles) -> Doubles:
-    """Not through BLAS, whose sums depend on its number of threads."""
+    """Return the weighted sums. `@` would use BLAS, whose rounding depends on its number of threads."""
     total: Doubles = np.einsum("k,kt->t", weights, probabilities)
     return total
 
