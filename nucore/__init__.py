@@ -42,6 +42,7 @@ if TYPE_CHECKING:
         tune,
     )
     from nucore.training.mixture.mix import mix
+    from nucore.training.sizing import prune
     from nucore.training.train import train
 
 __version__ = "0.1.0"
@@ -77,6 +78,7 @@ __all__ = [
     "load",
     "log_scale",
     "mix",
+    "prune",
     "read_nbest",
     "read_references",
     "rescore",
@@ -107,6 +109,7 @@ _HOMES = {
         "rescore_lattice",
         "tune",
     ),
+    "training.sizing": ("prune",),
     "training.train": ("train",),
 }
 

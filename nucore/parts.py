@@ -49,6 +49,7 @@ def open_parts(file: ModelFile) -> Parts:
         components=[],
         normalize=lexicon.rules.spoken,
         language=lexicon.rules.language,
+        packed_bits=component.packed_bits,
     )
     if SECTION not in file.header:
         return Parts(file, lexicon, NgramScorer(Ngrams(file, component), lexicon, stamp), stamp, info)

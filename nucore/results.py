@@ -102,6 +102,8 @@ class ModelInfo:
     persistence: list[float]
     fit: dict[str, Any] | None
     components: list[dict[str, Any]]
+    #: The bits of a stored mass in a model that was pruned to a size, and otherwise 0.
+    packed_bits: int = 0
     #: Whether the model normalises every text, and for which language.
     normalize: bool = False
     language: str | None = None

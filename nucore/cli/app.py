@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli import arpa, describe, mix, query, speech, train
+from nucore.cli import arpa, describe, mix, prune, query, speech, train
 from nucore.cli.common import warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -25,6 +25,7 @@ app.command()(query.generate)
 app.command()(speech.rescore)
 app.command()(speech.tune)
 app.command()(mix.mix)
+app.command()(prune.prune)
 app.command()(arpa.import_arpa)
 app.command()(arpa.export_arpa)
 

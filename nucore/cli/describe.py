@@ -34,13 +34,16 @@ def summary(found: "nucore.ModelInfo") -> dict[str, object]:
     for number, component in enumerate(found.components, 1):
         rows[f"component {number}"] = f"{component['name']}, weight {component['weight']:.3f}"
     if found.fit:
-        rows["fit"] = _describe_fit(found.fit)
+        rows["fit"] = "before pruning, " * bool(found.packed_bits) + _describe_fit(found.fit)
     if _fell_back(found):
         rows["segmentation"] = (
             "every prediction is one token long, as in Kneser-Ney; for longer ones, "
             "train on more text or with --estimator paper"
         )
-    rows["size"] = f"{found.size_bytes / 1e6:,.1f} MB" + ", compact" * found.compact
+    storage = (
+        f", packed with {found.packed_bits}-bit masses" if found.packed_bits else ", compact" * found.compact
+    )
+    rows["size"] = f"{found.size_bytes / 1e6:,.{1 if found.size_bytes >= 1e6 else 3}f} MB{storage}"
     rows["format"] = f"version {found.format_version}, fingerprint {found.fingerprint}"
     return rows
 

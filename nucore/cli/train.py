@@ -45,6 +45,9 @@ def train(
     persistence: Annotated[
         str | None, _option("Model", "κ, from 0 to 1, or fit. By default 1, as in the paper.", "1|fit")
     ] = None,
+    max_size: Annotated[
+        str | None, _option("Model", "Prune and pack the model to fit: bytes, or powers of 1000.", "50M")
+    ] = None,
     prune: Annotated[str | None, _option("Model", "Drop n-grams seen this often or less.", "0,0,1")] = None,
     compact: Annotated[bool, _flag("Model", "--compact", "Store 16-bit values.")] = False,
     classes: Annotated[
@@ -105,6 +108,7 @@ def train(
             persistence=persistence,
             prune=prune,
             compact=compact,
+            max_size=max_size,
             classes=classes,
             cache=cache,
             unit=unit,

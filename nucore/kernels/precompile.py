@@ -22,6 +22,7 @@ def precompile() -> None:
         )
         nucore.export_arpa(plain, path.with_suffix(".arpa"))
         imported = nucore.import_arpa(path.with_suffix(".arpa"), path)
+        nucore.prune(imported, path.with_suffix(".small"), max_size=imported.info.size_bytes // 2)
         nucore.export_arpa(imported, path.with_suffix(".arpa"))
         (counts := Path(folder, "counts")).write_text("a </s>\t1\n")
         nucore.train(counts=counts, output=Path(folder, "counted.lmdb"))

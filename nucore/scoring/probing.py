@@ -13,6 +13,7 @@ from nucore.kernels.arrays import Pointer
 from nucore.kernels.intrinsics import address_of, advance, opaque, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, inner_kernel
 from nucore.scoring.ngrams import INDEX_IN_SHARD, WORD_CELLS, View, table_of, view_at
+from nucore.scoring.packed_probing import SEARCH_CELLS, find_packed_ngrams, look_up_packed_word
 from nucore.store.buckets import (
     CELLS,
     MISSING,
@@ -34,7 +35,7 @@ MASS, ESCAPE = 0, 1
 _ABSENT = int(np.array([0, 1], np.float32).view(np.int64)[0])
 # A probe is four integers: its bucket's address, the tag to look for, the bucket's number, and the token.
 _LINE, _TAG, _BUCKET, _TOKEN = range(4)
-_PROBE_CELLS = 4 * WINDOW
+_PROBE_CELLS = max(4, SEARCH_CELLS) * WINDOW
 _BURST = 32
 
 
@@ -136,6 +137,9 @@ def find_ngrams(handle: int, ids: Pointer, tokens: Pointer, count: int, rows: Ro
     pairs = advance(pointer(rows.cells, np.int64), order * first_row)
     for pair in range(order * count):
         pairs[pair] = _ABSENT
+    if view.packed:
+        find_packed_ngrams(handle, ids, tokens, count, rows.cells, rows.lengths, rows.places, probes)
+        return
     growing = 0
     for index in range(count):
         t = tokens[growing] = tokens[index]
@@ -163,7 +167,7 @@ def find_ngrams(handle: int, ids: Pointer, tokens: Pointer, count: int, rows: Ro
 
 @inline
 def prefetch_bigram(view: View, previous: int, word: int) -> None:
-    if view.order > 1:
+    if view.order > 1 and not view.packed:
         table = table_of(view, word, 2)
         bucket, _ = place(table, view.words[WORD_CELLS * word + INDEX_IN_SHARD], previous)
         prefetch(table.cells, CELLS * bucket)
@@ -176,6 +180,8 @@ def look_up_word(view: View, recent: Pointer, word: int, row: Pointer) -> int:
     for index in range(1, view.order):
         pairs[index] = _ABSENT
     pairs[0] = _unigram_pair(view, word)
+    if view.packed:
+        return look_up_packed_word(view.directory, view.order, recent, widen(word), row)
     parent, length = widen(view.words[WORD_CELLS * word + INDEX_IN_SHARD]), 1
     while length < view.order and recent[length - 1] != NOTHING:
         layout, table = (

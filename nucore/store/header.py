@@ -40,6 +40,8 @@ class Component:
     compact: bool = False
     prune: list[int] = field(default_factory=list)
     fit: dict[str, Any] | None = None
+    #: The bits of a mass in packed tables, which have one shard and a table of words too. 0 for hash tables.
+    packed_bits: int = 0
 
     @property
     def unigrams(self) -> str:

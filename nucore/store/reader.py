@@ -5,6 +5,7 @@ import json
 import math
 import mmap
 import os
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -56,15 +57,17 @@ class ModelFile:
     def components(self) -> list[Component]:
         return [Component(**fields) for fields in self.header["components"]]
 
+    @property
+    def contents(self) -> memoryview:
+        return memoryview(self._data)
+
     def array(self, name: str, *, verify: bool = False) -> Array:
         """Return a read-only view of an array."""
-        description, span = self.header["arrays"].get(name), self._values.get(name.encode())
-        if description is None or span is None:
-            raise self.damaged(f"{name} is missing")
-        value = memoryview(self._data)[span]
-        if verify and xxhash.xxh3_128_hexdigest(value) != description["checksum"]:
-            raise self.damaged(f"the checksum of {name} does not match")
+        value = self._value(name, verify)
+        description = self.header["arrays"][name]
         dtype, shape = np.dtype(description["dtype"]), description["shape"]
+        if "deflated" in description:
+            value = self._inflate(name, value[ARRAY_OFFSET:], math.prod(shape) * dtype.itemsize)
         if ARRAY_OFFSET + math.prod(shape) * dtype.itemsize > len(value):
             raise self.damaged(f"{name} is too short")
         return np.frombuffer(value, dtype, math.prod(shape), ARRAY_OFFSET).reshape(shape)
@@ -72,10 +75,29 @@ class ModelFile:
     def verify(self) -> None:
         """Check every array's checksum, which also brings the whole file into memory."""
         for name in self.header["arrays"]:
-            self.array(name, verify=True)
+            self._value(name, verify=True)
 
     def damaged(self, reason: str) -> ModelFileError:
         return ModelFileError(f"{self._name} is damaged: {reason}; copy or train it again")
+
+    def _value(self, name: str, verify: bool) -> memoryview:
+        description, span = self.header["arrays"].get(name), self._values.get(name.encode())
+        if description is None or span is None:
+            raise self.damaged(f"{name} is missing")
+        value = self.contents[span]
+        if verify and xxhash.xxh3_128_hexdigest(value) != description["checksum"]:
+            raise self.damaged(f"the checksum of {name} does not match")
+        return value
+
+    def _inflate(self, name: str, deflated: memoryview, size: int) -> memoryview:
+        """Return a value like a stored one, with zeros around its data: kernels may read a little past it."""
+        try:
+            data = zlib.decompressobj().decompress(deflated, size + 1)
+        except zlib.error:
+            data = None
+        if data is None or len(data) != size:
+            raise self.damaged(f"{name} cannot be inflated")
+        return memoryview(b"".join([bytes(ARRAY_OFFSET), data, bytes(ARRAY_OFFSET)]))
 
     def _map(self) -> mmap.mmap:
         try:

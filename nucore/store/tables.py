@@ -25,6 +25,7 @@ from nucore.store.buckets import (
     shift_for,
     write_value,
 )
+from nucore.store.packing import PackedTable, unpack
 
 #: An n-gram as the builder takes it. Its value is its mass, or its escape.
 RECORD = np.dtype([("parent", np.int32), ("word", np.int32), ("value", np.float32)])
@@ -59,6 +60,13 @@ class Entries(NamedTuple):
     escape: Floats
 
 
+def buckets_for(count: int, layout: Layout, parent_count: int, id_count: int) -> int:
+    """The fewest buckets that a table of `count` n-grams gets: to hold them, and for its keys to fit tags."""
+    spare_bits = 32 - ATTEMPT_BITS - (id_count - 1).bit_length()
+    load = _COMPACT_LOAD if layout.compact else _LOAD
+    return max(math.ceil(count / layout.width / load), (parent_count >> spare_bits) + 1)
+
+
 def build_table(
     records: Array,
     layout: Layout,
@@ -69,9 +77,7 @@ def build_table(
     allocate: Allocator = np.zeros,
 ) -> tuple[BuiltTable, Ints]:
     """Enter records with distinct keys, their masses and one `escape`; return the table and their slots."""
-    spare_bits = 32 - ATTEMPT_BITS - (id_count - 1).bit_length()
-    load = _COMPACT_LOAD if layout.compact else _LOAD
-    bucket_count = max(math.ceil(len(records) / layout.width / load), (parent_count >> spare_bits) + 1)
+    bucket_count = buckets_for(len(records), layout, parent_count, id_count)
     slots = allocate(len(records), np.int32)
     while True:
         table = BuiltTable(allocate((bucket_count, CELLS), np.int32), layout, parent_count)
@@ -88,12 +94,15 @@ def set_escapes(table: BuiltTable, records: Array, allocate: Allocator = np.zero
     return slots
 
 
-def list_entries(table: BuiltTable) -> Entries:
+def list_entries(table: BuiltTable | PackedTable, allocate: Allocator = np.zeros) -> Entries:
     """Decode every slot. The top order's escapes are 0."""
     entries = Entries(
-        *np.zeros((2, table.slot_count), np.int32), *np.zeros((2, table.slot_count), np.float32)
+        *allocate((2, table.slot_count), np.int32), *allocate((2, table.slot_count), np.float32)
     )
-    _list_entries(table.cells, table.shift, table.layout, entries)
+    if isinstance(table, PackedTable):
+        unpack(table.cells, *entries)
+    else:
+        _list_entries(table.cells, table.shift, table.layout, entries)
     return entries
 
 

@@ -5,6 +5,7 @@ import json
 import mmap
 import os
 import tempfile
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from nucore.kernels.arrays import Array
 from nucore.outputs import check_destination
 from nucore.store.header import ARRAY_OFFSET, HEADER_CHECKSUM_KEY, HEADER_KEY, Component, describe_model
 from nucore.store.pages import PAGE_HEADER_BYTES
+from nucore.store.reader import ModelFile
 from nucore.store.temporary import temporary_folder
 from nucore.text.files import FilePath
 from nucore.text.rules import TextRules
@@ -25,7 +27,7 @@ from nucore.text.rules import TextRules
 # LMDB keeps a transaction's pages in memory until it commits.
 _TRANSACTION_BYTES = 32 << 20
 _LARGE_VALUE_BYTES = 16 << 20
-_MAX_VALUE_BYTES = (1 << 32) - (1 << 17)
+MAX_VALUE_BYTES = (1 << 32) - (1 << 17)
 # Room for the index pages that one more value changes.
 _INDEX_BYTES = 1 << 20
 
@@ -33,8 +35,8 @@ _INDEX_BYTES = 1 << 20
 class ModelWriter:
     """Takes arrays one at a time, then the header. Get one from `write_model`."""
 
-    def __init__(self, partial: Path, name: FilePath) -> None:
-        self._partial, self._name = partial, name
+    def __init__(self, partial: Path, name: FilePath, durable: bool) -> None:
+        self._partial, self._name, self._durable = partial, name, durable
         self._arrays: dict[str, dict[str, Any]] = {}
         self._pending: list[tuple[bytes, Any]] = []
         self._pending_bytes = self._used_bytes = 0
@@ -42,7 +44,7 @@ class ModelWriter:
 
     def add(self, name: str, array: Array) -> None:
         """Store an array under a name."""
-        if array.nbytes > _MAX_VALUE_BYTES:
+        if array.nbytes > MAX_VALUE_BYTES:
             raise ResourceError(f"{name} is over LMDB's 4 GiB for one value; prune, or lower the order")
         size, data = _fill_pages(ARRAY_OFFSET + array.nbytes), array.reshape(-1).view(np.uint8)
         if size >= _LARGE_VALUE_BYTES:
@@ -52,6 +54,11 @@ class ModelWriter:
             checksum = xxhash.xxh3_128_hexdigest(value)
             self._put(name.encode(), value)
         self._arrays[name] = {"dtype": array.dtype.str, "shape": array.shape, "checksum": checksum}
+
+    def add_deflated(self, name: str, array: Array, deflated: Array) -> None:
+        """Store what `deflate` made of an array. A file of version 1 may not have such an array."""
+        self.add(name, deflated)
+        self._arrays[name] |= {"dtype": array.dtype.str, "shape": array.shape, "deflated": True}
 
     def finish(self, rules: TextRules, components: Sequence[Component], **sections: object) -> None:
         """Write the header, with any further `sections`."""
@@ -102,9 +109,15 @@ class ModelWriter:
             with environment.begin(write=True) as transaction:
                 yield transaction
             self._used_bytes = (environment.info()["last_pgno"] + 1) * environment.stat()["psize"]
-        if hasattr(os, "posix_fadvise"):  # Linux starts writing the new pages out, so the sync is short
+        # Linux starts writing the new pages out, so the sync is short.
+        if self._durable and hasattr(os, "posix_fadvise"):
             with self._partial.open("rb") as file:
                 os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
+
+
+def deflate(array: Array) -> Array:
+    """Compress an array that is small enough to be inflated whenever its model is opened."""
+    return np.frombuffer(zlib.compress(array.tobytes(), 9), np.uint8)
 
 
 def _fill_pages(size: int) -> int:
@@ -113,17 +126,33 @@ def _fill_pages(size: int) -> int:
 
 
 @contextlib.contextmanager
-def write_model(path: FilePath) -> Iterator[ModelWriter]:
-    """Yield a writer. The file at `path` is replaced only if the block finishes the model and ends well."""
-    destination = check_destination(path)
-    with temporary_folder(destination.parent) as folder:
-        partial = folder / "model"
-        writer = ModelWriter(partial, path)
+def write_model(path: FilePath, *, durable: bool = True) -> Iterator[ModelWriter]:
+    """Yield a writer. The file at `path` is replaced only if the block finishes the model and ends well.
+
+    A temporary model need not be `durable`, which saves waiting for the disk.
+    """
+    with _publishing(path, durable) as partial:
+        writer = ModelWriter(partial, path, durable)
         yield writer
         if not writer.finished:
             raise RuntimeError("the model's header was never written")
+
+
+def copy_model(source: ModelFile, path: FilePath) -> None:
+    """Publish the very file that is open, even if its path has been given to another since."""
+    with _publishing(path, durable=True) as partial, _explaining_failures(path):
+        partial.write_bytes(source.contents)
+
+
+@contextlib.contextmanager
+def _publishing(path: FilePath, durable: bool) -> Iterator[Path]:
+    destination = check_destination(path)
+    with temporary_folder(destination.parent) as folder:
+        partial = folder / "model"
+        yield partial
         with _explaining_failures(path):
-            _sync(partial)
+            if durable:
+                _sync(partial)
             partial.replace(destination)
     with contextlib.suppress(OSError):  # not every file system can
         _sync(destination.parent)

@@ -19,6 +19,7 @@ from nucore.training.execution.workspace import Pieces, Workspace, share_out
 from nucore.training.options import Recipe
 from nucore.training.stages.corpus import Corpus
 from nucore.training.stages.fill import Routed, estimate_partition
+from nucore.training.stages.limits import check_tables
 from nucore.training.stages.rows import scatter_rows, stretch_length
 from nucore.training.stages.shards import build_shard
 
@@ -72,6 +73,9 @@ def _write_tables(
     """Return the number of n-grams of each length from 2."""
     lengths = range(2, job.recipe.order + 1)
     shares = [share_out(f"grams{n}", [partition.offsets[n - 2] for partition in routed]) for n in lengths]
+    counts = np.array([[pieces.sizes.sum() for pieces in share] for share in shares], np.int64)
+    counts = counts.reshape(len(shares), job.partition_count)
+    check_tables(job, counts)  # the paper estimator makes no survey, where the others check it
     tasks = [
         (job, shard, grams, routed[shard].context_counts)
         for shard, grams in enumerate(zip(*shares, strict=True))
@@ -79,4 +83,4 @@ def _write_tables(
     for shard, tables in enumerate(runner.map("Writing", build_shard, tasks)):
         for length in lengths:
             writer.add(table_name(prefix, shard, length), tables.pop(0))
-    return [sum(int(pieces.sizes.sum()) for pieces in share) for share in shares]
+    return list(counts.sum(axis=1).tolist())

@@ -1,18 +1,18 @@
 """`nucore.train`: check the options, then read, estimate and publish."""
 
 import contextlib
-import errno
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from nucore.errors import InputError, ResourceError
+from nucore.errors import InputError
 from nucore.mixture.section import finish_mixture
 from nucore.model import Model, load
 from nucore.outputs import check_destination
 from nucore.progress import Progress, silent
+from nucore.pruning.shrink import smallest_size
+from nucore.pruning.sizes import check_reachable, checked_size
 from nucore.store.header import VOCABULARY, Kind
 from nucore.store.temporary import temporary_folder
-from nucore.store.writer import write_model
 from nucore.text.corpora.documents import list_files
 from nucore.text.corpora.pieces import packed_pieces
 from nucore.text.corpora.reading import CorpusLayout, read_corpus_text
@@ -23,9 +23,11 @@ from nucore.training.counts.train import counts_files, train_from_counts
 from nucore.training.estimators import paper
 from nucore.training.execution.budget import Budget, choose_budget
 from nucore.training.execution.runner import Runner, local_runner
+from nucore.training.execution.workspace import explaining_failures
 from nucore.training.mixture.train import checked_extras, train_mixture
 from nucore.training.options import EstimatorName, Init, Recipe, checked_recipe
 from nucore.training.pipeline import train_component
+from nucore.training.sizing import sized_writer
 from nucore.training.stages.corpus import checked_vocabulary, packed_sentences, read_corpus
 
 
@@ -56,6 +58,7 @@ def train(
     split_sentences: bool = False,
     prune: str | Sequence[int] | None = None,
     compact: bool = False,
+    max_size: int | str | None = None,
     classes: str | Sequence[int] | None = None,
     cache: bool = False,
     threads: int | None = None,
@@ -77,6 +80,7 @@ def train(
     choice = checked_vocabulary(vocab, min_count, max_vocab, recipe.threshold(1))
     rules = checked_rules(unit, case, verbatim, normalize, language)
     layout = CorpusLayout(encoding, field, drop_ids, split_sentences)
+    size = None if max_size is None else checked_size(max_size)
     extras = checked_extras(classes, cache, unit)
     budget, progress = choose_budget(memory, threads), progress or silent
     if has_counts:
@@ -100,18 +104,20 @@ def train(
     parent = destination.parent if temp_dir is None else Path(temp_dir).resolve()
 
     with (
-        _explaining_failures(parent),
+        explaining_failures(parent),
         temporary_folder(parent) as folder,
         _runner(recipe, budget, scheduler, folder, progress) as runner,
-        write_model(output) as writer,
+        sized_writer(output, size, budget.memory, folder, progress) as writer,
     ):
         if has_counts:
             train_from_counts(files, encoding, rules, choice, recipe, budget.memory, folder, writer, progress)
         else:
+            checking = _checking_budget(recipe, budget, progress)
             tokens, letters = read_corpus(
-                text, rules, choice, encoding, folder / "tokens", budget.memory, progress
+                text, rules, choice, encoding, folder / "tokens", budget.memory, checking
             )
-            _check_budget(recipe, tokens.length, budget)
+            if size is not None and not extras:  # a mixture's smallest size depends on its classes
+                check_reachable(size, smallest_size(letters, len(tokens.counts), recipe.order))
             writer.add(VOCABULARY, letters)
             if extras:
                 finish_mixture(writer, rules, train_mixture(tokens, recipe, extras, runner, writer))
@@ -132,25 +138,11 @@ def _runner(
     return cluster_runner(scheduler, budget, folder, progress)
 
 
-def _check_budget(recipe: Recipe, length: int, budget: Budget) -> None:
-    needed = paper.memory_needed(length, recipe.order) if recipe.estimator == "paper" else 0
-    if needed > budget.memory:
-        raise ResourceError(
-            f"--estimator paper works in memory and may need {needed / 2**30:.1f}G for this corpus, over the "
-            f"budget of {budget.memory / 2**30:.1f}G; raise --memory, or use learned or kneser-ney"
-        )
+def _checking_budget(recipe: Recipe, budget: Budget, progress: Progress) -> Progress:
+    """Reading reports its tokens so far, so a corpus that the paper estimator cannot hold is not read on."""
 
+    def report(stage: str, tokens: int, total: int | None) -> None:
+        paper.check_budget(tokens, recipe.order, budget.memory)
+        progress(stage, tokens, total)
 
-@contextlib.contextmanager
-def _explaining_failures(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise ResourceError("training ran out of memory; set a lower --memory") from None
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE):
-            raise  # it may come from the caller's own `sentences`
-        raise ResourceError(
-            f"cannot write temporary files in {folder}: {error.strerror}; "
-            "free some space, or name another folder with --temp-dir"
-        ) from None
+    return report if recipe.estimator == "paper" else progress

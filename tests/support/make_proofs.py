@@ -33,12 +33,19 @@ def _import(path):
     nucore.import_arpa(arpa, path)
 
 
+def _pack(path):
+    words = [*"abc", *map("w{}".format, range(20))]
+    sentences = _SENTENCES + list(map(" ".join, oracle.random_sentences(random.Random(6), words, 900)))
+    nucore.train(sentences=sentences, output=path, order=3, estimator="kneser-ney", max_size=33_000)
+
+
 _WRITERS = {
     **{
         name: lambda path, tables=tables: oracle.write_tables(tables, path)
         for name, tables in MADE_UP.items()
     },
     "compact-characters": lambda path: _train(path, unit="char", compact=True),
+    "packed": _pack,
     "backoff": _import,
     "mixture": lambda path: _train(path, classes=[2], cache=True),
 }

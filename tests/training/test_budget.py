@@ -13,12 +13,13 @@ import psutil
 import pytest
 
 import nucore
-from benchmarks.scale import train
 from nucore.progress import silent
+from nucore.store import writer
 from nucore.training.execution import budget
 from nucore.training.execution.memory import Pool
 from nucore.training.execution.runner import local_runner
 from tests.support.generated import write_text
+from tests.support.usage import train
 
 MB, GB = 1 << 20, 1 << 30
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -156,10 +157,24 @@ def test_a_vocabulary_over_the_budget_is_refused_while_reading(tmp_path):
     assert next(sentences)
 
 
-def test_the_paper_estimator_says_that_it_cannot_keep_to_the_budget(tmp_path):
-    write_text(tmp_path / "text.txt", 1_500_000)
-    with pytest.raises(nucore.ResourceError, match="raise --memory"):
-        nucore.train(tmp_path / "text.txt", tmp_path / "model", order=16, estimator="paper", memory="512M")
+def test_a_corpus_over_the_paper_estimators_budget_is_refused_while_reading(tmp_path):
+    sentences = iter(["a b c d e f g h"] * 1_000_000)
+    with pytest.raises(nucore.ResourceError, match=r"holds 1,065,220 tokens .* raise --memory"):
+        nucore.train(sentences=sentences, output=tmp_path / "m", order=16, estimator="paper", memory="512M")
+    assert len(list(sentences)) > 500_000
+
+
+@pytest.mark.parametrize(("estimator", "last_stage"), [("learned", "Counting"), ("paper", "Estimating")])
+def test_a_table_over_the_limit_is_refused_once_it_is_counted(
+    estimator, last_stage, corpus_path, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(writer, "MAX_VALUE_BYTES", 200_000)
+    stages = []
+    options = {"estimator": estimator, "iterations": 0, "progress": lambda stage, *_: stages.append(stage)}
+    with pytest.raises(nucore.ResourceError, match=r"-grams end in one word .* use --prune 0,0,1"):
+        nucore.train(corpus_path, tmp_path / "m", **options)
+    assert stages[-1] == last_stage
+    assert nucore.train(corpus_path, tmp_path / "m", prune="0,1", **options).info.prune
 
 
 def test_standard_input_and_more_compressed_files_than_can_be_open(corpus_path, model, tmp_path):

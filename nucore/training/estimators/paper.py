@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nucore.errors import ResourceError
 from nucore.kernels.arrays import Allocator, Array, Doubles, Floats, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS, FIRST_PREDICTED
@@ -24,9 +25,18 @@ _LOWEST, _HIGHEST = 1e-6, 0.999
 _TOKENS_AT_ONCE = 1 << 14
 
 
-def memory_needed(length: int, order: int) -> int:
-    """EM keeps, for every token and order, a context and its δ; and three numbers for each context."""
-    return length * (8 * order + 24 * (order - 1) + 16)
+def check_budget(length: int, order: int, memory: int) -> None:
+    """Refuse a corpus once `length` tokens of it are too many.
+
+    EM keeps, for every token and order, a context and its δ; and three numbers for each context.
+    """
+    token_bytes = 8 * order + 24 * (order - 1) + 16
+    if length * token_bytes > memory:
+        raise ResourceError(
+            f"--estimator paper works in memory, and a budget of {memory / 2**30:.1f}G holds "
+            f"{memory // token_bytes:,} tokens at order {order}, fewer than this corpus has; "
+            f"raise --memory by {token_bytes}M for each million more, or use learned or kneser-ney"
+        )
 
 
 class _Deleted(NamedTuple):

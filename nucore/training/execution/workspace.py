@@ -1,6 +1,7 @@
 """The temporary folder through which stages pass their arrays, on one machine or many."""
 
 import contextlib
+import errno
 import itertools
 import math
 import mmap
@@ -15,6 +16,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from nucore.errors import ResourceError
 from nucore.kernels.arrays import Array, Longs
 from nucore.training.execution.memory import prefer_huge_pages
 
@@ -96,3 +98,19 @@ class Workspace:
         with partial.open("wb") as file:
             yield file
         partial.replace(self.folder / name)
+
+
+@contextlib.contextmanager
+def explaining_failures(folder: Path) -> Iterator[None]:
+    """Turn a lack of memory, or of room in the temporary folder, into an error that names the remedy."""
+    try:
+        yield
+    except MemoryError:
+        raise ResourceError("the work ran out of memory; set a lower --memory") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE):
+            raise  # it may come from the caller's own `sentences`
+        raise ResourceError(
+            f"cannot write temporary files in {folder}: {error.strerror}; "
+            "free some space, or name another folder with --temp-dir"
+        ) from None

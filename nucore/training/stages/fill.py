@@ -38,7 +38,7 @@ def estimate_partition(job: Job, estimator: LevelEstimator, partition: int, piec
         if threshold:
             _prune(level, threshold, mass, escape)
         offsets = np.zeros(job.partition_count + 1, np.int64)
-        _count_by_shard(level, threshold, partition_of, offsets[1:])
+        count_by_shard(level, threshold, partition_of, offsets[1:])
         np.cumsum(offsets, out=offsets)
         records, places = allocate(offsets[-1], RECORD), allocate(len(mass), np.int32)
         filled = np.zeros(job.partition_count, np.int32)
@@ -74,7 +74,8 @@ def _prune(level: Level, threshold: int, mass: Floats, escape: Floats) -> None:
 
 
 @lean_kernel
-def _count_by_shard(level: Level, threshold: int, shard_of: Ints, sizes: Longs) -> None:
+def count_by_shard(level: Level, threshold: int, shard_of: Ints, sizes: Longs) -> None:
+    """Add up the n-grams that each shard keeps."""
     for gram in range(len(level.grams.count)):
         sizes[shard_of[level.grams.last_word[gram]]] += level.grams.count[gram] > threshold
 

@@ -13,6 +13,8 @@ from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.counting import Level, all_rows, levels, root_level
+from nucore.training.stages.fill import count_by_shard
+from nucore.training.stages.limits import check_tables, may_overflow
 from nucore.training.stages.rows import load_rows
 
 #: The rows of a table of unigram counts, which is shaped (3, ids).
@@ -32,8 +34,11 @@ class Survey(NamedTuple):
 def survey(job: Job, runner: Runner, partitions: Sequence[Pieces], folds: list[Fold]) -> Survey:
     counts_of_counts = np.zeros((job.recipe.order, 6), np.int64)
     unigrams = [job.workspace.allocate((3, job.id_count), np.int64) for _ in range(1 + len(folds))]
-    tasks = [(job, pieces, folds) for pieces in partitions]
-    for partial_counts, shares in runner.map("Counting", _survey_partition, tasks):
+    tasks = [(job, pieces, folds, may_overflow(job)) for pieces in partitions]
+    table_counts = np.zeros((job.recipe.order - 1, job.partition_count), np.int64)
+    for partial_counts, partial_tables, shares in runner.map("Counting", _survey_partition, tasks):
+        table_counts += partial_tables
+        check_tables(job, table_counts)
         counts_of_counts += partial_counts
         for table, (words, share) in zip(unigrams, shares, strict=True):
             table[:, words] += share
@@ -46,19 +51,26 @@ def survey(job: Job, runner: Runner, partitions: Sequence[Pieces], folds: list[F
     return Survey(counts_of_counts, unigrams)
 
 
-def _survey_partition(job: Job, pieces: Pieces, folds: list[Fold]) -> tuple[Longs, list[tuple[Longs, Ints]]]:
+def _survey_partition(
+    job: Job, pieces: Pieces, folds: list[Fold], count_tables: bool
+) -> tuple[Longs, Longs, list[tuple[Longs, Ints]]]:
     rows = load_rows(job, pieces)
     counts_of_counts = np.zeros((max(job.recipe.order, 2), 6), np.int64)
+    table_counts = np.zeros((job.recipe.order - 1, job.partition_count), np.int64)
     shares = []
     root = root_level(all_rows(rows), job.id_count)
     for length, level in enumerate(levels(rows, root, len(counts_of_counts) - 1), 1):
         _tally(level.grams.adjusted, counts_of_counts[length])
+        if count_tables and length < job.recipe.order:
+            count_by_shard(
+                level, job.recipe.threshold(length + 1), job.partition_of, table_counts[length - 1]
+            )
         if length == 1:
             shares.append(_unigram_share(root, level, rows.allocate))
     for fold in folds:
         root = root_level(rows_outside(rows, fold), job.id_count)
         shares += [_unigram_share(root, level, rows.allocate) for level in levels(rows, root, 1)]
-    return counts_of_counts[: job.recipe.order], shares
+    return counts_of_counts[: job.recipe.order], table_counts, shares
 
 
 def _unigram_share(root: Level, bigrams: Level, allocate: Allocator) -> tuple[Longs, Ints]:
