@@ -132,7 +132,7 @@ class Model:
     def full_scores(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True
     ) -> Iterator[tuple[float, int, bool]]:
-        """Yield (log10 probability, n-gram length, whether unknown) for each token. Arguments are `score`'s."""
+        """Yield (log10 probability, n-gram length, whether unknown), as `score` sums them."""
         if not _is_plain(text := _text(sentence)):
             return self._walk(text, bos, eos)
         found = self._model.tokens_batch([text], bos=bos, eos=eos)

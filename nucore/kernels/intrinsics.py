@@ -14,6 +14,7 @@ from nucore.kernels.jit import inline
 _BYTE, _INT, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 trailing_zeros: Callable[[int], int] = numbers.trailing_zeros
+leading_zeros: Callable[[int], int] = numbers.leading_zeros
 #: To 64 bits. In a kernel, `int` keeps a narrow type narrow.
 widen = cast(Callable[[Any], int], np.int64)
 
@@ -153,6 +154,17 @@ def equal_runs(typing: Any, left: Any, right: Any) -> Any:
         return _bit_mask(
             builder, builder.icmp_unsigned("==", *(_load_ints(builder, base) for base in arguments))
         )
+
+    return types.int64(left, right), generate
+
+
+@_intrinsic
+def unequal_bytes(typing: Any, left: Any, right: Any) -> Any:
+    """Return a mask whose bit i tells whether the byte `left[i]` differs from `right[i]`, for i below 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs = (_element(builder, base, _LONG(0), ir.VectorType(_BYTE, 64)) for base in arguments)
+        return _bit_mask(builder, builder.icmp_unsigned("!=", *(builder.load(run, align=1) for run in runs)))
 
     return types.int64(left, right), generate
 

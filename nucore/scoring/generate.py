@@ -35,7 +35,7 @@ def _probability(
     """A word's masses summed with `weights`; for the backoff kind, its probability."""
     if recent[0] != NOTHING:
         prefetch_bigram(view, recent[0], upcoming)
-    length = look_up_word(view, recent, word, row)
+    length = look_up_word(view, recent, word, row, False)
     if view.kind == BACKOFF:
         return math.exp(backoff_logprob(view, state.row, context_length_of(view.order, state), row, length))
     total = 0.0

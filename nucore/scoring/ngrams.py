@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Floats, Longs, Pointer
+from nucore.kernels.arrays import Floats, Longs, Pointer, zeros_for_lookups
 from nucore.kernels.intrinsics import pointer, widen
 from nucore.kernels.jit import inline
 from nucore.store.buckets import Table, layout_for
@@ -34,7 +34,7 @@ class Ngrams:
         sizes = np.diff(self.shards)
 
         shard_of = np.repeat(np.arange(len(sizes)), sizes)
-        self._words = np.empty((self.id_count, WORD_CELLS), np.int32)
+        self._words = zeros_for_lookups((self.id_count, WORD_CELLS), np.int32)
         self._words[:, :2] = self.unigrams.view(np.int32)
         self._words[:, FIRST_TABLE] = shard_of * (order - 1)
         self._words[:, INDEX_IN_SHARD] = np.arange(self.id_count) - self.shards[shard_of]

@@ -18,6 +18,7 @@ from nucore.store.buckets import (
     CELLS,
     MISSING,
     Layout,
+    Table,
     find,
     lane_of,
     layout_in_kernel,
@@ -174,8 +175,18 @@ def prefetch_bigram(view: View, previous: int, word: int) -> None:
 
 
 @inline
-def look_up_word(view: View, recent: Pointer, word: int, row: Pointer) -> int:
-    """Fill one word's row and return its length. `recent` is the context, newest first, then NOTHING."""
+def _fetch_children(table: Table, first_slot: int, width: int, older: int) -> None:
+    """While a bucket is on its way, start to load the next length's bucket for each entry that it may hold."""
+    for parent in range(first_slot, first_slot + width):
+        prefetch(table.cells, CELLS * place(table, parent, older)[0])
+
+
+@inline
+def look_up_word(view: View, recent: Pointer, word: int, row: Pointer, eager: bool) -> int:
+    """Fill one word's row and return its length. `recent` is the context, newest first, then NOTHING.
+
+    `eager` fetches buckets on a guess, which pays for a word that is likely to be found.
+    """
     pairs = pointer(row, np.int64)
     for index in range(1, view.order):
         pairs[index] = _ABSENT
@@ -188,6 +199,9 @@ def look_up_word(view: View, recent: Pointer, word: int, row: Pointer) -> int:
             layout_in_kernel(view.compact, length + 1 == view.order),
             table_of(view, word, length + 1),
         )
+        if eager and length + 1 < view.order and recent[length] != NOTHING:
+            first_slot = layout.width * place(table, parent, recent[length - 1])[0]
+            _fetch_children(table_of(view, word, length + 2), first_slot, layout.width, recent[length])
         bucket, lane = find(table, layout.width, parent, recent[length - 1])
         if bucket == MISSING:
             break

@@ -96,7 +96,7 @@ def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
     """Advance a state in place; return the word's log probability and n-gram length."""
     view = view_at(handle)
     state, row = fields_of(view.order, buffer), stack(ROW_SIZE, np.float32)
-    length = look_up_word(view, state.recent, word, row)
+    length = look_up_word(view, state.recent, word, row, True)
     return take_in(view, state, word, row, length, stack(BELIEF_SIZE, np.float64)), length
 
 

@@ -22,6 +22,7 @@ from nucore.store.header import (
     HEADER_KEY,
     Component,
 )
+from nucore.store.huge_pages import reread_small_pages
 from nucore.store.pages import DamagedFileError, ForeignFileError, locate_values
 from nucore.text.files import FilePath
 from nucore.text.rules import TextRules
@@ -74,6 +75,7 @@ class ModelFile:
 
     def verify(self) -> None:
         """Check every array's checksum, which also brings the whole file into memory."""
+        reread_small_pages(self._data, self.path)
         for name in self.header["arrays"]:
             self._value(name, verify=True)
 

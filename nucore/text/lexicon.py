@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer
+from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer, zeros_for_lookups
 from nucore.kernels.intrinsics import advance, opaque, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.kernels.proving import Proved, proved_by
+from nucore.text.repeats import FRESH, Line, copy_repeats, mark_repeats
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
 from nucore.text.spelling import ID_MASK, Spellings, find_slot, head_of, home_slot, index_words, word_in
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line
@@ -19,7 +20,7 @@ MAX_IDS = 1 << 24
 
 _PADDING_BYTES = len(PADDING)
 _SEPARATOR = bytes([TOKEN_START])
-_TOKENS_AT_ONCE = 256
+_TOKENS_AT_ONCE = 512
 # The fields behind a handle, after the four of `Spellings`.
 _CHARACTERS, _SPACE, _LOWEST_PREDICTED = range(4, 7)
 _index_words = Proved(index_words, "words")
@@ -65,7 +66,7 @@ class Lexicon:
         self._padded = np.concatenate([letters, np.zeros(8, np.uint8)])
         self._offsets = np.concatenate([[0], np.flatnonzero(letters == TOKEN_START) + 1])
         self.id_count = len(self._offsets) - 1
-        self._slots = np.zeros((2 * self.id_count, 2), np.int64)
+        self._slots = zeros_for_lookups((2 * self.id_count, 2), np.int64)
         _index_words(self._slots, self._padded, self._offsets, self.id_count)
         self._fields = np.array(
             [
@@ -156,30 +157,35 @@ def find_word(handle: int, data: Pointer, length: int) -> int:
 
 @inline
 def _identify(
-    table: Spellings, data: Pointer, starts: Pointer, ends: Pointer, count: int, ids: Pointer, slots: Pointer
+    table: Spellings, data: Pointer, starts: Pointer, ends: Pointer, count: int, ids: Pointer, places: Pointer
 ) -> None:
-    """Write the ids of `count` spans, but for those that end at 0. A marker is an unknown word here.
+    """Look up those of `count` ids that are FRESH. A marker is an unknown word here.
 
-    Nine words in ten have at most eight bytes and are in their home slot. They are settled without a branch,
-    and the rest are listed for a full search.
+    Nine English words in ten have at most eight bytes and are in their home slot. They are settled without a
+    branch, and the rest are listed for a full search.
     """
+    fresh = left = 0
     for t in range(count):
-        slots[t] = home_slot(table.slot_count, data, starts[t], min(ends[t] - starts[t], 8))
-        prefetch(table.slots, 2 * slots[t])
-    left = 0
-    for t in range(count):
-        length, slot = ends[t] - starts[t], advance(table.slots, 2 * slots[t])
-        word, is_token = slot[1] & ID_MASK, opaque(ends[t] != 0)
-        same = (slot[0] == head_of(data, starts[t], length)) & (slot[1] >> 32 == length)
-        ids[t] += (word - ids[t]) * is_token
-        slots[left] = t
-        left += is_token & ~opaque(same & (length <= 8) & (word > EOS))
-    for index in range(left):
-        t = slots[index]
+        places[fresh] = t
+        fresh += ids[t] == FRESH
+    for index in range(fresh):
+        t = places[index]
         ids[t] = home_slot(table.slot_count, data, starts[t], ends[t] - starts[t])
         prefetch(table.slots, 2 * ids[t])
+    for index in range(fresh):
+        t = places[left] = places[index]
+        length, slot = ends[t] - starts[t], advance(table.slots, 2 * ids[t])
+        word = slot[1] & ID_MASK
+        same = (slot[0] == head_of(data, starts[t], length)) & (slot[1] >> 32 == length)
+        settled = opaque(same & (length <= 8) & (word > EOS))
+        ids[t] ^= (ids[t] ^ word) & -settled
+        left += 1 - settled
+    for index in range(left):  # a long word is compared with its letters, two more loads away
+        prefetch(table.offsets, word_in(table, ids[places[index]]))
     for index in range(left):
-        t = slots[index]
+        prefetch(table.letters, table.offsets[word_in(table, ids[places[index]])] + 8)
+    for index in range(left):
+        t = places[index]
         word = word_in(table, find_slot(table, ids[t], data, starts[t], ends[t] - starts[t]))
         ids[t] = word if word > EOS else UNK
 
@@ -205,8 +211,9 @@ def encode_into(
     """Write the arrays of an `Encoded`; return whether the packed text had just that many lines."""
     fields, data, padding = pointer(handle, np.int64), pointer(text, np.uint8), len(text) - _PADDING_BYTES
     position = used = offsets[0] = widen(0)
+    before = Line(used, used, used, used)
     for line in range(line_count):
-        first, opens, closes = used + 1, bos, eos
+        first, opens, closes, line_start = used + 1, bos, eos, position
         spans = advance(starts, first), advance(ends, first)
         count, position = split_line(
             data, position, padding, fields[_CHARACTERS] != 0, fields[_SPACE], *spans
@@ -219,13 +226,18 @@ def encode_into(
         start, stop = widen(starts[used + count]), widen(ends[used + count])
         if count and marker_of(data, start, stop - start) == EOS and not _is_word(handle, data, start, stop):
             closes, count = True, count - 1
+        current = Line(line_start, position, first, count)
+        mark_repeats(data, before, current, starts, ends, ids)
+        if not fields[_CHARACTERS]:  # whether `<` is a character or starts a marker depends on later bytes
+            before = current
         ids[used], starts[used], ends[used] = BOS if opens else NOTHING, 0, 0
         ids[first + count], starts[first + count], ends[first + count] = EOS, 0, 0
         used = offsets[line + 1] = first + count + closes
-    table, slots = spellings_at(handle), stack(_TOKENS_AT_ONCE, np.int32)
+    table, places = spellings_at(handle), stack(_TOKENS_AT_ONCE, np.int32)
     for first in range(0, used, _TOKENS_AT_ONCE):
         spans = advance(starts, first), advance(ends, first)
-        _identify(table, data, *spans, min(_TOKENS_AT_ONCE, used - first), advance(ids, first), slots)
+        _identify(table, data, *spans, min(_TOKENS_AT_ONCE, used - first), advance(ids, first), places)
+    copy_repeats(ids, used)
     return position == padding
 
 
