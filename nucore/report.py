@@ -78,11 +78,12 @@ def segment_columns(lexicon: Lexicon, encoded: Encoded, found: SegmentArrays, sc
 
 def total_dicts(totals: Totals, scale: float) -> list[dict[str, Any]]:
     """The results of `/v1/score`. A text with no token to score has no perplexity."""
+    exp, most = math.exp, float(_MAX_EXPONENT)  # and no call of `min`, which takes as long as the rest
     return [
         {
             "logprob": logprob * scale,
-            "probability": math.exp(logprob if logprob < _MAX_EXPONENT else _MAX_EXPONENT),
-            "perplexity": math.exp(min(-logprob / tokens, _MAX_EXPONENT)) if tokens else None,
+            "probability": exp(logprob if logprob < most else most),
+            "perplexity": exp(mean if (mean := -logprob / tokens) < most else most) if tokens else None,
             "token_count": tokens,
             "oov_count": unknown,
         }

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.edits import Best
-from nucore.speech.terms import order_lists, score_lists
+from nucore.speech.terms import UNKNOWN, WORDS, Lists, order_lists, score_lists
 from nucore.speech.weights import Weights, choose_weights, numbers_of
 
 if TYPE_CHECKING:
@@ -61,9 +63,18 @@ class Ranking:
 class Rankings(list[Ranking]):
     """A list that also tells how many tokens were scored, and how many of them were unknown."""
 
-    __slots__ = ("oov_count", "token_count")
+    __slots__ = ("_lists", "oov_count", "token_count")
     token_count: int
     oov_count: int
+    _lists: Lists
+
+    def running_counts(self) -> tuple[list[int], list[int]]:
+        """Return the tokens, and the unknown ones, that come before each utterance and before the end."""
+        offsets, terms = self._lists.offsets, self._lists.terms
+        sums = np.zeros((2, terms.shape[1] + 1), np.int64)
+        terms[WORDS : UNKNOWN + 1].cumsum(axis=1, dtype=np.int64, out=sums[:, 1:])
+        words, minus_unknown = sums[:, offsets]
+        return (words + offsets).tolist(), (-minus_unknown).tolist()
 
 
 def rescore(
@@ -117,6 +128,7 @@ def rescore(
         ]
     )
     rankings.token_count, rankings.oov_count = order.token_count, order.oov_count
+    rankings._lists = lists
     if correct and weights.corrections is not None:
         from nucore.speech.correction.correcting import correct_winners  # its kernels load only when needed
 

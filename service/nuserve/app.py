@@ -51,13 +51,13 @@ def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **
         raise StartupError("No model is named. Give create_app the path of one.")
     service = Service(settings, Roster())
     service.registry.load()
-    app = build_app(service, dependencies)
+    app = build_app(service, dependencies=dependencies)
     # A mounted app is never told of a shutdown.
     weakref.finalize(app, service.stop)
     return app
 
 
-def build_app(service: Service, dependencies: Sequence[params.Depends] = ()) -> FastAPI:
+def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
     """Return the app of a service, whose models may still be loading."""
 
     @contextlib.asynccontextmanager
@@ -76,10 +76,10 @@ def build_app(service: Service, dependencies: Sequence[params.Depends] = ()) -> 
         openapi_url=None,
         redirect_slashes=False,
         lifespan=lifespan,
-        dependencies=dependencies,
         middleware=[*_cors(service.settings.cors_origins), Middleware(Gateway, service)],
         exception_handlers=HANDLERS,
         generate_unique_id_function=lambda route: route.name,
+        **for_fastapi,
     )
     # The router tries the routes in this order, so the busiest come first.
     add_post_routes(app, service)

@@ -16,12 +16,6 @@ _SPELT_DIGIT = 1e-4
 _DIGITS = b"0123456789"
 
 
-def model_factor(served: Served) -> float:
-    """How many times as long a byte of text takes as with a plain model of words."""
-    info = served.model.info
-    return max(1, len(info.components)) * max(1, info.order / 5) * (4 if info.unit == "char" else 1)
-
-
 def normalizing(body: bytes, language: str | None) -> float:
     digits = len(body) - len(body.translate(None, _DIGITS)) if language else 0
     return len(body) * _NORMALIZED_BYTE + digits * _SPELT_DIGIT
@@ -41,7 +35,7 @@ def rescoring(served: Served, request: RescoreRequest) -> float:
     if not (served.has_corrections and request.correct):
         return 0.0
     # Only a winner is corrected, but the other hypotheses of its list are compared with it.
-    lengths = [[len(each["text"]) for each in utterance["hypotheses"]] for utterance in request.utterances]
+    lengths = [[len(each.text) for each in utterance.hypotheses] for utterance in request.utterances]
     return _correcting(served, request, sum(max(each, default=0) + sum(each) / 10 for each in lengths))
 
 

@@ -1,7 +1,11 @@
-"""What each POST route computes. The docstrings of the public functions appear in the API docs."""
+"""What each POST route computes. The docstrings of the public functions appear in the API docs.
+
+A parameter called `alike` is a list of requests that differ only in their texts. They share one library call.
+"""
 
 import dataclasses
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -14,15 +18,17 @@ from nuserve.http.problems import bad_field, reason
 from nuserve.settings import Limits
 from nuserve.workers.served import WEIGHT_NAMES, Served
 
+_TOKEN_COUNT, _OOV_COUNT = itemgetter("token_count"), itemgetter("oov_count")
 
-def score(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
+
+def score(served: Served, alike: list[requests.TextsRequest], limits: Limits) -> list[Answer]:
     """The log probability and the perplexity of each text, in the order given."""
-    return _report(served, request, limits)
+    return _report(served, alike, limits)
 
 
 def tokens(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
     """Each text's score, and the exact conditional log probability of each of its tokens."""
-    return _report(served, request, limits, tokens=True)
+    return _report(served, [request], limits, tokens=True)[0]
 
 
 def segment(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
@@ -30,7 +36,7 @@ def segment(served: Served, request: requests.TextsRequest, limits: Limits) -> A
 
     A mixture gives the segmentation of its main word component. A model imported from ARPA has none.
     """
-    return _report(served, request, limits, segments=True)
+    return _report(served, [request], limits, segments=True)[0]
 
 
 def predict(served: Served, request: requests.NextRequest, limits: Limits) -> Answer:
@@ -63,24 +69,28 @@ def generate(served: Served, request: requests.GenerateRequest, limits: Limits) 
     return _answer(Summary(served.name), "results", found)
 
 
-def rescore(served: Served, request: requests.RescoreRequest, limits: Limits) -> Answer:
+def rescore(served: Served, alike: list[requests.RescoreRequest], limits: Limits) -> list[Answer]:
     """Rerank a recognizer's N-best lists, and correct each winner if the model is served with corrections.
 
     total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
     − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
     − rank_penalty · ln rank + first_bonus if first + character_bonus · characters
     """
-    check_count("utterances", len(request.utterances), "utterances", limits)
-    texts = [each["text"] for utterance in request.utterances for each in utterance["hypotheses"]]
-    normalizing = request.normalizing(served.weights)
-    check_texts(served.model, "utterances", texts, request.history, normalizing, limits)
-    utterances = [_utterance(place, each) for place, each in enumerate(request.utterances)]
-    options, warning = _rescoring_options(served, request, normalizing)
+    normalizing = alike[0].normalizing(served.weights)
+    texts = [_checked_hypotheses(served, request, normalizing, limits) for request in alike]
+    options, warning = _rescoring_options(served, alike[0], normalizing)
+    # They have the fields of nucore.Utterance. An id is only carried along, so a number comes back as one.
+    utterances: list[Any] = [utterance for request in alike for utterance in request.utterances]
     rankings = nucore.rescore(served.model, utterances, **options)
-    counts = rankings.token_count, rankings.oov_count
-    if not (warning or normalizing[0] or served.model.info.normalize):
-        warning = advice.on_unknown_words(texts, *counts)
-    return _answer(Summary(served.name, *counts, warning), "results", rankings)
+    tokens, unknown = rankings.running_counts()
+    may_advise = not (warning or normalizing[0] or served.model.info.normalize)
+    answers, stop = [], 0
+    for request, sent in zip(alike, texts, strict=True):
+        start, stop = stop, stop + len(request.utterances)
+        counts = tokens[stop] - tokens[start], unknown[stop] - unknown[start]
+        advised = advice.on_unknown_words(sent, *counts) if may_advise else warning
+        answers.append(_answer(Summary(served.name, *counts, advised), "results", rankings[start:stop]))
+    return answers
 
 
 def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Limits) -> Answer:
@@ -103,44 +113,53 @@ def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Li
 
 
 def _report(
-    served: Served,
-    request: requests.TextsRequest,
-    limits: Limits,
-    tokens: bool = False,
-    segments: bool = False,
-) -> Answer:
-    normalize, language = normalizing = request.normalizing(None)
-    check_texts(served.model, "texts", request.texts, request.history, normalizing, limits)
-    history, warning = _usable_history(request, served.has_cache)
+    served: Served, alike: list[requests.TextsRequest], limits: Limits, **detail: Any
+) -> list[Answer]:
+    first = alike[0]
+    normalize, language = normalizing = first.normalizing(None)
+    texts = []
+    for request in alike:
+        check_texts(served.model, "texts", request.texts, request.history, normalizing, limits)
+        texts += request.texts
+    history, warning = _usable_history(first, served.has_cache)
     results = served.model.report(
-        request.texts,
-        tokens=tokens,
-        segments=segments,
-        bos=request.bos,
-        eos=request.eos,
-        log_base=request.log_base,
+        texts,
+        bos=first.bos,
+        eos=first.eos,
+        log_base=first.log_base,
         history=history,
         normalize=normalize,
         language=language,
+        **detail,
     )
-    counts = sum([each["token_count"] for each in results]), sum([each["oov_count"] for each in results])
-    if not (warning or normalize or served.model.info.normalize):
-        warning = advice.on_unknown_words(request.texts, *counts)
-    return _answer(Summary(served.name, *counts, warning), "results", results)
+    may_advise = not (warning or normalize or served.model.info.normalize)
+    answers, stop = [], 0
+    for request in alike:
+        start, stop = stop, stop + len(request.texts)
+        own = results[start:stop]
+        counts = sum(map(_TOKEN_COUNT, own)), sum(map(_OOV_COUNT, own))
+        advised = advice.on_unknown_words(request.texts, *counts) if may_advise else warning
+        answers.append(_answer(Summary(served.name, *counts, advised), "results", own))
+    return answers
 
 
-def _utterance(place: int, given: requests.Utterance) -> nucore.Utterance:
-    listed = given["hypotheses"]
-    scores = [each.get("score") for each in listed]
-    if 0 < scores.count(None) < len(scores):
-        # Taken as 0, it would beat every log probability beside it.
-        field = f"utterances[{place}].hypotheses[{scores.index(None)}].score"
-        raise bad_field(field, "Field required, since other hypotheses of this list have a score")
-    hypotheses = [
-        nucore.Hypothesis(each["text"], each.get("score") or 0.0, each["old_lm_score"]) for each in listed
-    ]
-    # The library only carries the id along, so a number comes back as a number.
-    return nucore.Utterance(given["id"], hypotheses)  # type: ignore[arg-type]
+def _checked_hypotheses(
+    served: Served, request: requests.RescoreRequest, normalizing: tuple[bool, str | None], limits: Limits
+) -> list[str]:
+    """Hold a request to the limits, and give lists without scores equal ones. Returns all its texts."""
+    check_count("utterances", len(request.utterances), "utterances", limits)
+    texts = [each.text for utterance in request.utterances for each in utterance.hypotheses]
+    check_texts(served.model, "utterances", texts, request.history, normalizing, limits)
+    for place, utterance in enumerate(request.utterances):
+        if not (unscored := [each for each in utterance.hypotheses if each.score is None]):
+            continue
+        if len(unscored) < len(utterance.hypotheses):
+            # Taken as 0, it would beat every log probability beside it.
+            field = f"utterances[{place}].hypotheses[{utterance.hypotheses.index(unscored[0])}].score"
+            raise bad_field(field, "Field required, since other hypotheses of this list have a score")
+        for each in unscored:
+            each.score = 0.0
+    return texts
 
 
 def _rescoring_options(

@@ -66,7 +66,7 @@ def _message(error: ErrorDetails, shape: type[Request]) -> str:
     if error["type"] in ("less_than_equal", "greater_than_equal"):
         ((relation, bound),) = error["ctx"].items()
         return f"Input should be at {'most' if relation == 'le' else 'least'} {bound:g}"
-    if error["type"] != "extra_forbidden":
+    if error["type"] not in ("extra_forbidden", "unexpected_keyword_argument"):
         return error["msg"]
     known = shape.model_fields if len(error["loc"]) == 1 else ()
     similar = difflib.get_close_matches(field_name(error["loc"][-1:]), known, n=1)

@@ -1,10 +1,10 @@
 """The bodies that the routes take."""
 
-from typing import Annotated, Any, Literal, NotRequired
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
-from typing_extensions import TypedDict
 
 import nucore
 
@@ -130,21 +130,21 @@ class GenerateRequest(Request):
     log_base: LogBase = "e"
 
 
-# Dicts, because pydantic builds them several times as fast as its own objects.
-class Hypothesis(TypedDict):
+# These two stand in for nucore's classes of the same names, which saves building each a second time.
+@dataclass(slots=True)
+class Hypothesis:
     text: String
-    score: NotRequired[
-        Annotated[
-            Number | None,
-            Field(description="The recognizer's score: a natural log, higher is better. Give all or none."),
-        ]
-    ]
-    old_lm_score: Annotated[
-        Number, Field(0.0, description="The first-pass language model's part in `score`.")
-    ]
+    score: Annotated[
+        Number | None,
+        Field(description="The recognizer's score: a natural log, higher is better. Give all or none."),
+    ] = None
+    old_lm_score: Annotated[Number, Field(description="The first-pass language model's part in `score`.")] = (
+        0.0
+    )
 
 
-class Utterance(TypedDict):
+@dataclass(slots=True)
+class Utterance:
     id: Id
     hypotheses: Annotated[list[Hypothesis], Field(fail_fast=True)]
 

@@ -1,6 +1,7 @@
 """The POST routes: each one's path, body and reply, and how much of it is quick enough to do in place."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ _KIB = 1024
 class Route:
     path: str
     summary: str
-    operation: Callable[[Served, Any, Limits], Answer]
+    operation: Callable[[Served, Any, Limits], Any]
     body: type[requests.Request]
     reply: type[BaseModel]
     #: A longer body is not even parsed in place.
@@ -28,27 +29,41 @@ class Route:
     #: The stage of the warm-up from which it answers a request that has no history.
     stage: Stage = Stage.WARM
 
-    def answer(self, served: Served, request: requests.Request, limits: Limits) -> Answer:
+    #: The field whose items can be joined with those of other requests. Then `operation` takes a list.
+    joinable: str | None = None
+
+    def answer(self, served: Served, alike: list[requests.Request], limits: Limits) -> list[Answer]:
+        """Answer requests that have the same `likeness`."""
         served.check_file()
         try:
-            return self.operation(served, request, limits)
+            if self.joinable:
+                return self.operation(served, alike, limits)  # type: ignore[no-any-return]
+            return [self.operation(served, request, limits) for request in alike]
         finally:
             # What came of a file that changed meanwhile, be it an answer or an error, can't be trusted.
             served.check_file()
 
-    def stage_for(self, request: requests.Request) -> Stage:
-        return Stage.WARM if getattr(request, "history", None) else self.stage
+    def likeness(self, request: requests.Request) -> Hashable:
+        """Return a key that is equal for requests whose items can be joined."""
+        values = vars(request)
+        if not self.joinable or values["history"] is not None:
+            return id(request)
+        return tuple([(name, values[name]) for name in request.model_fields_set if name != self.joinable])
 
-    def is_small(self, served: Served, request: requests.Request, body: bytes) -> bool:
-        seconds = costs.FULL_BODY * costs.model_factor(served) * len(body) / self.small_bytes
+    def stage_for(self, request: requests.Request) -> Stage:
+        return Stage.WARM if vars(request).get("history") else self.stage
+
+    def cost(self, served: Served, request: requests.Request, body: bytes) -> float:
+        """Estimate the seconds that the request would take in place."""
+        seconds = costs.FULL_BODY * served.relative_cost * len(body) / self.small_bytes
         if self.further_cost:
             seconds += self.further_cost(served, request)
         is_normalized, language = request.normalizing(served.weights)
         if is_normalized and not served.can_normalize_quickly(language):
-            return False
+            return math.inf
         if is_normalized or served.model.info.normalize:
             seconds += costs.normalizing(body, language or served.model.info.language)
-        return seconds <= costs.IN_PLACE
+        return seconds
 
 
 _ROUTES = (
@@ -60,6 +75,7 @@ _ROUTES = (
         replies.ScoreReply,
         128 * _KIB,
         stage=Stage.SCORING,
+        joinable="texts",
     ),
     Route(
         "/v1/rescore",
@@ -70,6 +86,7 @@ _ROUTES = (
         64 * _KIB,
         costs.rescoring,
         Stage.RESCORING,
+        joinable="utterances",
     ),
     Route(
         "/v1/tokens",

@@ -7,17 +7,19 @@ import asyncio
 import inspect
 import math
 import time
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
+from starlette.types import Receive, Scope, Send
 
 from nuserve.api.parsing import decode
 from nuserve.api.routes import ROUTES, Route
 from nuserve.http.answer import Answer
 from nuserve.http.exchange import EXCHANGE, Exchange
 from nuserve.http.problems import ClientLeft, unavailable
+from nuserve.http.turns import Turns
 from nuserve.workers.lifecycle import Service
 from nuserve.workers.served import Overwritten, Stage
 
@@ -43,17 +45,18 @@ def add_post_routes(app: FastAPI, service: Service) -> None:
 
 
 class _QuickRoute(APIRoute):
-    """Leaves out FastAPI's solving of dependencies while the route has none: it is a tenth of a request."""
+    """Calls its endpoint directly while it has no dependencies, whose machinery is a fifth of a request."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        with_dependencies = super().get_route_handler()
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._with_dependencies, self.app = self.app, self._serve
 
-        async def handle(request: Request) -> Response:
-            if self.dependant.dependencies:
-                return await with_dependencies(request)
-            return await self.endpoint(request, None)  # type: ignore[no-any-return]
-
-        return handle
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if self.dependant.dependencies:
+            await self._with_dependencies(scope, receive, send)
+        else:
+            answer = await self.endpoint(Request(scope, receive, send), None)
+            await answer(scope, receive, send)
 
 
 class _Dispatcher:
@@ -61,13 +64,19 @@ class _Dispatcher:
         self._registry = service.registry
         self._pool = service.pool
         self._limits = service.settings.limits
-        self._max_wait = service.settings.max_wait
-        self._turn_started: float | None = None
+        self._turns = Turns(service.registry, service.settings)
 
     def endpoint(self, route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
         async def answer_request(request: Request, response: Response) -> Response:
             exchange: Exchange = request.scope[EXCHANGE]
-            body = await self._read(route, request, exchange)
+            declared = exchange.declared_length()
+            if exchange.is_body_read:  # by a dependency
+                body = await request.body()
+            else:
+                body = await exchange.read(route.small_bytes) if declared <= route.small_bytes else b""
+                if not exchange.is_body_read:
+                    self._hold_place(exchange, declared or self._limits.max_body_bytes)
+                    body += await exchange.read(math.inf)
             try:
                 answer = await self._answer(route, body, exchange)
             except Overwritten:
@@ -80,28 +89,13 @@ class _Dispatcher:
 
         return answer_request
 
-    async def _read(self, route: Route, request: Request, exchange: Exchange) -> bytes:
-        declared = exchange.declared_length()
-        if exchange.is_body_read:  # by a dependency
-            return await request.body()
-        chunks: list[bytes] = []
-        if declared <= route.small_bytes:
-            await exchange.read(chunks, route.small_bytes)
-        if not exchange.is_body_read:
-            self._hold_place(exchange, declared or self._limits.max_body_bytes)
-            await exchange.read(chunks, math.inf)
-        return b"".join(chunks)
-
     async def _answer(self, route: Route, body: bytes, exchange: Exchange) -> Answer:
         registry = self._registry
         if len(body) <= route.small_bytes:
-            request = decode(body, route.body)
             if registry.stage is not Stage.WARM:
-                await registry.wait_for(route.stage_for(request), self._limits.max_seconds)
-            served = registry.find(request.model)
-            if route.is_small(served, request, body):
-                self._shed_load()
-                return route.answer(served, request, self._limits)
+                await registry.wait_for(route.stage_for(decode(body, route.body)), self._limits.max_seconds)
+            if answer := await self._turns.answer(route, body):
+                return answer
         self._hold_place(exchange, len(body))
         await registry.wait_for(Stage.WARM, self._limits.max_seconds)
         return await self._answer_in_pool(route, body, exchange)
@@ -132,18 +126,3 @@ class _Dispatcher:
             work.cancel()
             leaving.cancel()
         raise unavailable(f"No answer within the limit max_seconds, {seconds:g}. Try again, or send less.")
-
-    def _shed_load(self) -> None:
-        """Refuse a request that has waited too long behind the others that arrived with it.
-
-        Small requests never yield, so their queue is the event loop's current turn.
-        """
-        now = time.monotonic()
-        if self._turn_started is None:
-            self._turn_started = now
-            asyncio.get_running_loop().call_soon(self._end_turn)
-        elif now - self._turn_started > self._max_wait:
-            raise unavailable("The service is overloaded. Try again shortly.")
-
-    def _end_turn(self) -> None:
-        self._turn_started = None

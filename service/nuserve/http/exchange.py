@@ -2,7 +2,10 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+import time
+import types
+from collections.abc import Awaitable, Callable, Generator
+from typing import Any
 
 from starlette.types import Message, Receive, Send
 
@@ -50,35 +53,38 @@ class Exchange:
     async def receive(self) -> Message:
         if self.is_body_read:
             return await self._receive()
-        self._deadline = self._deadline or asyncio.get_running_loop().time() + self._limits.max_seconds
+        self._deadline = self._deadline or time.monotonic() + self._limits.max_seconds
+        # The body has usually come with the headers. Trying for it first spares most requests a timer.
+        receiving = self._receive().__await__()
         try:
-            async with asyncio.timeout_at(self._deadline):
-                message = await self._receive()
-        except TimeoutError:
-            self.is_body_read = True
-            detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
-            raise Problem(408, detail, headers=_CLOSE) from None
+            awaited = next(receiving)
+        except StopIteration as done:
+            message: Message = done.value
+        else:
+            message = await self._by_the_deadline(_resume(receiving, awaited))
         self.is_body_read = not message.get("more_body")
         self._received += len(message.get("body", b""))
         if self._received > self._limits.max_body_bytes:
             raise self._too_large()
         return message
 
-    async def read(self, chunks: list[bytes], enough: float) -> None:
-        """Add to `chunks` until the body ends or is longer than `enough`."""
+    async def read(self, enough: float) -> bytes:
+        """Return the next part of the body: up to its end, or until more than `enough` bytes have come."""
+        chunks = []
         while not self.is_body_read and self._received <= enough:
             message = await self.receive()
             if message["type"] == "http.disconnect":
                 raise ClientLeft
             chunks.append(message.get("body", b""))
+        return b"".join(chunks)
 
-    async def send(self, message: Message) -> None:
+    def send(self, message: Message) -> Awaitable[None]:
         if message["type"] == "http.response.start":
             self.status = message["status"]
             message["headers"] = [*message.get("headers", ()), (b"x-request-id", self.request_id)]
         elif self.status >= 400 and not message.get("more_body") and self._is_body_coming():
             message["more_body"] = self.is_held_open = True
-        await self._send(message)
+        return self._send(message)
 
     async def discard_body(self) -> None:
         """Let a refused client finish sending. Closing sooner would reset the connection, reply and all."""
@@ -87,6 +93,15 @@ class Exchange:
                 while (await self._receive()).get("more_body"):
                     pass
         await self._send({"type": "http.response.body", "body": b""})
+
+    async def _by_the_deadline(self, receiving: Awaitable[Message]) -> Message:
+        try:
+            async with asyncio.timeout(self._deadline - time.monotonic()):
+                return await receiving
+        except TimeoutError:
+            self.is_body_read = True
+            detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
+            raise Problem(408, detail, headers=_CLOSE) from None
 
     def _is_body_coming(self) -> bool:
         has_body = self.headers.get(b"content-length", b"0") != b"0" or b"transfer-encoding" in self.headers
@@ -97,3 +112,18 @@ class Exchange:
             f"The body is over the limit max_body_bytes, {self._limits.max_body_bytes}. Send less at once."
         )
         return Problem(413, detail, headers=_CLOSE)
+
+
+@types.coroutine
+def _resume(steps: Generator[Any, Any, Message], awaited: object) -> Generator[Any, Any, Message]:
+    """Await the rest of a coroutine that has run as far as its first wait, which is for `awaited`."""
+    try:
+        while True:
+            try:
+                yield awaited
+            except BaseException as error:  # as when the task is cancelled
+                awaited = steps.throw(error)
+            else:
+                awaited = next(steps)
+    except StopIteration as done:
+        return done.value  # type: ignore[no-any-return]

@@ -16,10 +16,11 @@ _STANDARD_ERROR = 2
 # POSIX keeps a write to a pipe whole up to PIPE_BUF, so that workers' lines don't interleave.
 _ATOMIC_BYTES = 4096
 _FLUSH_SECONDS = 0.05
+_LINE_FORM = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 
 
 def event(name: str, level: str = "info", **fields: object) -> None:
-    _write(_line(name, level, fields))
+    _write(_line(name, level, fields, os.getpid()))
 
 
 def describe(error: BaseException) -> dict[str, object]:
@@ -41,7 +42,7 @@ class AccessLog:
     @contextlib.contextmanager
     def buffering(self) -> Iterator[None]:
         """Lines are gathered only in here, where the event loop is known to last until they are written."""
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._pid = asyncio.get_running_loop(), os.getpid()
         try:
             yield
         finally:
@@ -49,10 +50,10 @@ class AccessLog:
             self.flush()
 
     def add(self, fields: dict[str, object]) -> None:
-        line = _line("request", "info", fields)
         if not self._loop:
-            _write(line)
+            event("request", "info", **fields)
             return
+        line = _line("request", "info", fields, self._pid)
         if not self._pending:
             self._loop.call_later(_FLUSH_SECONDS, self.flush)
         elif len(self._pending) + len(line) > _ATOMIC_BYTES:
@@ -83,9 +84,9 @@ CONFIG: dict[str, Any] = {
 }
 
 
-def _line(name: str, level: str, fields: dict[str, object]) -> bytes:
-    entry = {"time": datetime.now(UTC), "level": level, "event": name, "pid": os.getpid(), **fields}
-    return orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z)
+def _line(name: str, level: str, fields: dict[str, object], pid: int) -> bytes:
+    entry = {"time": datetime.now(UTC), "level": level, "event": name, "pid": pid, **fields}
+    return orjson.dumps(entry, option=_LINE_FORM)
 
 
 def _write(data: bytes) -> None:

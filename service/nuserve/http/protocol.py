@@ -5,12 +5,14 @@ gathers headers without bound. The filter treats uvicorn's protocol as a plain `
 """
 
 import asyncio
+import functools
 import re
 from typing import Any, Literal, cast
 
 import uvicorn
 
 MOST_HEAD_BYTES = 64 * 1024
+_PLAIN_HEAD_BYTES = 1024
 _HEADERS = re.compile(rb"\r\n(?:content-length:[ \t]*0*(\d{1,19})|(transfer-encoding):|(upgrade):)")
 _CHUNK_SIZE = re.compile(rb"[0-9a-fA-F]*")
 _TOO_LARGE = b"The request's headers are too large."
@@ -39,6 +41,10 @@ class UpgradeFilter:
 
     def feed(self, data: bytes) -> bytes:
         """Return what to pass on for the connection's next bytes. Raises HeadTooLarge."""
+        if not (self._seen or self._body_left or self._is_chunked):
+            head, _, body = data.partition(b"\r\n\r\n")
+            if len(head) <= _PLAIN_HEAD_BYTES and _plain_length(head) == len(body) > 0:
+                return data  # as for nearly every request: it came whole, and offers nothing
         colons: list[int] = []
         at, end = 0, len(data)
         while at < end:
@@ -94,6 +100,13 @@ class UpgradeFilter:
             raise HeadTooLarge
         self._seen = taken if found < 0 else b""
         return taken
+
+
+@functools.lru_cache(maxsize=4096)
+def _plain_length(head: bytes) -> int | None:
+    """Return the body's length, if nothing else in the head matters. A client's heads repeat."""
+    found = _HEADERS.findall(head.lower())
+    return int(found[0][0]) if len(found) == 1 and found[0][0] else None
 
 
 def filtered_protocol(app: Any) -> type[asyncio.Protocol] | Literal["h11"]:

@@ -44,7 +44,7 @@ class Service:
     def _answer(self, path: str, body: bytes) -> Answer:
         route = ROUTES[path]
         request = decode(body, route.body)
-        return route.answer(self.registry.find(request.model), request, self.settings.limits)
+        return route.answer(self.registry.find(request.model), [request], self.settings.limits)[0]
 
     def _keep(self, stopping: threading.Event) -> None:
         interval = self.settings.reload_interval

@@ -45,6 +45,11 @@ class Served:
         self.weights = weights
         self.has_corrections = weights is not None and weights.corrections is not None
         self.has_cache = any(component["kind"] == "cache" for component in model.info.components)
+        info = model.info
+        #: How many times as long a byte of text takes as with a plain model of words.
+        self.relative_cost = (
+            (len(info.components) or 1) * max(1, info.order / 5) * (4 if info.unit == "char" else 1)
+        )
         #: Measured while warming up: the seconds to try every word of the vocabulary once,
         self.scan_seconds = 0.0
         #: and to correct a transcript, for each of its characters.

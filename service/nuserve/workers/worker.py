@@ -28,6 +28,8 @@ from nuserve.workers.supervisor import BEAT_SECONDS, Pulse, drain_seconds
 
 # Longer than the idle time of common load balancers, so that they close a connection first.
 _KEEP_ALIVE_SECONDS = 75
+# Python's default of 700 is less than one turn's requests hold, so it would collect in every turn, in vain.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, pulse: Pulse) -> None:
@@ -38,7 +40,7 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, pul
     warnings.simplefilter("ignore", nucore.InputWarning)
     survive_truncation()
     service = Service(settings, roster)
-    app = build_app(service)
+    app = build_app(service, **_telemetry_options())
     config = uvicorn.Config(
         app,
         lifespan="on",
@@ -60,6 +62,13 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, pul
     if is_restart and roster.holdings():
         loader.join()  # the other workers answer sooner than a cold one could
     uvloop.run(_run(uvicorn.Server(config), listener, pulse))
+
+
+def _telemetry_options() -> dict[str, object]:
+    """FastAPI looks for OpenTelemetry at each request. Here only the environment could have set it up."""
+    if any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ):
+        return {}
+    return {"telemetry": {"tracing": False, "metrics": False, "logs": False}}
 
 
 async def _run(server: uvicorn.Server, listener: socket.socket, pulse: Pulse) -> None:
@@ -85,6 +94,7 @@ def _load(service: Service, roster: SharedRoster, is_restart: bool, greeting: st
         os._exit(1)
     # The compiler leaves very many lasting objects; a collection that walked them would pause requests.
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if roster.open_if_complete():
         logs.event("ready")
         with contextlib.suppress(OSError):

@@ -1,0 +1,118 @@
+"""Small requests that arrive in one turn of the event loop are answered together.
+
+Scoring ten hypotheses costs less than the calls that lead to it. So like requests share one call of the
+library, and each step is done for all of them while its code is in the processor's cache. Nobody waits for
+company: a request that comes alone is answered alone.
+"""
+
+import asyncio
+import time
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from nuserve.api import costs
+from nuserve.api.parsing import decode
+from nuserve.api.requests import Request
+from nuserve.api.routes import Route
+from nuserve.http.answer import Answer
+from nuserve.http.problems import unavailable
+from nuserve.settings import Settings
+from nuserve.workers.models import Registry
+from nuserve.workers.served import Served
+
+# Sharing a call gains nothing beyond this, and the parsed requests would no longer fit the cache.
+_MOST_BYTES_AT_ONCE = 128 * 1024
+
+Outcome = asyncio.Future[Answer | None]
+
+
+_Waiting = tuple[Route, bytes, Outcome]
+
+
+class _Group(NamedTuple):
+    """Requests that differ only in their texts."""
+
+    route: Route
+    served: Served
+    requests: list[Request]
+    outcomes: list[Outcome]
+
+
+class Turns:
+    def __init__(self, registry: Registry, settings: Settings) -> None:
+        self._registry = registry
+        self._limits = settings.limits
+        self._max_wait = settings.max_wait
+        # By event loop, since a test client may run several at once.
+        self._waiting: dict[asyncio.AbstractEventLoop, list[_Waiting]] = {}
+
+    def answer(self, route: Route, body: bytes) -> Outcome:
+        """Return the future answer, which is None if the request proves too costly to do in place."""
+        loop = asyncio.get_running_loop()
+        if (waiting := self._waiting.get(loop)) is None:
+            waiting = self._waiting[loop] = []
+            loop.call_soon(self._take_turn, loop)
+        outcome = loop.create_future()
+        waiting.append((route, body, outcome))
+        return outcome
+
+    def _take_turn(self, loop: asyncio.AbstractEventLoop) -> None:
+        waiting = self._waiting.pop(loop)[::-1]
+        started = time.monotonic()
+        while waiting:
+            for group in self._gather(waiting):
+                self._answer_group(group)
+            if waiting and time.monotonic() - started > self._max_wait:
+                while waiting:
+                    _fail(waiting.pop().outcome, unavailable("The service is overloaded. Try again shortly."))
+
+    def _gather(self, waiting: list[_Waiting]) -> list[_Group]:
+        """Take requests from the end of `waiting`, until they are as much work as one small request may be."""
+        groups: dict[Hashable, _Group] = {}
+        seconds, size = 0.0, 0
+        enough = min(costs.IN_PLACE, self._max_wait)
+        while waiting and seconds <= enough and size < _MOST_BYTES_AT_ONCE:
+            route, body, outcome = waiting.pop()
+            size += len(body)
+            try:
+                request = decode(body, route.body)
+                served = self._registry.find(request.model)
+                cost = route.cost(served, request, body)
+            except Exception as error:
+                _fail(outcome, error)
+                continue
+            if cost > costs.IN_PLACE:
+                _succeed(outcome, None)
+                continue
+            seconds += cost
+            key = route.path, served, route.likeness(request)
+            if not (group := groups.get(key)):
+                group = groups[key] = _Group(route, served, [], [])
+            group.requests.append(request)
+            group.outcomes.append(outcome)
+        return list(groups.values())
+
+    def _answer_group(self, group: _Group) -> None:
+        route, served, requests, outcomes = group
+        try:
+            answers = route.answer(served, requests, self._limits)
+        except Exception as error:
+            if len(requests) == 1:
+                _fail(outcomes[0], error)
+                return
+            # Only the request that is at fault may be refused.
+            for request, outcome in zip(requests, outcomes, strict=True):
+                self._answer_group(_Group(route, served, [request], [outcome]))
+        else:
+            for outcome, answer in zip(outcomes, answers, strict=True):
+                _succeed(outcome, answer)
+
+
+def _succeed(outcome: Outcome, answer: Answer | None) -> None:
+    if not outcome.cancelled():
+        outcome.set_result(answer)
+
+
+def _fail(outcome: Outcome, error: Exception) -> None:
+    if not outcome.cancelled():
+        outcome.set_exception(error)
