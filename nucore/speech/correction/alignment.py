@@ -22,15 +22,16 @@ from nucore.speech.correction.units import Texts
 _MAX_CELLS = 1 << 20
 
 
-def differences(texts: Texts, bases: Longs, others: Texts, compared: Longs) -> Longs:
+def differences(texts: Texts, bases: Longs, others: Texts, compared: Longs, loose: bool) -> Longs:
     """Propose each span in which the text `bases[i]` differs from the text `compared[i]` of `others`.
 
-    A span of several units is also proposed in pieces, since often only a part of it is right.
+    A span of several units is also proposed in pieces, since often only a part of it is right. Unless
+    `loose`, one unit that became several is not cut: "dc" may be "d c", but is never just "d".
     """
     sizes = np.diff(texts.offsets)[bases] + 1, np.diff(others.offsets)[compared] + 1
     rows = room_for(3 * int(sizes[0].sum()))
     cells = np.empty(min(int((sizes[0] * sizes[1]).max(initial=0)), _MAX_CELLS), np.int32)
-    return rows[: _differences(texts, bases, others, compared, cells, rows)]
+    return rows[: _differences(texts, bases, others, compared, loose, cells, rows)]
 
 
 def gains(texts: Texts, truths: Texts, truth_of: Longs, sources: tuple[Texts, ...], rows: Longs) -> Longs:
@@ -66,12 +67,12 @@ def _next_line(
 
 @inline
 def _propose_span(
-    rows: Longs, count: int, text: int, start: int, end: int, first: int, last: int, item: int
+    rows: Longs, count: int, text: int, start: int, end: int, first: int, last: int, item: int, loose: bool
 ) -> int:
     taken, given = end - start, last - first
     if 0 < max(taken, given) <= LONGEST:
         count = propose(rows, count, text, start, end, LIST, first, last, item)
-    if max(taken, given) > 1 and min(taken, given) > 0:
+    if max(taken, given) > 1 and min(taken, given) > (0 if loose else 1):
         for piece in range(taken if taken == given else 1):
             count = propose(
                 rows,
@@ -90,7 +91,9 @@ def _propose_span(
 
 
 @lean_kernel
-def _differences(texts: Texts, bases: Longs, others: Texts, compared: Longs, cells: Ints, rows: Longs) -> int:
+def _differences(
+    texts: Texts, bases: Longs, others: Texts, compared: Longs, loose: bool, cells: Ints, rows: Longs
+) -> int:
     left, right = texts.hashes, others.hashes
     count = 0
     for pair in range(len(bases)):
@@ -109,7 +112,7 @@ def _differences(texts: Texts, bases: Longs, others: Texts, compared: Longs, cel
         while line and column:
             here = line * width + column
             if left[start + line - 1] == right[first + column - 1]:
-                count = _propose_span(rows, count, text, start + line, end, first + column, last, item)
+                count = _propose_span(rows, count, text, start + line, end, first + column, last, item, loose)
                 line, column = line - 1, column - 1
                 end, last = start + line, first + column
             elif cells[here] == cells[here - width] + 1:
@@ -118,7 +121,7 @@ def _differences(texts: Texts, bases: Longs, others: Texts, compared: Longs, cel
                 column -= 1
             else:
                 line, column = line - 1, column - 1
-        count = _propose_span(rows, count, text, start, end, first, last, item)
+        count = _propose_span(rows, count, text, start, end, first, last, item, loose)
     return count
 
 

@@ -15,7 +15,8 @@ _FEATURE_SHARE = 0.3
 # A tree sees each candidate with a chance of this many times its gradient. Most candidates are plainly bad,
 # and so are seldom looked at.
 _SAMPLING = 3.0
-_NEUTRAL_WEIGHT = 0.5
+# An edit that changes no count of errors is taken as slightly bad: it swaps one wrong word for another.
+_NEUTRAL_WEIGHT, _NEUTRAL_TARGET = 0.5, 0.4
 _BINNED_AT_MOST = 50_000
 
 
@@ -23,7 +24,7 @@ class Examples:
     """Candidates with the number of errors that each would mend, which may be negative."""
 
     def __init__(self, features: Floats, gains: Longs) -> None:
-        self._targets = (np.sign(gains) + 1) / 2
+        self._targets = np.where(gains == 0, _NEUTRAL_TARGET, gains > 0)
         self._weights = np.where(gains == 0, _NEUTRAL_WEIGHT, np.abs(gains))
         # The few candidates that help get as many thresholds as the many that don't.
         samples = [np.flatnonzero(kind) for kind in (gains > 0, gains <= 0)]

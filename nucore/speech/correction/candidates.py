@@ -45,7 +45,7 @@ def find_candidates(
     if "list" in sources:
         bases = np.repeat(winners, np.diff(standing.offsets))
         others = np.flatnonzero(bases != np.arange(len(bases)))
-        proposed.append(differences(texts, bases[others], texts, others))
+        proposed.append(differences(texts, bases[others], texts, others, loose=True))
     if "rule" in sources:
         proposed.append(apply_rules(evidence.rules, evidence.afters, texts, winners))
     if "vocabulary" in sources and model.info.unit == "word":

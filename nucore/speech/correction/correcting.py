@@ -21,9 +21,8 @@ from nucore.speech.terms import Lists, Order, spoken_history
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer
 
-#: Near one half, edits gain nothing on the whole, and still spoil some right transcripts.
-MIN_CONFIDENCE = 0.55
-_EVEN_ODDS = 0.5
+#: An edit that is less sure than this is expected to harm, so a caller cannot ask for it.
+MIN_CONFIDENCE = 0.5
 # No edit is certain, so that a `min_confidence` of 1 makes none.
 _SUREST = 0.999
 _DIGITS = 3
@@ -39,7 +38,7 @@ def correct_winners(
     min_confidence: float | None,
 ) -> dict[int, Best]:
     """Return the corrected text of each utterance that may have one, by its number."""
-    least = MIN_CONFIDENCE if min_confidence is None else max(min_confidence, _EVEN_ODDS)
+    least = max(min_confidence or 0.0, MIN_CONFIDENCE)
     spelling = Spelling(model, normalizer, corrections.by_character)
     expected = None if history is None else Expected(spelling, history)
     corrected: dict[int, Best] = {}

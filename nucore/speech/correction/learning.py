@@ -11,10 +11,11 @@ from nucore.speech.correction.alignment import gains
 from nucore.speech.correction.boosting import Examples
 from nucore.speech.correction.candidates import FEATURES, find_candidates
 from nucore.speech.correction.correcting import MIN_CONFIDENCE, make_changes, sure_changes
+from nucore.speech.correction.evidence import LONGEST_RULE
 from nucore.speech.correction.learnt import MAX_RULE_CHARACTERS, Corrections, Phrase, Rule
 from nucore.speech.correction.lists import RankedLists
 from nucore.speech.correction.mining import Tally
-from nucore.speech.correction.proposals import SOURCE, SOURCES, TEXT, VOCABULARY
+from nucore.speech.correction.proposals import END, SOURCE, SOURCES, START, TEXT, VOCABULARY
 from nucore.speech.correction.units import Texts, cut
 from nucore.speech.edits import Best
 from nucore.speech.terms import spoken_history
@@ -54,7 +55,7 @@ class Learner:
                 utterance_of = np.repeat(piece.utterances, np.diff(piece.offsets))
                 self._pieces.append(_Piece(piece, rows, sources))
                 described.append(features)
-                mended.append(gains(sources[0], truths, utterance_of, sources, rows))
+                mended.append(_unless_outdone(rows, gains(sources[0], truths, utterance_of, sources, rows)))
                 owners.append(utterance_of[rows[:, TEXT]])
         self._features, self._gains = np.concatenate(described, axis=1), np.concatenate(mended)
         self._utterances = np.concatenate(owners)
@@ -97,3 +98,15 @@ class Learner:
             tuple(phrase for phrase in phrases if max(map(len, phrase.units)) <= MAX_RULE_CHARACTERS),
             Examples(self._features, self._gains).grow(self._usable),
         )
+
+
+def _unless_outdone(rows: Longs, mended: Longs) -> Longs:
+    """Give no credit to an edit that would keep out a better one, as half of a correction does."""
+    helping = np.flatnonzero(mended > 0)
+    # The borders between units that each edit covers. Adding the text's number keeps texts apart.
+    starts, ends = (rows[helping, column] + rows[helping, TEXT] for column in (START, END))
+    borders = np.minimum(starts[:, None] + np.arange(LONGEST_RULE + 1), ends[:, None])
+    best = np.zeros(borders.max(initial=0) + 1, np.int64)
+    np.maximum.at(best, borders, mended[helping, None])
+    mended[helping[best[borders].max(axis=1) > mended[helping]]] = 0
+    return mended

@@ -79,7 +79,7 @@ class Tally:
         """Take each difference from the reference as a rule: alone, and with a unit on either side."""
         texts, truths = self._texts, self._truths
         mined = np.flatnonzero(np.arange(len(self._owners)) - self._winners[self._owners] < _HYPOTHESES_MINED)
-        bare = differences(texts, mined, truths, self._owners[mined])
+        bare = differences(texts, mined, truths, self._owners[mined], loose=False)
         rows = [bare[bare[:, END] > bare[:, START]]]
         for columns, step in (((START, FIRST), -1), ((END, LAST), 1)):
             wider = bare.copy()

@@ -16,6 +16,8 @@ _WORD, _CHARACTER = re.compile(r"\S+"), re.compile(r"\S")
 _MARK_AND_SPACE = re.compile(r"[^\w\s]+\s+(?=\S)")
 # What may lie between words that one edit replaces with another number of words.
 _SEPARATORS = re.compile(r"[\s\-‐‑]*")
+# An edit is judged beside its neighbours' old words, so it must be this sure to touch another edit.
+_SURE_BESIDE_ANOTHER = 0.7
 
 
 class Change(NamedTuple):
@@ -29,15 +31,17 @@ class Change(NamedTuple):
 
 
 def without_overlaps(changes: Iterable[Change]) -> list[Change]:
-    """Keep the surest, from left to right. Two that touch were each judged beside the other's old words."""
+    """Keep the surest, and return them from left to right."""
     taken: set[int] = set()
     kept = []
     for change in sorted(changes, key=lambda change: -change.confidence):
-        borders = range(change.start, change.end + 1)
-        if taken.isdisjoint(borders):
-            taken.update(borders)
+        # Even numbers stand for the gaps between units, and odd ones for the units.
+        with_ends = range(2 * change.start, 2 * change.end + 1)
+        own = with_ends[1:-1] or with_ends
+        if taken.isdisjoint(own if change.confidence >= _SURE_BESIDE_ANOTHER else with_ends):
+            taken.update(own)
             kept.append(change)
-    return sorted(kept, key=lambda change: change.start)
+    return sorted(kept, key=lambda change: (change.start, change.end))
 
 
 def place(sent: str, spoken: str, changes: Iterable[Change], spelling: Spelling) -> Best:
