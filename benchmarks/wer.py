@@ -58,7 +58,7 @@ def perplexity_of_known_words(model: Any, texts: Iterable[str]) -> float:
 class Reranker:
     """The usual three weights, or with `unigram` four, for any model that has `tokens_batch`.
 
-    They are fitted as `nucore tune` fits, which does better on new speech than a search for the fewest errors.
+    They are fitted as `nucore tune` fits, which on new speech beats a search for the fewest errors.
     """
 
     def __init__(

@@ -288,14 +288,14 @@ class Model:
     def step(self, state: State, token: str) -> tuple[float, State]:
         """Return a token's log probability and the state after it. `</s>` ends the sentence."""
         if self._steps and (found := quick_step.unchecked(self._steps, state, token, False)):
-            return found
+            return found  # type: ignore[no-any-return]
         logprob, _, _, following = self._scorer.step(state, token)
         return logprob, following
 
     def step_full(self, state: State, token: str) -> tuple[float, int, bool, State]:
         """As `step`, returning (logprob, ngram_length, oov, state)."""
         if self._steps and (found := quick_step.unchecked(self._steps, state, token, True)):
-            return found
+            return found  # type: ignore[no-any-return]
         return self._scorer.step(state, token)
 
     def step_batch(self, states: Iterable[State], tokens: Iterable[str]) -> tuple[Doubles, list[State]]:

@@ -123,7 +123,7 @@ class Cursor:
             hint = "" if self._fill() else "; the file ends here, so it may be cut short"
             raise self.error(f"{text} {_PROBLEMS[problem].format(length=length)}{hint}")
         if kept:
-            yield Block(before.data, *(column[:kept] for column in before[1:]))
+            yield Block._make([before.data, *(column[:kept] for column in before[1:])])
         line_ends = np.flatnonzero(np.frombuffer(self._data[start : relined.stop], np.uint8) == _LINE_FEED)
         self._position, self.line = relined.stop, first_line + len(line_ends)
         yield block._replace(lines=first_line + 1 + np.searchsorted(start + line_ends, relined.starts))

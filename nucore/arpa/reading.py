@@ -26,7 +26,7 @@ def read_arpa(cursor: Cursor, progress: Progress) -> tuple[Lexicon, Trie, list[i
     sections = _Sections(cursor, progress)
     vocabulary = read_vocabulary(cursor, sections.read(1, bool))
     trie = Trie(vocabulary.logprob, vocabulary.backoff, sections.counts[1:])
-    counts = [vocabulary.count, *sections.counts[1:]]
+    counts = [vocabulary.size, *sections.counts[1:]]
     for length in range(2, len(counts) + 1):
         first_repeat = None
         for block in sections.read(length, vocabulary.has):

@@ -30,7 +30,7 @@ _UNKNOWNS = ("<unk>", "<UNK>")
 
 
 class Vocabulary(NamedTuple):
-    """The values are by id. `count` is the number of different 1-grams in the file.
+    """The values are by id. `size` is the number of different 1-grams in the file.
 
     `two_unknowns` tells that n-grams may repeat because <UNK> is read as <unk>.
     """
@@ -38,7 +38,7 @@ class Vocabulary(NamedTuple):
     lexicon: Lexicon
     logprob: Floats
     backoff: Floats
-    count: int
+    size: int
     two_unknowns: bool
 
     def has(self, word: bytes) -> bool:

@@ -50,7 +50,7 @@ def summary(found: "nucore.ModelInfo") -> dict[str, object]:
 
 def _fell_back(found: "nucore.ModelInfo") -> bool:
     """Whether the nonuniform kind was asked for, and the learned fit gave way to Kneser-Ney's κ of 0."""
-    main = found.components[0] if found.components else {"kind": found.kind, "fit": found.fit}
+    main: dict[str, Any] = found.components[0] if found.components else found.as_dict()
     return main["kind"] == "nonuniform" and found.order > 1 and bool((main["fit"] or {}).get("kept_start"))
 
 

@@ -83,7 +83,7 @@ class Pipeline(Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         try:
-            kind = _InlineLibrary if self.state.flags.forceinline else _KernelLibrary
+            kind: Any = _InlineLibrary if self.state.flags.forceinline else _KernelLibrary
             self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
             return super().compile_extra(function)

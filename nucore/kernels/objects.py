@@ -5,7 +5,7 @@ returns `Object`s untouched instead: its arguments are borrowed references, and 
 """
 
 from collections.abc import Callable
-from typing import Any, NewType, cast
+from typing import TYPE_CHECKING, Any, NewType, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
@@ -17,8 +17,11 @@ from nucore.kernels.intrinsics import address_of, pointer
 from nucore.kernels.jit import inline
 from nucore.kernels.proving import DECLARED_TYPES
 
-#: In a kernel's signature, any Python object.
-Object = NewType("Object", object)
+#: In a kernel's signature, any Python object. At run time it is a type of its own, which numba looks up.
+if TYPE_CHECKING:
+    Object: TypeAlias = Any
+else:
+    Object = NewType("Object", object)
 
 
 class _ObjectType(types.Opaque):  # type: ignore[misc]

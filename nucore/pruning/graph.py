@@ -45,9 +45,11 @@ def read_layers(ngrams: Ngrams, allocate: Allocator, progress: Progress) -> list
         # The header's counts leave out the blanks that an ARPA file needs, so the slots give the room.
         room, count = sum(table.slot_count for table in tables), 0
         layer = Layer(
-            *(allocate(room, np.int32) for _ in range(3)),
-            allocate(room, np.float32),
-            allocate(room * (length < ngrams.order), np.float32),
+            suffix=allocate(room, np.int32),
+            word=allocate(room, np.int32),
+            prefix=allocate(room, np.int32),
+            mass=allocate(room, np.float32),
+            escape=allocate(room * (length < ngrams.order), np.float32),
         )
         for shard, table in enumerate(tables):
             progress(

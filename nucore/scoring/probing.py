@@ -176,7 +176,7 @@ def prefetch_bigram(view: View, previous: int, word: int) -> None:
 
 @inline
 def _fetch_children(table: Table, first_slot: int, width: int, older: int) -> None:
-    """While a bucket is on its way, start to load the next length's bucket for each entry that it may hold."""
+    """While a bucket is on its way, start to load the next length's bucket for each of its entries."""
     for parent in range(first_slot, first_slot + width):
         prefetch(table.cells, CELLS * place(table, parent, older)[0])
 

@@ -124,7 +124,7 @@ def escape_place(table: Pointer, slot: int) -> int:
     """
     flags, lane = table[table[FLAGS] + (slot >> 5)], slot & 31
     rank = (flags >> 32) + _count_ones(flags & (1 << lane) - 1)
-    return widen(table[ESCAPES] + rank * ESCAPE_BITS) & -(flags >> lane & 1)
+    return widen(table[ESCAPES] + rank * ESCAPE_BITS) & -widen(flags >> lane & 1)
 
 
 @inline

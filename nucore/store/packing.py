@@ -85,7 +85,7 @@ def pack_table(
     """Return the table and each n-gram's slot. N-grams with the same parent must come in order of word."""
     sizes = np.zeros(SECTIONS, np.int64)
     _count_sections(words, sizes)
-    contexts = np.count_nonzero(coded.shortfall) if len(coded.shortfall) else None
+    contexts = int(np.count_nonzero(coded.shortfall)) if len(coded.shortfall) else None
     head, size = plan_table(sizes, parent_count, len(coded.codebook).bit_length() - 1, contexts)
     cells, slots = allocate(size // 8, np.int64), allocate(len(words), np.int32)
     cells[:CODEBOOK] = head

@@ -130,7 +130,7 @@ def serve(
     with server.bind(host, port) as listener, server.private_folder() as folder:
         if not models:
             # A wrong option is reported before the training, not after it.
-            check_settings((), **options | {"weights": None})
+            check_settings((), **{name: value for name, value in options.items() if name != "weights"})
             from nuserve.demo import train, write_weights
 
             models = [f"demo={train(folder)}"]

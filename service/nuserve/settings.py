@@ -106,7 +106,7 @@ def name_weights(files: Files, models: Mapping[str, Path]) -> dict[str, Path]:
     for name, path in _named_files(files, "Name a weights file written by `nucore tune`."):
         if name is None and len(models) == 1:
             (name,) = models
-        if name not in models:
+        if name is None or name not in models:
             raise StartupError(
                 f"Say which model {path} is for, as --weights NAME=FILE, with one of: {', '.join(models)}."
             )

@@ -104,7 +104,7 @@ class JointVocabulary:
 
 
 def joint_rules(sources: Sequence[InputModel]) -> TextRules:
-    """Return the mixture's text rules. It is verbatim only if every model is; other differences are refused."""
+    """Return the mixture's text rules: verbatim only if every model is. Other differences are refused."""
     rules = [source.lexicon.rules for source in sources]
     for option, reason in [
         ("unit", "their tokens are different things"),

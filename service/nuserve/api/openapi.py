@@ -53,7 +53,7 @@ def add_document(app: FastAPI, settings: Settings) -> None:
 
 def _complete(document: dict[str, Any], settings: Settings) -> None:
     schemas = document["components"]["schemas"]
-    shapes = [ProblemDocument, *(route.body for route in ROUTES.values())]
+    shapes: list[Any] = [ProblemDocument, *(route.body for route in ROUTES.values())]
     _, found = models_json_schema(
         [(shape, "validation") for shape in shapes], ref_template="#/components/schemas/{model}"
     )

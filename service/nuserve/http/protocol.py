@@ -117,7 +117,7 @@ def filtered_protocol(app: Any) -> type[asyncio.Protocol] | Literal["h11"]:
     if not (isinstance(fast, type) and issubclass(fast, asyncio.Protocol)):
         return "h11"  # slower, but it has neither gap
 
-    class FilteredProtocol(fast):  # type: ignore[misc,valid-type]
+    class FilteredProtocol(fast):  # type: ignore[misc]
         def connection_made(self, transport: asyncio.Transport) -> None:
             self.__filter, self.__transport = UpgradeFilter(), transport
             super().connection_made(transport)

@@ -24,8 +24,6 @@ from nuserve.workers.served import Served
 _MOST_BYTES_AT_ONCE = 128 * 1024
 
 Outcome = asyncio.Future[Answer | None]
-
-
 _Waiting = tuple[Route, bytes, Outcome]
 
 
@@ -63,11 +61,12 @@ class Turns:
             for group in self._gather(waiting):
                 self._answer_group(group)
             if waiting and time.monotonic() - started > self._max_wait:
-                while waiting:
-                    _fail(waiting.pop().outcome, unavailable("The service is overloaded. Try again shortly."))
+                for _, _, outcome in waiting:
+                    _fail(outcome, unavailable("The service is overloaded. Try again shortly."))
+                return
 
     def _gather(self, waiting: list[_Waiting]) -> list[_Group]:
-        """Take requests from the end of `waiting`, until they are as much work as one small request may be."""
+        """Take requests from the end of `waiting`, until they are as much work as a small one may be."""
         groups: dict[Hashable, _Group] = {}
         seconds, size = 0.0, 0
         enough = min(costs.IN_PLACE, self._max_wait)
