@@ -60,6 +60,11 @@ class KernelCache:
     def save_overload(self, signature: Any, compiled: Any, *_: object) -> None:
         proving.once_proved(lambda: self._write(signature, compiled))
 
+    def file_to_write(self, signature: Any) -> Path | None:
+        """Return where the kernel will be saved, or None if some folder has it already."""
+        paths = [folder / self._file_name(signature) for folder in cache_folders()]
+        return None if any(os.access(path, os.R_OK) for path in paths) else paths[-1]
+
     def flush(self) -> None:
         """A file never goes stale, since its name changes with the kernel."""
 

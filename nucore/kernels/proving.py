@@ -10,6 +10,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import numba
 
 from nucore.errors import ResourceError
+from nucore.kernels.claims import claiming
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -44,14 +45,15 @@ class Proved(Generic[Arguments, Result]):
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         if not self._has_passed:
-            self._prepare(arguments)
+            self.prepare(*arguments)
         return cast(Result, self.kernel(*arguments, **keywords))
 
     def _first_call(self, *arguments: Any) -> Any:
-        self._prepare(arguments)
+        self.prepare(*arguments)
         return self._code(*arguments)
 
-    def _prepare(self, arguments: tuple[Any, ...]) -> None:
+    def prepare(self, *arguments: Any) -> None:
+        """Load the kernel for such arguments, or compile and prove it, without calling it."""
         with _lock:  # other threads wait here, and the proof's own calls pass through
             if self._failure:
                 raise ResourceError(self._failure)
@@ -68,6 +70,11 @@ class Proved(Generic[Arguments, Result]):
             DECLARED_TYPES.get(parameter.annotation) or numba.typeof(value)
             for parameter, value in zip(parameters, arguments, strict=True)
         )
+        file_to_write = getattr(getattr(self.kernel, "_cache", None), "file_to_write", None)
+        with claiming(file_to_write(signature) if file_to_write else None):
+            self._load_or_prove(signature)
+
+    def _load_or_prove(self, signature: tuple[Any, ...]) -> None:
         with _holding_back() as writes:
             self._code = self.kernel.compile(signature)
         # The proofs query whole models, so they stand above this layer and are imported late.

@@ -7,6 +7,7 @@ formula and not by the trees.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -31,12 +32,28 @@ _MAX_DISTANCE = 4
 _LETTERS_A_CHARACTER = 3
 _CELLS_AT_ONCE = 1 << 22
 
-# The log of the odds that a term was meant is a sum, with these weights, of: 1; the letters that agree; the
-# letters that differ; whether the model lacks a word that was heard; the log probability of the words heard,
-# over that of the term; and the log of the number of terms.
-_WEIGHTS = np.array([0.0, 0.6, -1.5, 2.5, -0.2, -0.5])
+# The log of the odds that a term was meant is the sum of these weights times their features. They come from a
+# logistic regression on four recognizers' dev lists, with the references' rare words as terms.
+_WEIGHTS = {
+    "constant": 2.9,
+    "letters that agree": 0.3,
+    "letters that differ": -0.9,
+    "the model lacks a word that was heard": 2.2,
+    "log probability of the words heard, over the term's": -0.3,
+    "log of the number of terms": -0.6,
+    "the term has several words": 2.8,
+    "more words were heard than the term has": -0.85,
+    "the term was taken from a sentence": -3.8,
+}
 _ENOUGH_LETTERS = 12
 _SURPRISE_LIMIT = 10.0
+
+
+class _Term(NamedTuple):
+    written: str
+    spoken: str
+    #: Whether it is a rare word of a long line, which says less than a line to itself does.
+    is_from_sentence: bool
 
 
 class Expected:
@@ -48,14 +65,15 @@ class Expected:
         ]
         self._spelling = spelling
         self._scale = _LETTERS_A_CHARACTER if spelling.by_character else 1
-        #: Each term as it was written and as it is scored, by its letters.
         terms = {
-            letters: (written, spoken)
-            for written, spoken in self._terms_in(lines)
-            if _MIN_LETTERS <= self._scale * len(letters := "".join(spoken.split())) <= _MAX_LETTERS
+            letters: term
+            for term in self._terms_in(lines)
+            if _MIN_LETTERS <= self._scale * len(letters := "".join(term.spoken.split())) <= _MAX_LETTERS
         }
         self._letters = list(terms)[-MAX_TERMS:]
-        self._written, self._spoken = ([terms[each][side] for each in self._letters] for side in (0, 1))
+        self._terms = [terms[each] for each in self._letters]
+        self._spoken = [term.spoken for term in self._terms]
+        self._sizes = np.diff(cut(self._spoken, spelling.by_character).offsets)
         self._logprobs = spelling.model.score_batch(self._spoken, bos=False, eos=False)
 
     def __bool__(self) -> bool:
@@ -70,20 +88,16 @@ class Expected:
         heard = list(map(letters.__getitem__, map(slice, borders[starts].tolist(), borders[ends].tolist())))
         spans, terms, distances = self._near(heard)
         owners, starts, ends = owners[spans], starts[spans], ends[spans]
-        odds = _WEIGHTS @ self.describe(winners, texts, starts, ends, terms, distances)
+        odds = np.array(list(_WEIGHTS.values())) @ self.describe(
+            winners, texts, starts, ends, terms, distances
+        )
         confidences = np.minimum(1 / (1 + np.exp(-odds)), 0.999).round(3)
         for found in np.flatnonzero((odds > 0) | (distances == 0)).tolist():
             owner, start, end, term = (int(each[found]) for each in (owners, starts, ends, terms))
             base = int(texts.offsets[owner])
-            if texts.phrase(start, end).split() == self._spoken[term].split():
-                yield owner, Change(1.0, start - base, end - base, None, "history")
-            else:
-                yield (
-                    owner,
-                    Change(
-                        float(confidences[found]), start - base, end - base, self._written[term], "history"
-                    ),
-                )
+            is_right = texts.phrase(start, end).split() == self._spoken[term].split()
+            sure, after = (1.0, None) if is_right else (float(confidences[found]), self._terms[term].written)
+            yield owner, Change(sure, start - base, end - base, after, "history")
 
     def describe(
         self, winners: list[str], texts: Texts, starts: Longs, ends: Longs, terms: Longs, distances: Array
@@ -105,21 +119,26 @@ class Expected:
                 lacking > 0,
                 (logprob - self._logprobs[terms]).clip(-_SURPRISE_LIMIT, _SURPRISE_LIMIT),
                 np.full(len(terms), math.log(len(self._letters))),
+                (self._sizes[terms] > 1) & (not self._spelling.by_character),
+                ends - starts > self._sizes[terms],
+                np.array([term.is_from_sentence for term in self._terms])[terms],
             ]
         )
 
-    def _terms_in(self, lines: list[str]) -> Iterator[tuple[str, str]]:
+    def _terms_in(self, lines: list[str]) -> Iterator[_Term]:
         model, _, by_character = self._spelling
         if not by_character:
             chunks = list(dict.fromkeys(" ".join(lines).split()))
             words = self._spelling.of(chunks)
             totals = model.totals_batch(words, bos=False, eos=False)
             rare = ((totals.oov_count > 0) | (totals.logprob < _RARE_LOGPROB)).tolist()
-            yield from itertools.compress(zip(map(self._bare, chunks), words, strict=True), rare)
+            yield from itertools.compress(
+                map(_Term, map(self._bare, chunks), words, itertools.repeat(True)), rare
+            )
         sizes = (len("".join(line.split())) if by_character else len(line.split()) for line in lines)
         most = _TERM_CHARACTERS if by_character else _TERM_WORDS
         short = [" ".join(line.split()) for line, size in zip(lines, sizes, strict=True) if size <= most]
-        yield from zip(map(self._bare, short), self._spelling.of(short), strict=True)
+        yield from map(_Term, map(self._bare, short), self._spelling.of(short), itertools.repeat(False))
 
     def _bare(self, written: str) -> str:
         """Leave out the punctuation around a term."""
@@ -128,7 +147,7 @@ class Expected:
 
     def _spans(self, texts: Texts) -> tuple[Longs, Longs, Longs]:
         """Give every run of units that could be a term: its text, its start and its end."""
-        longest = int(np.diff(cut(self._spoken, self._spelling.by_character).offsets).max()) + 2
+        longest = int(self._sizes.max()) + 2
         owners = np.repeat(np.arange(len(texts.offsets) - 1), np.diff(texts.offsets))
         starts, sizes = np.nonzero(
             np.arange(len(owners))[:, None] + np.arange(longest) < texts.offsets[owners + 1, None]

@@ -63,14 +63,14 @@ class SharedRoster(Roster):
     def __init__(self, folder: Path, workers: int) -> None:
         self.workers = workers
         self.lock_path = folder / "memory.lock"
-        self._folder = folder
+        self.folder = folder
         self._is_open = False
 
     def publish(self, models: dict[str, Holding]) -> None:
         self._replace(f"{os.getpid()}.models", orjson.dumps(models))
 
     def holdings(self) -> dict[int, dict[str, Holding]]:
-        files = {int(file.stem): file for file in self._folder.glob("*.models")}
+        files = {int(file.stem): file for file in self.folder.glob("*.models")}
         return {pid: orjson.loads(file.read_bytes()) for pid, file in files.items() if psutil.pid_exists(pid)}
 
     def open_if_complete(self) -> bool:
@@ -78,17 +78,17 @@ class SharedRoster(Roster):
         if len(self.holdings()) < self.workers:
             return False
         try:
-            (self._folder / "open").touch(exist_ok=False)
+            (self.folder / "open").touch(exist_ok=False)
         except FileExistsError:
             return False
         return True
 
     def is_open(self) -> bool:
-        self._is_open = self._is_open or (self._folder / "open").exists()
+        self._is_open = self._is_open or (self.folder / "open").exists()
         return self._is_open
 
     def own_counters(self, size: int) -> "memoryview[float]":
-        path = self._folder / f"{os.getpid()}.counters"
+        path = self.folder / f"{os.getpid()}.counters"
         # A worker that is given a dead worker's process id carries on with its counters.
         if not path.exists():
             self._replace(path.name, bytes(8 * size))
@@ -96,11 +96,11 @@ class SharedRoster(Roster):
             return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
     def summed_counters(self) -> list[float]:
-        totals: list[float] = np.sum([*map(np.fromfile, self._folder.glob("*.counters"))], axis=0).tolist()
+        totals: list[float] = np.sum([*map(np.fromfile, self.folder.glob("*.counters"))], axis=0).tolist()
         return totals
 
     def keep_weights(self, name: str, weights: nucore.Weights) -> None:
-        draft = self._folder / f"{os.getpid()}.weights"
+        draft = self.folder / f"{os.getpid()}.weights"
         with contextlib.suppress(OSError, nucore.Error):  # a full folder must not refuse good weights
             weights.save(draft)
             draft.replace(self._weights_path(name))
@@ -116,13 +116,13 @@ class SharedRoster(Roster):
             self._replace("failure", reason.encode(errors="replace"))
 
     def failure(self) -> str | None:
-        file = self._folder / "failure"
+        file = self.folder / "failure"
         return file.read_text(encoding="utf-8") if file.exists() else None
 
     def _weights_path(self, name: str) -> Path:
-        return self._folder / f"{hashlib.sha256(name.encode()).hexdigest()}.json"
+        return self.folder / f"{hashlib.sha256(name.encode()).hexdigest()}.json"
 
     def _replace(self, name: str, content: bytes) -> None:
-        draft = self._folder / f"{os.getpid()}.draft"
+        draft = self.folder / f"{os.getpid()}.draft"
         draft.write_bytes(content)
-        draft.replace(self._folder / name)
+        draft.replace(self.folder / name)

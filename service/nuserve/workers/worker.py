@@ -22,6 +22,7 @@ from nuserve.http import logs
 from nuserve.http.protocol import MOST_HEAD_BYTES, filtered_protocol
 from nuserve.settings import Settings
 from nuserve.workers.bus_errors import survive_truncation
+from nuserve.workers.compiling import sharing_the_compiling
 from nuserve.workers.lifecycle import Service
 from nuserve.workers.peers import SharedRoster
 from nuserve.workers.supervisor import BEAT_SECONDS, Pulse, drain_seconds
@@ -86,7 +87,8 @@ async def _run(server: uvicorn.Server, listener: socket.socket, pulse: Pulse) ->
 
 def _load(service: Service, roster: SharedRoster, is_restart: bool, greeting: str) -> None:
     try:
-        service.registry.load(is_restart=is_restart)
+        with sharing_the_compiling(roster.folder):
+            service.registry.load(is_restart=is_restart)
     except Exception as error:
         if is_restart or not isinstance(error, nucore.Error | OSError):
             logs.event("worker_failed", "error", **logs.describe(error))
