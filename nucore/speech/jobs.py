@@ -27,6 +27,10 @@ _NO_OLD_MODEL = (
     "the lattices have no language-model scores, so the model is all that weighs against the acoustics; "
     "try --lm-weight 9.5, or find the weight with `nucore tune`"
 )
+_NO_SCORES = (
+    "the lists have no scores, so the model alone chooses, and it favours short texts; "
+    "find weights with `nucore tune`, or try --rank-penalty 3"
+)
 _NO_CACHE = (
     "--history has no effect: the model has no cache, and the weights no corrections; "
     "train with --cache, or tune with --correct"
@@ -63,6 +67,8 @@ class RescoringJob:
         utterances, truths = self._lists()
         if given is None and self.source.had_confidences:
             weights = Weights(*(_SHARE_FOR_CONFIDENCES * each for each in numbers_of(weights)))
+        elif given is None and _lack_scores(utterances):
+            self.warn(_NO_SCORES)
         rankings = self._rank(utterances, weights, min_confidence)
         rates = error_rates(truths, rankings) if truths else None
         return Rescored(rankings, rates, truths, _first_texts(utterances))
@@ -104,8 +110,17 @@ class RescoringJob:
     def _rescore_lattices(self, weights: Weights, top: int, min_confidence: float | None) -> Rescored:
         rankings, truths, errors, first_passes, has_old_model = [], [], [], [], False
         drawn, history = strings_to_draw(top, weights), self.options.history
+        normalizer = self.options.normalizer(self.model)
         for lattice, truth in self._lattices():
-            found = best_strings(self.model, lattice, weights, top=drawn, history=history, beam=self.beam)
+            found = best_strings(
+                self.model,
+                lattice,
+                weights,
+                top=drawn,
+                history=history,
+                beam=self.beam,
+                normalizer=normalizer,
+            )
             rankings.append(keep_top(self._rank([found], weights, min_confidence)[0], top))
             has_old_model |= bool(found.hypotheses[0].old_lm_score)
             if truth:
@@ -163,6 +178,11 @@ class RescoringJob:
         self.warn(unknown_word_warning(self.model, texts, self.options.normalize, self.options.language))
         if truths and not normalizer:
             self.warn(case_warning(truths, texts))
+
+
+def _lack_scores(utterances: list[Utterance]) -> bool:
+    choices = [each.hypotheses for each in utterances if len(each.hypotheses) > 1]
+    return bool(choices) and all(each[0].score == each[-1].score == 0 for each in choices)
 
 
 def _first_texts(utterances: list[Utterance]) -> list[str]:

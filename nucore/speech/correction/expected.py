@@ -35,15 +35,15 @@ _CELLS_AT_ONCE = 1 << 22
 # The log of the odds that a term was meant is the sum of these weights times their features. They come from a
 # logistic regression on four recognizers' dev lists, with the references' rare words as terms.
 _WEIGHTS = {
-    "constant": 2.9,
+    "constant": 1.4,
     "letters that agree": 0.3,
     "letters that differ": -0.9,
-    "the model lacks a word that was heard": 2.2,
+    "the model lacks a word that was heard": 2.1,
     "log probability of the words heard, over the term's": -0.3,
-    "log of the number of terms": -0.6,
-    "the term has several words": 2.8,
-    "more words were heard than the term has": -0.85,
-    "the term was taken from a sentence": -3.8,
+    "log of the number of terms": -0.46,
+    "the term has several words": 1.7,
+    "more words were heard than the term has": -0.5,
+    "the term was taken from a sentence": -2.5,  # the fit gives -1.1, where they harm as often as they help
 }
 _ENOUGH_LETTERS = 12
 _SURPRISE_LIMIT = 10.0

@@ -8,6 +8,7 @@ import dataclasses
 import io
 import itertools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,9 +21,12 @@ from nucore.speech.formats.slf import parse_slf
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.lattice.kernels import Graph, search, trace
 from nucore.speech.lattice.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
-from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore
-from nucore.speech.terms import count_characters, overflow
+from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore, spoken_as
+from nucore.speech.terms import count_characters, overflow, spoken_history
 from nucore.speech.weights import Weights, choose_weights
+
+if TYPE_CHECKING:
+    from nucore.text.normalize import Normalizer
 
 MAX_TOP = 1000
 STRINGS_FOR_CORRECTIONS = 10
@@ -73,7 +77,10 @@ def rescore_lattice(
         raise InputError(f"{second[1]}: a second lattice starts; give one at a time")
     weights = without_ranks(choose_weights(model, weights))
     drawn = strings_to_draw(top, weights, correct)
-    strings = best_strings(model, lattice, weights, top=drawn, history=history, beam=beam, exact=exact)
+    normalizer = spoken_as(model, normalize or weights.normalize, language or weights.language)
+    strings = best_strings(
+        model, lattice, weights, top=drawn, history=history, beam=beam, exact=exact, normalizer=normalizer
+    )
     [ranking] = rescore(
         model,
         [strings],
@@ -116,17 +123,20 @@ def best_strings(
     history: History = None,
     beam: int | None = None,
     exact: bool = False,
+    normalizer: "Normalizer | None" = None,
 ) -> Utterance:
     """Return up to `top` different word strings, best first, each with its best path's scores."""
     top = whole_number("top", top, 1, MAX_TOP)
-    flat = _FlatLattice(model, lattice, weights)
+    flat = _FlatLattice(model, lattice, weights, normalizer)
     if exact:
         limits = _UNLIMITED, _UNLIMITED, _MAX_STEPS
     elif beam is None:
         limits = flat.affordable_beam(top), top, _UNLIMITED
     else:
         limits = min(whole_number("beam", beam, 1), _UNLIMITED), top, _UNLIMITED
-    paths, first = search(stepper_of(model, history), flat.words, flat.graph, *limits)
+    paths, first = search(
+        stepper_of(model, spoken_history(normalizer, history)), flat.words, flat.graph, *limits
+    )
     if first == len(paths):
         raise InputError("the lattice has too many word strings for an exact search")
     hypotheses, characters = [], 0
@@ -140,18 +150,21 @@ def best_strings(
 class _FlatLattice:
     """A lattice's words and links as the arrays that the kernels take."""
 
-    def __init__(self, model: Model, lattice: Lattice, weights: Weights) -> None:
+    def __init__(
+        self, model: Model, lattice: Lattice, weights: Weights, normalizer: "Normalizer | None"
+    ) -> None:
         links = list(itertools.chain.from_iterable(lattice.incoming))
         sources, _, labels, *scores = zip(*links, strict=True) if links else [()] * 5
         word_of = lattice.words(model)
         numbers = dict(zip(dict.fromkeys(word_of.values()), itertools.count(FIRST_SPOKEN)))
-        self.words = encode_words(model, list(numbers), weights)
+        scored = normalizer.batch(list(numbers)) if normalizer else list(numbers)
+        self.words = encode_words(model, scored, weights)
         self._spoken = list(map(word_of.__getitem__, labels))
         self._scores = np.array(scores, float)
 
         link_words = np.fromiter(map(numbers.__getitem__, self._spoken), np.int64)
         token_counts = np.diff(self.words.offsets)
-        self._is_spoken = token_counts[link_words] > 0
+        self._is_spoken = np.fromiter(map(bool, map(str.strip, self._spoken)), bool, len(labels))
         steps = np.maximum(1, token_counts[link_words] + token_counts[SPACE])
         steps += np.fromiter(map(len, labels), np.int64) // _STEP_CHARACTERS
         with np.errstate(over="ignore", invalid="ignore"):

@@ -26,10 +26,13 @@ def tune_lattices(
 ) -> Tuning:
     """Fit weights to the strings so far, draw more with those weights, and at last cross-validate on all."""
     pools: list[dict[Hypothesis, None]] = [{} for _ in lattices]
+    normalizer = options.normalizer(model)
 
     def draw(weights: Weights, top: int) -> list[Utterance]:
         return [
-            best_strings(model, each, weights, top=top, history=options.history, beam=beam)
+            best_strings(
+                model, each, weights, top=top, history=options.history, beam=beam, normalizer=normalizer
+            )
             for each in lattices
         ]
 
