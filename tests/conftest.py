@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import nucore
+from tests.support.recognizer import Domain
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -38,3 +39,20 @@ def model_path(corpus_path):
 @pytest.fixture(scope="session")
 def model(model_path):
     return nucore.load(model_path)
+
+
+@pytest.fixture(scope="session")
+def domain(corpus_path):
+    return Domain.of(corpus_path)
+
+
+@pytest.fixture(scope="session")
+def domain_model(domain, tmp_path_factory):
+    path = tmp_path_factory.mktemp("domain") / "domain.lmdb"
+    return nucore.train(sentences=domain.corpus, output=path, order=3, estimator="kneser-ney")
+
+
+@pytest.fixture(scope="session")
+def corrected(domain, domain_model):
+    """What `tune --correct` learns from the domain's dev part."""
+    return nucore.tune(domain_model, *domain.dev, correct=True)

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import operator
+import re
 import warnings
 import weakref
 from dataclasses import InitVar, dataclass
@@ -27,6 +28,8 @@ VERSION = 2
 MAX_CHARACTERS = 64 << 20
 
 _SETTINGS = {"tuned_for": str, "normalize": bool, "language": str}
+# What deleting the line of a list's last rule leaves. No JSON string holds a line break.
+_DANGLING_COMMA = re.compile(r",(?=[ \t]*\r?\n\s*\])")
 # A vocabulary's rarest words are taken at this percentile, since a few may have no count at all.
 _RARE_PERCENTILE = 5
 # `<unk>` counts as frequent when it is this many times as likely as those words.
@@ -107,7 +110,7 @@ class Weights:
             if (size := size + len(block)) > MAX_CHARACTERS:
                 raise InputError(f"{name} is not a weights file: it is over {MAX_CHARACTERS >> 20} MiB")
         try:
-            return cls(**_arguments(json.loads("".join(blocks))))
+            return cls(**_arguments(json.loads(_DANGLING_COMMA.sub("", "".join(blocks)))))
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} is not a weights file: {error}") from None
 

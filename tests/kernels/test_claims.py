@@ -1,0 +1,31 @@
+import threading
+
+from nucore.kernels import claims
+from nucore.kernels.claims import claiming
+
+
+def claim_in_thread(path, entered):
+    def claim():
+        with claiming(path):
+            entered.set()
+
+    (thread := threading.Thread(target=claim)).start()
+    return thread
+
+
+def test_a_second_claim_waits_for_the_first(tmp_path):
+    entered = threading.Event()
+    with claiming(tmp_path / "kernel.nbc"):
+        other = claim_in_thread(tmp_path / "kernel.nbc", entered)
+        assert not entered.wait(0.2)
+    other.join()
+    assert entered.is_set()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_claim_that_is_never_given_up_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setattr(claims, "_PATIENCE_SECONDS", 0.05)
+    entered = threading.Event()
+    with claiming(tmp_path / "kernel.nbc"):
+        claim_in_thread(tmp_path / "kernel.nbc", entered).join()
+        assert entered.is_set()

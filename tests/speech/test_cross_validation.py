@@ -1,0 +1,90 @@
+import random
+
+import numpy as np
+import pytest
+
+import nucore
+from nucore import Hypothesis, InputWarning, Utterance, Weights, rescore, tune
+from nucore.speech.tuning.folds import Folds
+from tests.support.recognizer import Speech, hear
+
+
+@pytest.mark.parametrize("form", ["{}-77-{}", "corpus_spk{}_{}", "call{}.wav#{}", "data/{}/{}"])
+def test_a_speaker_is_in_one_fold(form):
+    pairs = [(speaker, number) for speaker in range(23) for number in range(3 + speaker % 5)]
+    random.Random(0).shuffle(pairs)
+    folds = Folds.of([form.format(*pair) for pair in pairs])
+    assert len({(speaker, fold) for (speaker, _), fold in zip(pairs, folds.folds, strict=True)}) == 23
+    assert len(set(folds.paired())) == 5
+
+
+def test_ids_without_a_prefix_are_held_out_in_runs():
+    folds = Folds.of([f"u{number}" for number in range(200)])
+    assert not folds.by_prefix
+    assert folds.folds.tolist() == np.repeat(np.arange(10), 20).tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_a_gain_the_weights_keep_the_first_pass(domain_model, seed):
+    """Nothing tells these hypotheses apart, though a fit always finds something."""
+    rng, words = random.Random(seed), domain_model.vocabulary[2:8]
+    texts = [[" ".join(rng.choices(words, k=5)) for _ in range(6)] for _ in range(150)]
+    lists = [Utterance(str(n), [Hypothesis(text, 0) for text in each[1:]]) for n, each in enumerate(texts)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nucore.speech.tuning.tune.warn_if_in_corpus", lambda *_: None)
+        tuning = tune(domain_model, lists, {str(n): each[0] for n, each in enumerate(texts)})
+    assert tuning.weights == Weights(lm_weight=0)
+    assert tuning.cv_wer == pytest.approx(tuning.rates.first_pass_wer)
+    assert "the weights keep the first pass" in " ".join(tuning.notes)
+
+
+def test_the_rank_stands_in_for_missing_scores(domain, domain_model):
+    def without_scores(speech):
+        """The order is that of the true errors, which only the rank can tell."""
+        lists = [
+            Utterance(
+                each.id, sorted((Hypothesis(h.text, 0) for h in each.hypotheses), key=errors(each, speech))
+            )
+            for each in speech.lists
+        ]
+        return Speech(lists, speech.references)
+
+    def errors(utterance, speech):
+        truth = speech.references[utterance.id].split()
+        return lambda each: sum(map(str.__ne__, each.text.split(), truth)) + rng.gauss(0, 0.7)
+
+    rng = random.Random(0)
+    dev, test = (without_scores(hear(list(each.references.values()), {})) for each in domain[1:])
+    ranked, plain = tune(domain_model, *dev).weights, tune(domain_model, *dev, unigram=False).weights
+    assert ranked.rank_penalty > 0 == plain.rank_penalty
+    assert test.rate_with(domain_model, ranked) <= min(test.first_pass(), test.rate_with(domain_model, plain))
+
+
+def test_the_new_terms_follow_the_formula(pets):
+    heard = [Hypothesis("a cat", -1), Hypothesis("the  dog", -2), Hypothesis("", -3)]
+    weights = Weights(lm_weight=0, rank_penalty=2, first_bonus=5, character_bonus=0.5)
+    totals = {
+        each.index: each.total for each in rescore(pets, [Utterance("u", heard)], weights)[0].hypotheses
+    }
+    assert totals == pytest.approx({0: -1 + 5 + 2, 1: -2 - 2 * np.log(2) + 3, 2: -3 - 2 * np.log(3)})
+
+
+def test_references_in_the_corpus_get_a_warning(domain, model):
+    with pytest.warns(InputWarning, match="in the model's corpus"):
+        tune(model, *domain.dev)
+
+
+def test_a_frequent_unknown_word_does_not_make_a_misspelling_win(domain, tmp_path):
+    options = {"order": 3, "estimator": "kneser-ney", "max_vocab": 300}
+    model = nucore.train(sentences=domain.corpus, output=tmp_path / "small.lmdb", **options)
+    rare = model.vocabulary[-1]
+    heard = [Utterance("u", [Hypothesis(f"it is of {rare}", -1), Hypothesis("it is of pyanno", -1.1)])]
+    assert rescore(model, heard)[0].hypotheses[0].index == 0
+    assert rescore(model, heard, Weights())[0].hypotheses[0].index == 1
+
+
+def test_a_lattice_is_searched_by_its_normalised_words(pets):
+    wrong = "".join(f"J={n} S=1 E=2 W=zebra{n} a=-1\n" for n in range(2, 9))
+    slf = f"J=0 S=0 E=1 W=The a=0\nJ=1 S=1 E=2 W=Cat, a=-1.5\n{wrong}J=9 S=2 E=3 W=! a=0\n"
+    assert nucore.rescore_lattice(pets, slf, normalize=True).best.text == "The Cat, !"
+    assert "zebra" in nucore.rescore_lattice(pets, slf).best.text
