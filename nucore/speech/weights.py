@@ -34,6 +34,8 @@ _DANGLING_COMMA = re.compile(r",(?=[ \t]*\r?\n\s*\])")
 _RARE_PERCENTILE = 5
 # `<unk>` counts as frequent when it is this many times as likely as those words.
 _FREQUENT = 10
+# Beyond its own frequency, `<unk>` then gains about this many nats from the n-grams that it is in.
+_CONTEXT_GAIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ def _advantage_of_unknown(model: Model) -> float:
     unknown = float(model.unigram_logprobs[0])
     known = model.unigram_logprobs[2:]
     advantage = unknown - float(np.percentile(known, _RARE_PERCENTILE)) if len(known) else 0.0
-    return advantage if advantage > math.log(_FREQUENT) else 0.0
+    return advantage + _CONTEXT_GAIN if advantage > math.log(_FREQUENT) else 0.0
 
 
 def _check_carried(name: str, value: object) -> None:

@@ -130,7 +130,8 @@ def test_odd_corpora_train(train, sentences, options, assert_sums_to_one):
 
 def test_listed_words_that_never_occur(train, lines, tmp_path, assert_sums_to_one):
     (tmp_path / "words").write_text("the\nof\nis\na\nvalue\nkowalczyk\n")
-    model = train(lines[:500], vocab=tmp_path / "words", classes=[2], cache=True)
+    with pytest.warns(nucore.InputWarning, match="not in the vocabulary"):
+        model = train(lines[:500], vocab=tmp_path / "words", classes=[2], cache=True)
     assert_sums_to_one(model, "the", ["kowalczyk"])
     assert model.score("kowalczyk", history=["kowalczyk"]) > model.score("kowalczyk") + 1
 

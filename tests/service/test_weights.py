@@ -6,7 +6,7 @@ import pytest
 import nucore
 from tests.support.serving import nuserve, wait_for
 
-HEARD = [{"text": "the valley of the objet", "score": -1}, {"text": "the valley off the objet", "score": -2}]
+HEARD = [{"text": "the valley of the objet", "score": -1}, {"text": "the valley off the objet", "score": -20}]
 
 
 def rescored(server, **fields):
@@ -56,7 +56,7 @@ def test_new_weights_are_taken_up_and_damaged_ones_are_not(served, corrected):
     path.write_bytes(path.read_bytes()[:-100])
     wait_for(lambda: server.events("weights_refused"), "the refusal")
     assert rescored(server)["best"]["edits"]
-    nucore.Weights(lm_weight=0, first_bonus=-9, tuned_for="another").save(path)
+    nucore.Weights(lm_weight=0, first_bonus=-99, tuned_for="another").save(path)
     wait_for(lambda: server.events("weights_for_another_model"), "the new weights")
     assert rescored(server)["best"] == {"text": HEARD[1]["text"], "edits": []}
     corrected.weights.save(path)

@@ -105,7 +105,7 @@ def test_a_limit_on_file_size(corpus_path, model_path, output, scratch):
 @pytest.mark.parametrize("size", ["10m", "30m"], ids=["staging", "mapping"])
 def test_a_large_table_on_a_full_disk_is_an_error_and_no_signal(scratch, small_disk, size):
     _, inside = small_disk(scratch, size)
-    model = writer.ModelWriter(inside / "partial", "model.lmdb")
+    model = writer.ModelWriter(inside / "partial", "model.lmdb", durable=True)
     with pytest.raises(nucore.ResourceError, match=r"cannot write model\.lmdb: No space left"):
         model.add("table", np.ones(20 << 20, np.uint8))
 

@@ -45,6 +45,8 @@ _WEIGHTS = {
     "more words were heard than the term has": -0.5,
     "the term was taken from a sentence": -2.5,  # the fit gives -1.1, where they harm as often as they help
 }
+# The fit saw no shorter history, and its line would let one term replace a common word.
+_FEWEST_TERMS = 10
 _ENOUGH_LETTERS = 12
 _SURPRISE_LIMIT = 10.0
 
@@ -118,7 +120,7 @@ class Expected:
                 distances * (self._scale + 1) / 2,
                 lacking > 0,
                 (logprob - self._logprobs[terms]).clip(-_SURPRISE_LIMIT, _SURPRISE_LIMIT),
-                np.full(len(terms), math.log(len(self._letters))),
+                np.full(len(terms), math.log(max(len(self._letters), _FEWEST_TERMS))),
                 (self._sizes[terms] > 1) & (not self._spelling.by_character),
                 ends - starts > self._sizes[terms],
                 np.array([term.is_from_sentence for term in self._terms])[terms],

@@ -16,8 +16,6 @@ _WORD, _CHARACTER = re.compile(r"\S+"), re.compile(r"\S")
 _MARK_AND_SPACE = re.compile(r"[^\w\s]+\s+(?=\S)")
 # What may lie between words that one edit replaces with another number of words.
 _SEPARATORS = re.compile(r"[\s\-‐‑]*")
-# An edit is judged beside its neighbours' old words, so it must be this sure to touch another edit.
-_SURE_BESIDE_ANOTHER = 0.7
 
 
 class Change(NamedTuple):
@@ -36,9 +34,8 @@ def without_overlaps(changes: Iterable[Change]) -> list[Change]:
     kept = []
     for change in sorted(changes, key=lambda change: -change.confidence):
         # Even numbers stand for the gaps between units, and odd ones for the units.
-        with_ends = range(2 * change.start, 2 * change.end + 1)
-        own = with_ends[1:-1] or with_ends
-        if taken.isdisjoint(own if change.confidence >= _SURE_BESIDE_ANOTHER else with_ends):
+        own = range(2 * change.start + 1, 2 * change.end) or [2 * change.start]
+        if taken.isdisjoint(own):
             taken.update(own)
             kept.append(change)
     return sorted(kept, key=lambda change: (change.start, change.end))

@@ -25,11 +25,11 @@ def test_an_edits_gain_is_the_change_in_edit_distance():
         assert gain == Levenshtein.distance(words, truth) - Levenshtein.distance(edited, truth)
 
 
-def test_edits_never_overlap_and_only_sure_ones_touch():
+def test_edits_may_touch_but_never_overlap():
     def kept(*spans):
         return [each[1:3] for each in without_overlaps(Change(*span, "x", "list") for span in spans)]
 
     assert kept((0.9, 1, 3), (0.95, 2, 4)) == [(2, 4)]
-    assert kept((0.9, 1, 2), (0.6, 2, 3), (0.6, 3, 4)) == [(1, 2), (3, 4)]
+    assert kept((0.9, 1, 2), (0.6, 2, 3), (0.6, 3, 4)) == [(1, 2), (2, 3), (3, 4)]
     assert kept((0.9, 1, 2), (0.8, 2, 3), (0.8, 1, 1), (0.8, 1, 1)) == [(1, 1), (1, 2), (2, 3)]
     assert kept((0.9, 1, 3), (0.8, 2, 2)) == [(1, 3)]

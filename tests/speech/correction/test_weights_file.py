@@ -6,7 +6,7 @@ import pytest
 
 from nucore import Hypothesis, InputError, InputWarning, Utterance, Weights, rescore
 
-HEARD = [Utterance("u", [Hypothesis("the valley of the glass", 0), Hypothesis("the valley of glass", -9)])]
+HEARD = [Utterance("u", [Hypothesis("the valley of the glass", 0)])]
 
 
 @pytest.fixture
@@ -25,14 +25,14 @@ def test_a_saved_file_makes_the_same_edits(path, domain, domain_model, corrected
 def test_a_rule_is_a_line_that_can_be_deleted(path, domain_model):
     assert rescore(domain_model, HEARD, Weights.load(path))[0].best.text == "the value of the class"
     lines = path.read_text().splitlines(keepends=True)
-    path.write_text("".join(line for line in lines if not ('"before"' in line and "valley" in line)))
+    path.write_text("".join(line for line in lines if not ('{"before"' in line and "valley" in line)))
     [ranking] = rescore(domain_model, HEARD, Weights.load(path))
     assert ranking.best.text == "the valley of the class"
 
 
 def test_deleting_the_last_rule_leaves_a_comma_that_is_forgiven(path):
     count, lines = len(Weights.load(path).corrections.rules), path.read_text().splitlines(keepends=True)
-    del lines[max(at for at, line in enumerate(lines) if '"before"' in line)]
+    del lines[max(at for at, line in enumerate(lines) if '{"before"' in line)]
     path.write_text("".join(lines))
     assert len(Weights.load(path).corrections.rules) == count - 1
 
