@@ -11,9 +11,9 @@ import os
 import shutil
 import subprocess
 import tarfile
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import nucore
 
@@ -103,14 +103,16 @@ def kenlm_model(structure: str = "probing") -> Path:
     return path
 
 
-class Row(NamedTuple):
-    """One measure of ours beside the peer's."""
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
-    work: str
-    unit: str
-    ours: float
-    beside: float
-    target: str = ""
+
+def span(ratios: Iterable[float]) -> str:
+    """A ratio's range over several runs, since the best of them would flatter."""
+    low, *_, high = sorted(2 * list(ratios))
+    return f"{low:.2f}" if f"{low:.2f}" == f"{high:.2f}" else f"{low:.2f}–{high:.2f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -118,14 +120,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for cells in (header, ["---"] * len(header), *rows):
         print("|", " | ".join(map(str, cells)), "|", flush=True)
     print()
-
-
-def print_rows(rows: Iterable[Row]) -> None:
-    def figure(value: float) -> str:
-        return f"{value:,.0f}" if value >= 1000 else f"{value:#.3g}".rstrip(".")
-
-    cells = [(r.work, r.unit, figure(r.ours), figure(r.beside), figure(r.ours / r.beside)) for r in rows]
-    print_table(["Work", "Unit", "Ours", "Beside", "Ratio"], cells)
 
 
 def release_environment() -> dict[str, str]:

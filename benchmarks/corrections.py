@@ -12,7 +12,6 @@ import math
 import random
 import statistics
 import subprocess
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -20,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import nucore
-from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table
+from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table, seconds
 from benchmarks.wer import Kenlm, Reranker, errors_of
 from nucore.kernels.arrays import Longs
 from nucore.speech.wer import Reference
@@ -179,12 +178,6 @@ def print_curve(sets: list[ListSet]) -> None:
 
     rows = (row(str(size), sets, functools.partial(tuned_on, size)) for size in TUNING_SIZES)
     print_table(["Tuning utterances", *SETS, "Over KenLM's"], rows)
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def print_speed(sets: list[ListSet]) -> None:

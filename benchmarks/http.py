@@ -4,7 +4,7 @@
 
 All three run under uvicorn with uvloop and httptools. nuserve has its defaults, so its access log and metrics
 are on; the KenLM app's access log is off. They take turns. A figure is the median of its rounds, and a ratio
-has the range of its rounds after it.
+is their range.
 """
 
 import argparse
@@ -19,7 +19,15 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.common import kenlm_model, nbest_lists, novels_model, peer, print_table, release_environment
+from benchmarks.common import (
+    kenlm_model,
+    nbest_lists,
+    novels_model,
+    peer,
+    print_table,
+    release_environment,
+    span,
+)
 from tests.support.serving import Server, launch, wait_for
 
 CONNECTIONS = 16
@@ -142,8 +150,7 @@ def _drive(server: Server, route: str, bodies: Path, seconds: int) -> Load:
 
 def _row(work: str, unit: str, runs: Sequence[Sequence[float]]) -> list[str]:
     def ratio(other: int) -> str:
-        ratios = [run[0] / run[other] for run in runs]
-        return f"{median(ratios):.2f}" + f" ({min(ratios):.2f}–{max(ratios):.2f})" * (len(runs) > 1)
+        return span(run[0] / run[other] for run in runs)
 
     medians = map(median, zip(*runs, strict=True))
     return [

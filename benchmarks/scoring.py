@@ -1,160 +1,88 @@
-"""Scoring from Python beside KenLM's probing model: `python -m benchmarks.scoring`.
+"""Scoring from Python, beside the last release and KenLM's probing model.
 
-Each side goes from strings to Python values. The two alternate, and the median round counts.
+    python -m benchmarks.scoring [--runs 5] [--rounds 9] [--only WORK ...]
+
+Each of the three has a process, and they take turns. A run starts them afresh, and its median round counts. A
+speed is the median of the runs, and a ratio is their range.
 """
 
-import itertools
-import statistics
-import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import median
 from typing import Any
 
-import kenlm
+import numpy as np
 
-import nucore
-from benchmarks.common import Row, kenlm_model, nbest_lists, novels_model, print_rows, references
+from benchmarks import common
 
-_SPEED = "M tokens/s"
-
-
-def alternate(sides: Sequence[Callable[[], object]], rounds: int) -> list[float]:
-    """Return each side's median time, after one round that warms them up."""
-    times: list[list[float]] = [[] for _ in sides]
-    for _ in range(rounds + 1):
-        for side, taken in zip(sides, times, strict=True):
-            started = time.perf_counter()
-            side()
-            taken.append(time.perf_counter() - started)
-    return [statistics.median(taken[1:]) for taken in times]
-
-
-def in_batches(texts: list[str], size: int) -> list[list[str]]:
-    return [texts[first : first + size] for first in range(0, len(texts), size)]
+#: For each of `scoring_works`: its name in the table, and whether it scores the N-best lists.
+WORKS = {
+    "rescore": ("`rescore`, four weights, ten lists a call", True),
+    "repeating": ("`score_batch` / `score`, N-best lists", True),
+    "distinct": ("`score_batch` / `score`, distinct sentences", False),
+    "single": ("`score`, one distinct sentence a call", False),
+    "repeating tokens": ("`tokens_batch` / `full_scores`, N-best lists", True),
+    "distinct tokens": ("`tokens_batch` / `full_scores`, distinct sentences", False),
+    "step": ("`step` / `BaseScore`", False),
+    "step batch": ("`step_batch` of 100 / `BaseScore`", False),
+    "compact": ("`score_batch` with `--compact`, distinct sentences", False),
+    "segment": ("`segment_batch`, distinct sentences", False),
+    "threads": ("`score_batch` on two threads, N-best lists", True),
+}
+_TOLERANCE = 1e-6
 
 
-def over(items: Sequence[Any], function: Callable[[Any], object]) -> Callable[[], None]:
-    def run() -> None:
-        for item in items:
-            function(item)
+class Side:
+    def __init__(self, arguments: Sequence[Path], env: Mapping[str, str] | None = None) -> None:
+        command = [sys.executable, "-P", Path(__file__).with_name("scoring_works.py"), *arguments]
+        self.process = subprocess.Popen(command, stdin=-1, stdout=-1, text=True, bufsize=1, env=env)
+        self.works = json.loads(self.process.stdout.readline())
 
-    return run
+    def do(self, work: str) -> tuple[float, Any]:
+        """Return the seconds, or NaN for work that this side lacks, and the result."""
+        if work not in self.works:
+            return np.nan, None
+        print(work, file=self.process.stdin)
+        return json.loads(self.process.stdout.readline())
 
 
-def rows(rounds: int = 31) -> list[Row]:
-    ours, compact = nucore.load(novels_model()), nucore.load(novels_model(compact=True))
-    theirs = kenlm.Model(str(kenlm_model()))
-    hypotheses, sentences = list(itertools.chain(*nbest_lists())), references()
-    lists, distinct, words = (
-        in_batches(hypotheses, 100),
-        in_batches(sentences, 100),
-        list(map(str.split, sentences)),
-    )
+def run(texts: Path, works: Sequence[str], rounds: int) -> np.ndarray:
+    """Return the seconds of each work for the checkout, the release and KenLM."""
+    ours = [texts, common.novels_model(), common.novels_model(compact=True)]
+    with contextlib.ExitStack() as stack:
+        sides = [Side(ours), Side(ours, common.release_environment()), Side([texts, common.kenlm_model()])]
+        for side in sides:
+            stack.enter_context(side.process)
+        if not np.allclose(sides[0].do("scores")[1], sides[1].do("scores")[1], rtol=0, atol=_TOLERANCE):
+            raise SystemExit("the scores differ from the last release's")
+        times = [[[side.do(work)[0] for side in sides] for _ in range(rounds + 1)] for work in works]
+    return np.median(np.array(times)[:, 1:], axis=1)  # the first round warms up
 
-    def speed(work: str, texts: list[str], target: str, *sides: Callable[[], object]) -> Row:
-        tokens = sum(len(text.split()) + 1 for text in texts)
-        return Row(work, _SPEED, *(tokens / 1e6 / taken for taken in alternate(sides, rounds)), target)
 
-    def scores(model: nucore.Model) -> Callable[[list[str]], object]:
-        return lambda batch: model.score_batch(batch).tolist()
-
-    def their_scores(batch: list[str]) -> object:
-        return list(map(theirs.score, batch))
-
-    def their_tokens(batch: list[str]) -> object:
-        return [list(theirs.full_scores(text)) for text in batch]
-
-    def steps(sentence: list[str]) -> None:
-        state = start
-        for word in (*sentence, "</s>"):
-            _, state = ours.step(state, word)
-
-    def their_steps(sentence: list[str]) -> None:
-        state, following = kenlm.State(), kenlm.State()
-        theirs.BeginSentenceWrite(state)
-        for word in (*sentence, "</s>"):
-            theirs.BaseScore(state, word, following)
-            state, following = following, state
-
-    start, large = ours.start(), in_batches(hypotheses * 4, 5000)
-    short, long = (
-        " ".join(itertools.islice(itertools.cycle(itertools.chain(*words)), n)) for n in (10**5, 10**6)
-    )
-    with ThreadPoolExecutor(2) as pool:
-        return [
-            speed(
-                "`score_batch`, N-best lists",
-                hypotheses,
-                "≥ 2",
-                over(lists, scores(ours)),
-                over(lists, their_scores),
-            ),
-            speed(
-                "`score_batch`, distinct sentences",
-                sentences,
-                "≥ 3",
-                over(distinct, scores(ours)),
-                over(distinct, their_scores),
-            ),
-            speed(
-                "`score`, one sentence a call",
-                sentences,
-                "≥ 1",
-                over(sentences, ours.score),
-                over(sentences, theirs.score),
-            ),
-            speed(
-                "`tokens_batch` / `full_scores`, N-best lists",
-                hypotheses,
-                "≥ 5",
-                over(lists, ours.tokens_batch),
-                over(lists, their_tokens),
-            ),
-            speed(
-                "`tokens_batch` / `full_scores`, distinct sentences",
-                sentences,
-                "≥ 5",
-                over(distinct, ours.tokens_batch),
-                over(distinct, their_tokens),
-            ),
-            speed("`step` / `BaseScore`", sentences, "", over(words, steps), over(words, their_steps)),
-            speed(
-                "`--compact`, N-best lists",
-                hypotheses,
-                "≥ 1",
-                over(lists, scores(compact)),
-                over(lists, their_scores),
-            ),
-            speed(
-                "`--compact`, distinct sentences",
-                sentences,
-                "≥ 1",
-                over(distinct, scores(compact)),
-                over(distinct, their_scores),
-            ),
-            speed(
-                "`segment_batch` / our `score_batch`",
-                sentences,
-                "≥ 0.33",
-                over(distinct, ours.segment_batch),
-                over(distinct, ours.score_batch),
-            ),
-            speed(
-                "Two threads / our one thread",
-                hypotheses * 4,
-                "≥ 1.7",
-                lambda: list(pool.map(ours.score_batch, large)),
-                over(large, ours.score_batch),
-            ),
-            speed(
-                "One text of 1,000,000 words / our ten of 100,000",
-                [long],
-                "",
-                over([long], ours.score),
-                over([short] * 10, ours.score),
-            ),
-        ]
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--only", nargs="+", choices=list(WORKS), default=list(WORKS), metavar="WORK")
+    arguments = parser.parse_args(argv)
+    lists, sentences = common.nbest_lists(), common.references()
+    with tempfile.TemporaryDirectory() as folder:
+        (texts := Path(folder, "texts.json")).write_text(json.dumps([lists, sentences]))
+        runs = np.array([run(texts, arguments.only, arguments.rounds) for _ in range(arguments.runs)])
+    rows = []
+    for work, (ours, *others) in zip(arguments.only, runs.transpose(1, 2, 0), strict=True):
+        label, is_lists = WORKS[work]
+        tokens = sum(len(text.split()) + 1 for each in (lists if is_lists else [sentences]) for text in each)
+        ratios = ["" if np.isnan(each).any() else common.span(each / ours) for each in others]
+        rows.append([label, f"{tokens / 1e6 / median(ours):.1f}", *ratios])
+    common.print_table(["Work", "M tokens/s", "Times the last release", "Times KenLM"], rows)
 
 
 if __name__ == "__main__":
-    print_rows(rows())
+    main()

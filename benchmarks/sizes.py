@@ -119,8 +119,7 @@ def _race(ours: Callable[[], object], theirs: Callable[[], object], tokens: int)
         side()
         row[column] = time.process_time() - started
     speeds, ratios = tokens / 1e6 / np.median(times[1:], axis=0), times[1:, 1] / times[1:, 0]
-    ratio = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
-    return [*(f"{speed:.1f}" for speed in speeds), ratio]
+    return [*(f"{speed:.1f}" for speed in speeds), common.span(ratios)]
 
 
 def _speed_rows(trie: Path) -> list[list[str]]:
@@ -142,7 +141,7 @@ def _speed_rows(trie: Path) -> list[list[str]]:
 
 def speed() -> None:
     rows = [row for thresholds in ("0 2 3", "0 0 1") for row in _speed_rows(kenlm_trie(thresholds))]
-    common.print_table(["MB", "Work", "nucore, M tokens/s", "KenLM's trie", "Ratio (range)"], rows)
+    common.print_table(["MB", "Work", "nucore, M tokens/s", "KenLM's trie", "Ratio"], rows)
 
 
 if __name__ == "__main__":

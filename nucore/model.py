@@ -45,6 +45,24 @@ class Model:
     after `<s>` and with `</s>`. `history` is a list of earlier texts, which only a model with a cache uses.
     `normalize` scores strings as they are spoken: in the model's letter case and without punctuation.
     `language`, such as "en", does that too, and spells out numbers. Log probabilities are natural logs.
+
+    Every method raises `InputError` for an argument of the wrong kind, and names it.
+
+    >>> texts = ["the cat sat", "cat the sat"]
+    >>> int(model.score_batch(texts).argmax()), model.totals_batch(texts).token_count.tolist()
+    (0, [4, 4])
+    >>> model.score("The cat, sat!", normalize=True) == model.score(["the", "cat", "sat"])
+    True
+    >>> [(each.token, each.oov) for each in model.tokens("the zebra")]
+    [('the', False), ('zebra', True), ('</s>', False)]
+    >>> [token for each in model.segment("the cat").segments for token in each.prediction]
+    ['the', 'cat', '</s>']
+    >>> model.next("the dog", top=1)[0].token, model.generate("the dog", seed=1)[0].text[:7]
+    ('sat', 'the dog')
+    >>> logprob, state = model.step(model.start(), "the")
+    >>> logprobs, states = model.step_batch([state, state], ["cat", "on"])
+    >>> int(logprobs.argmax())
+    0
     """
 
     def __init__(self, file: ModelFile) -> None:
@@ -351,7 +369,18 @@ class Model:
 
 
 def load(path: FilePath, *, verify: bool = True) -> Model:
-    """Open a model. `verify=False` skips the tables' checksums, and so does not read the whole file."""
+    """Open a model.
+
+    Args:
+        path: A file from `train`, `mix`, `prune` or `import_arpa`, of this release or an earlier one.
+        verify: False skips the tables' checksums, and so does not read the whole file.
+
+    Raises:
+        ModelFileError: The file is missing, damaged, no model, or of a later format.
+
+    >>> nucore.load("pets.lmdb").order
+    3
+    """
     file = ModelFile(path)
     if verify:
         file.verify()

@@ -18,7 +18,14 @@ _LOG_SCALES = {"e": 1.0, "10": 1 / math.log(10), "2": 1 / math.log(2)}
 
 
 def log_scale(log_base: str) -> float:
-    """Return the factor that turns natural logs into logs to `log_base`: "e", "10" or "2"."""
+    """Return the factor that turns natural logs into logs to `log_base`: "e", "10" or "2".
+
+    Raises:
+        InputError: It is another base.
+
+    >>> round(-2.302585 * nucore.log_scale("10"), 4)
+    -1.0
+    """
     if str(log_base) not in _LOG_SCALES:
         raise InputError(f"the log base must be e, 10 or 2, not {log_base!r:.40}")
     return _LOG_SCALES[str(log_base)]

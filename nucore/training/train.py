@@ -69,9 +69,23 @@ def train(
 ) -> Model:
     """Train on files, folders and archives, or on `sentences`; write the model to `output` and return it.
 
-    The options are those of `nucore train`. `progress(stage, done, total)` is called as the work goes on.
-    `counts` names files of n-gram counts to read instead, or is True if `corpus` does. The estimator is
-    `learned` by default, and `kneser-ney` for counts. A file at `output` is replaced only by a whole model.
+    The keywords are the options of `nucore train`, which docs/commands.md lists. Those that differ:
+
+    Args:
+        corpus: A path or a list of paths, one sentence a line.
+        output: The file to write. One that is there is replaced only by a whole model.
+        sentences: In place of a corpus, strings or lists of tokens. They are read once.
+        counts: Files of n-gram counts to read instead, or True if `corpus` names such.
+        estimator: By default "learned", and "kneser-ney" for counts.
+        progress: Called as `progress(stage, done, total)` while the work goes on.
+
+    Raises:
+        InputError: An option is wrong, the text cannot be read, or `max_size` cannot be met.
+        ResourceError: The disk, the memory budget or the cluster does not suffice.
+
+    >>> trained = nucore.train(sentences=["a cat sat", "a dog sat"], output="new.lmdb", order=2)
+    >>> sorted(trained.vocabulary)
+    ['</s>', '<unk>', 'a', 'cat', 'dog', 'sat']
     """
     has_counts = counts is not None and counts is not False
     if estimator is None:

@@ -57,9 +57,15 @@ def rescore_lattice(
 ) -> Ranking:
     """Rank the `top` best word strings of one lattice in HTK's Standard Lattice Format.
 
-    At most `beam` paths leave a node. By default that is 32 or twice `top`, and fewer in a lattice so large
-    that the search would pass 500,000 steps. `exact` drops no string, and refuses to pass that many steps.
     The other arguments are those of `rescore`. A lattice has no ranks, so their two weights don't count.
+
+    Args:
+        slf_text: The file's content.
+        top: How many different strings to return, at most 1,000.
+        max_links: A larger lattice is refused.
+        beam: The most paths that leave a node. By default 32 or twice `top`, and fewer in a lattice so
+            large that the search would pass 500,000 steps.
+        exact: Drop no string, and refuse to pass that many steps.
 
     Raises:
         InputError: The text is not one lattice, or it has over `max_links` links.
