@@ -1,4 +1,4 @@
-"""Models written by each released format version, with the answers they gave. Never rewrite these files."""
+"""Models and weights of each released format version, with the answers they gave. Never rewrite them."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import nucore
+from nucore.speech.weights import VERSION as WEIGHTS_VERSION
 from nucore.store.header import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
@@ -25,3 +26,15 @@ def test_a_released_model_gives_its_known_answers(path):
         tokens = model.tokens(text, history=known["history"])
         assert [token.logprob for token in tokens] == pytest.approx(logprobs, abs=1e-6)
         assert [token.ngram_length for token in tokens] == lengths
+
+
+@pytest.mark.parametrize("version", range(1, WEIGHTS_VERSION + 1))
+def test_a_released_weights_file_gives_its_known_answers(version):
+    known = json.loads((FOLDER / "weights/answers.json").read_text("utf-8"))
+    lists = [nucore.Utterance("", [nucore.Hypothesis(*pair) for pair in each]) for each in known["lists"]]
+    weights = nucore.Weights.load(FOLDER / f"weights/{version}.json")
+    rankings = nucore.rescore(nucore.load(FOLDER / "1/nonuniform.lmdb"), lists, weights)
+    for ranking, answer in zip(rankings, known[str(version)], strict=True):
+        assert [each.total for each in ranking.hypotheses] == pytest.approx(answer["totals"], abs=1e-6)
+        assert ranking.best.text == answer["text"]
+        assert [edit.confidence for edit in ranking.best.edits] == pytest.approx(answer["confidences"])
