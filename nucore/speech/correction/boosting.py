@@ -16,7 +16,7 @@ _FEATURE_SHARE = 0.3
 # and so are seldom looked at.
 _SAMPLING = 3.0
 # An edit that changes no count of errors is taken as slightly bad: it swaps one wrong word for another.
-_NEUTRAL_WEIGHT, _NEUTRAL_TARGET = 0.5, 0.4
+_NEUTRAL_WEIGHT, _NEUTRAL_TARGET = 0.25, 0.4
 _BINNED_AT_MOST = 50_000
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model, parts_of
-from nucore.speech.correction.support import Standing
+from nucore.speech.correction.support import SCORE_LIMIT, Standing
 from nucore.speech.terms import Lists, Order
 
 if TYPE_CHECKING:
@@ -48,10 +48,11 @@ class RankedLists(NamedTuple):
     utterances: Longs
     sent: list[str]
     offsets: Longs
-    #: Each item's text, how far its total lies behind the winner's, and its place in the recognizer's order.
+    #: Each item's text, how far its total lies behind the winner's, and the recognizer's place and score.
     spoken: list[str]
     gaps: Doubles
     indexes: Longs
+    scores: Doubles
 
     @classmethod
     def of(cls, spelling: Spelling, lists: Lists, order: Order, most: int | None = None) -> "RankedLists":
@@ -63,7 +64,8 @@ class RankedLists(NamedTuple):
             gaps = np.repeat(order.totals[firsts], sizes) - order.totals[items]
         sent = list(map(lists.texts.__getitem__, order.places[firsts].tolist()))
         spoken = spelling.as_scored(list(map(lists.spoken.__getitem__, order.places[items].tolist())))
-        return cls(spelling, utterances, sent, offsets, spoken, gaps, order.indexes[items])
+        scores = np.maximum(np.minimum(lists.scores[order.places[items]], SCORE_LIMIT), -SCORE_LIMIT)
+        return cls(spelling, utterances, sent, offsets, spoken, gaps, order.indexes[items], scores)
 
     def winners(self) -> list[str]:
         return list(map(self.spoken.__getitem__, self.offsets[:-1].tolist()))
@@ -76,7 +78,7 @@ class RankedLists(NamedTuple):
 
     def standing(self, usual_gap: float) -> Standing:
         with np.errstate(over="ignore"):
-            return Standing(self.offsets, self.gaps / usual_gap, self.indexes)
+            return Standing(self.offsets, self.gaps / usual_gap, self.indexes, self.scores)
 
     def take(self, chosen: Longs) -> "RankedLists":
         offsets, items = _runs(self.offsets[chosen], np.diff(self.offsets)[chosen])
@@ -92,6 +94,7 @@ class RankedLists(NamedTuple):
             spoken,
             self.gaps[items],
             self.indexes[items],
+            self.scores[items],
         )
 
     def pieces(self) -> Iterator["RankedLists"]:

@@ -33,6 +33,9 @@ FEATURES = (
     "doubt_share",
     "doubt_beside",
     "list_size",
+    "list_score",
+    "list_alone",
+    "score_a_unit",
     "vocabulary",
     *(f"rule_{name}" for name in _RULE_FEATURES),
     *(f"context_rule_{name}" for name in _RULE_FEATURES),
@@ -47,13 +50,19 @@ FEATURES = (
     _DOUBT_SHARE,
     _DOUBT_BESIDE,
     _SIZE,
+    _SCORE,
+    _ALONE,
+    _SCORE_A_UNIT,
     _VOCABULARY,
     _BARE_RULE,
-) = range(11)
+) = range(14)
 _CONTEXT_RULE = _BARE_RULE + len(_RULE_FEATURES)
 _PRECISION, _NET, _HELPED, _FOUND, _FOLDS = range(len(_RULE_FEATURES))
 # A rule that helped this much of the time gets the credit for an edit that the list proposes too.
 _CONVINCING = 0.5
+#: Scores are cut off here, so that their differences fit the features' 32 bits.
+SCORE_LIMIT = 1e20
+_NO_SCORE = -3 * SCORE_LIMIT
 
 
 class Standing(NamedTuple):
@@ -64,14 +73,17 @@ class Standing(NamedTuple):
     behind: Doubles
     #: Its place in the recognizer's own order.
     indexes: Longs
+    #: The recognizer's own score. The winner's tells how clear the speech was, even in a list of one.
+    scores: Doubles
 
 
 def merge(
     sources: tuple[Texts, ...], rows: Longs, standing: Standing, rule_counts: Floats
 ) -> tuple[Longs, Floats]:
     """Return the distinct edits, without the context that rules name, and each one's `FEATURES`."""
-    weights = np.zeros((len(standing.behind), 3))
+    weights = np.zeros((len(standing.behind), 4))
     _weigh(standing, weights)
+    weights[:, 3] = np.bincount(rows[rows[:, SOURCE] == LIST, ITEM], minlength=len(weights))
     doubts = np.zeros((len(sources[LIST].hashes) + 1, 3))
     slots = np.full((1 << len(rows).bit_length() + 1, 2), -1, np.int64)
     candidates, support = np.empty_like(rows), np.zeros((len(rows), len(FEATURES)), np.float32)
@@ -118,7 +130,10 @@ def _merge(
     candidates: Longs,
     supports: Floats,
 ) -> int:
-    """`doubts` sums, for each unit, the weights of the hypotheses that differ there, and notes the last."""
+    """`weights` are `_weigh`'s, and each hypothesis's number of proposals.
+
+    `doubts` sums, for each unit, the weights of the hypotheses that differ there, and notes the last.
+    """
     units = sources[LIST].hashes
     count = 0
     for row in range(len(rows)):
@@ -141,12 +156,16 @@ def _merge(
             count += 1
         candidate, support = candidates[slots[slot, 1]], supports[slots[slot, 1]]
         takes_credit = is_new
+        if is_new:
+            support[_SCORE] = _NO_SCORE
         if source == LIST:
             support[_VOTES] += weights[item, 0]
             support[_SHARE] += weights[item, 1]
             support[_NEARNESS] = max(support[_NEARNESS], 1 / (1 + standing.behind[item]))
             support[_RANK] = max(support[_RANK], 1 / (item - text))
             support[_FIRST_PASS] = max(support[_FIRST_PASS], 1 / (standing.indexes[item] + 1))
+            support[_SCORE] = max(support[_SCORE], standing.scores[item] - standing.scores[text])
+            support[_ALONE] = max(support[_ALONE], 1 / weights[item, 3])
             for unit in range(start, end):
                 if doubts[unit, 2] != item:
                     doubts[unit, 0] += weights[item, 0]
@@ -164,7 +183,12 @@ def _merge(
             candidate[START], candidate[END], candidate[FIRST], candidate[LAST] = start, end, first, last
     for place in range(count):
         _add_doubts(sources[LIST].offsets, candidates[place], doubts, supports[place])
-        supports[place, _SIZE] = weights[candidates[place, TEXT], 2]
+        text = candidates[place, TEXT]
+        length = max(sources[LIST].offsets[text + 1] - sources[LIST].offsets[text], 1)
+        supports[place, _SIZE], supports[place, _SCORE_A_UNIT] = (
+            weights[text, 2],
+            standing.scores[text] / length,
+        )
     return count
 
 
