@@ -23,14 +23,15 @@ def _share_rows(
 
     `latest` maps a hash of four ids to the last token that ended in them.
     """
-    for slot in range(_RECENT_SLOTS):
+    bits = _RECENT_BITS if count > 64 else 7  # one sentence should not pay for clearing it all
+    for slot in range(1 << bits):
         latest[slot] = 0
     new_count, whole = 0, (1 << view.order) - 1
     for t in range(count):
         prefetch(view.words, WORD_CELLS * ids[t])
         mixed = np.uint64(load_long(ids, t - 1)) * np.uint64(0x9E3779B97F4A7C15)
         mixed += np.uint64(load_long(ids, t - 3))
-        slot = widen(mixed * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(64 - _RECENT_BITS))
+        slot = widen(mixed * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(64 - bits))
         twin = widen(latest[slot])
         latest[slot] = t
         places[t], new_tokens[new_count] = used + new_count, t
