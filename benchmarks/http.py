@@ -1,10 +1,10 @@
 """nuserve beside its last release and a minimal FastAPI app around KenLM, driven by wrk on loopback.
 
-    python -m benchmarks.http [requests] [start] [--seconds 3] [--rounds 3] [--workers 1]
+    python -m benchmarks.http [requests] [start] [--seconds 5] [--rounds 3] [--workers 1]
 
 All three run under uvicorn with uvloop and httptools. nuserve has its defaults, so its access log and metrics
-are on; the KenLM app's access log is off. They take turns. A figure is the median of its rounds, and a ratio
-is their range.
+are on; the KenLM app's access log is off. They take turns of a second, since a machine's speed drifts. A
+figure is the median of its rounds, and a ratio is their range.
 """
 
 import argparse
@@ -18,6 +18,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
+
+import numpy as np
 
 from benchmarks.common import (
     kenlm_model,
@@ -54,7 +56,10 @@ def request_rows(seconds: int, rounds: int, workers: int) -> Iterator[list[str]]
             bodies = _write_bodies(folder, route, size)
             for server in servers:
                 _drive(server, route, bodies, seconds=1)
-            runs = [[_drive(server, route, bodies, seconds) for server in servers] for _ in range(rounds)]
+            turns = [
+                [_drive(server, route, bodies, 1) for server in servers] for _ in range(rounds * seconds)
+            ]
+            runs = np.array(turns).reshape(rounds, seconds, len(servers), -1).mean(axis=1)
             for place, unit in enumerate(("requests/s", "p99, ms", "processor µs a request")):
                 work = "" if place else f"`{route}`, {size} hypotheses"
                 yield _row(work, unit, [[load[place] for load in run] for run in runs])
@@ -165,9 +170,9 @@ def _row(work: str, unit: str, runs: Sequence[Sequence[float]]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["requests", "start"], help="requests, start, or both")
-    parser.add_argument("--seconds", type=int, default=3, help="the length of one wrk run")
+    parser.add_argument("--seconds", type=int, default=5, help="each server's turns in a round")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--cold-rounds", type=int, default=2, help="starts with nothing compiled")
+    parser.add_argument("--cold-rounds", type=int, default=3, help="starts with nothing compiled")
     parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.parts) - {"requests", "start"}:

@@ -94,3 +94,12 @@ def test_the_bound_on_a_head_is_exact():
     assert UpgradeFilter().feed(head * 2) == head * 2
     with pytest.raises(HeadTooLarge):
         UpgradeFilter().feed(b"G" + head)
+
+
+def test_a_head_without_a_body_is_not_held_back(server):
+    with contextlib.closing(server.connect()) as connection:
+        for method in ("HEAD", "GET", "HEAD"):
+            connection.request(method, "/healthz")
+            reply = connection.getresponse()
+            assert (reply.status, bool(reply.read())) == (200, method == "GET")
+    assert server.request("HEAD", "/healthz", headers={"Connection": "close"}).status == 200

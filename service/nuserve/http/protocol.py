@@ -11,6 +11,8 @@ from typing import Any, Literal, cast
 
 import uvicorn
 
+from nuserve.http.joining import JoiningTransport
+
 MOST_HEAD_BYTES = 64 * 1024
 _PLAIN_HEAD_BYTES = 1024
 _HEADERS = re.compile(rb"\r\n(?:content-length:[ \t]*0*(\d{1,19})|(transfer-encoding):|(upgrade):)")
@@ -119,8 +121,8 @@ def filtered_protocol(app: Any) -> type[asyncio.Protocol] | Literal["h11"]:
 
     class FilteredProtocol(fast):  # type: ignore[misc]
         def connection_made(self, transport: asyncio.Transport) -> None:
-            self.__filter, self.__transport = UpgradeFilter(), transport
-            super().connection_made(transport)
+            self.__filter, self.__transport = UpgradeFilter(), JoiningTransport(transport)
+            super().connection_made(cast(asyncio.Transport, self.__transport))
 
         def data_received(self, data: bytes) -> None:
             try:
