@@ -9,7 +9,7 @@ from pathlib import Path
 
 _HUGE_PAGE = 2 << 20
 #: The longest that one load spends on reading parts of its file again.
-_SECONDS = 0.25
+_SECONDS = 2.0
 _MAX_FAILURES = 3
 
 

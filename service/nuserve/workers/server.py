@@ -1,6 +1,7 @@
 """The command's own process: binds the port, runs the workers and cleans up after them."""
 
 import contextlib
+import gc
 import ipaddress
 import os
 import shutil
@@ -49,9 +50,13 @@ def private_folder() -> Iterator[Path]:
 def run(settings: Settings, listener: socket.socket, folder: Path, workers: int) -> None:
     """Serve until SIGTERM or Ctrl-C. Raises StartupError if a model can't be loaded."""
     # Imported before the workers are forked, so that they share the memory and a new one starts quickly.
+    # Imports make many objects and little garbage, so collecting meanwhile would only slow the start.
+    gc.disable()
     from nuserve.workers.peers import SharedRoster
     from nuserve.workers.worker import serve
 
+    gc.freeze()
+    gc.enable()
     address, port = listener.getsockname()[:2]
     logs.event("listening", host=address, port=port, workers=workers)
     if settings.api_key is None and not ipaddress.ip_address(address).is_loopback:
