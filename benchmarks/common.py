@@ -4,6 +4,7 @@ NUCORE_DATA names the corpora's folder. Models are built once into NUCORE_BENCH_
 to training.
 """
 
+import gc
 import gzip
 import io
 import itertools
@@ -104,9 +105,11 @@ def kenlm_model(structure: str = "probing") -> Path:
 
 
 def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    """Processor time, which leaves out what the host of a virtual machine takes away."""
+    gc.collect()
+    start = time.process_time()
     work()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def span(ratios: Iterable[float]) -> str:

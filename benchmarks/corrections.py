@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import nucore
-from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table, seconds
+from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table, seconds, span
 from benchmarks.wer import Kenlm, Reranker, errors_of
 from nucore.kernels.arrays import Longs
 from nucore.speech.wer import Reference
@@ -27,7 +27,7 @@ from nucore.speech.wer import Reference
 SETS = ("atis", "snips", "dstc2", "switchboard", "commonvoice")
 TUNING_SIZES = (50, 100, 200, 400)
 SCALES = (5_000, 50_000)
-ROUNDS = 9
+RUNS, ROUNDS = 5, 5
 
 
 class ListSet:
@@ -184,9 +184,10 @@ def print_speed(sets: list[ListSet]) -> None:
     rows = []
     for found in sets:
         works = [functools.partial(found.rescored, correct=correct) for correct in (False, True)]
-        plain, corrected = np.array([list(map(seconds, works)) for _ in range(ROUNDS + 1)][1:]).T
+        times = np.array([list(map(seconds, works)) for _ in range(RUNS * ROUNDS)])
+        plain, corrected = np.median(times.reshape(RUNS, ROUNDS, 2), axis=1).T
         each = (f"{1e6 * np.median(times) / len(found.test):.0f}" for times in (plain, corrected))
-        rows.append([found.name, *each, f"{min(corrected / plain):.0f} to {max(corrected / plain):.0f}"])
+        rows.append([found.name, *each, span(corrected / plain)])
     print_table(["Set", "Reranking, µs an utterance", "With corrections", "Ratio"], rows)
 
 

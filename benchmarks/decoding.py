@@ -18,7 +18,7 @@ from nucore.speech.pyctcdecode import build_ctcdecoder
 from nucore.speech.wer import Reference
 
 LABELS = ["", " ", "'", *string.ascii_uppercase]
-UTTERANCES, ROUNDS = 30, 5
+UTTERANCES, ROUNDS = 100, 5
 
 
 def emissions(text: str, rng: np.random.Generator) -> np.ndarray:
@@ -45,6 +45,7 @@ def print_decoding() -> None:
         for name, own in zip(decoders, times, strict=True)
     ]
     rows[0].append(common.span(times[1] / times[0]))
+    rows[1].append("")
     common.print_table(["pyctcdecode with", "Word errors", "Seconds", "Times KenLM's speed"], rows)
 
 

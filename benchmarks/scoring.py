@@ -3,7 +3,7 @@
     python -m benchmarks.scoring [--runs 5] [--rounds 9] [--only WORK ...]
 
 Each of the three has a process, and they take turns. A run starts them afresh, and its median round counts. A
-speed is the median of the runs, and a ratio is their range.
+speed is the median of the runs, and a ratio is their range. Times are processor time, but for two threads.
 """
 
 import argparse

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import kenlm
+import numpy as np
 
 import nucore
 
@@ -104,12 +105,15 @@ def serve(texts_file: str, *models: str) -> None:
     """Print the names of the works. Then for each name that is read, print its seconds and its result."""
     texts = Texts(*json.loads(Path(texts_file).read_text()))
     works = kenlm_works(texts, *models) if len(models) == 1 else our_works(texts, *models)
-    reply = functools.partial(print, flush=True)
+    reply, ballast = functools.partial(print, flush=True), np.zeros(128 << 20, np.uint8)
     reply(json.dumps(list(works)))
     for name in map(str.strip, sys.stdin):
-        started = time.perf_counter()
+        # Empties the caches. Or else the release would find there what the checkout has just looked up.
+        ballast += 1
+        clock = time.perf_counter if name == "threads" else time.process_time
+        started = clock()
         result = works[name]()
-        reply(json.dumps([time.perf_counter() - started, result if name == "scores" else None]))
+        reply(json.dumps([clock() - started, result if name == "scores" else None]))
 
 
 if __name__ == "__main__":
