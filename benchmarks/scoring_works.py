@@ -40,8 +40,9 @@ class Texts:
         self.repeating, self.distinct = in_batches(self.hypotheses, 100), in_batches(sentences, 100)
         self.words = [[*sentence.split(), "</s>"] for sentence in sentences]
         #: For each `BEAM` sentences of about one length, the tokens at each position.
+        #: Splitting them anew lays them out in memory in the order of their use, as `words` are.
         self.columns = [
-            [[words[at] for words in group if at < len(words)] for at in range(len(group[0]))]
+            [" ".join(each[at] for each in group if at < len(each)).split() for at in range(len(group[0]))]
             for group in in_batches(sorted(self.words, key=len, reverse=True), BEAM)
         ]
 

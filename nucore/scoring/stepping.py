@@ -4,7 +4,7 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints, Pointer
-from nucore.kernels.intrinsics import address_of, advance, load_long, pointer, stack, widen
+from nucore.kernels.intrinsics import address_of, advance, load_long, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, object_kernel
 from nucore.kernels.objects import (
     Object,
@@ -24,13 +24,13 @@ from nucore.kernels.objects import (
 )
 from nucore.kernels.proving import proved_by
 from nucore.results import State
-from nucore.scoring.ngrams import Ngrams, view_at
+from nucore.scoring.ngrams import WORD_CELLS, Ngrams, view_at
 from nucore.scoring.probing import WINDOW, Rows, find_ngrams
 from nucore.scoring.recursion import BELIEF_SIZE, ROW_SIZE
 from nucore.scoring.states import context_length_of, fields_of, state_size, step_word, take_in
 from nucore.store.header import MAX_ORDER
-from nucore.text.lexicon import Lexicon, find_word
-from nucore.text.spelling import head_of
+from nucore.text.lexicon import Lexicon, find_word, spellings_at
+from nucore.text.spelling import head_of, home_slot
 from nucore.text.split import BOS, FIRST_WORD, NOTHING, UNK
 
 _NGRAMS, _LEXICON, _STAMP, _STATE_SIZE, _UNCHANGED = range(5)
@@ -137,6 +137,13 @@ def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer
 def _identify_tokens(handle: int, tokens: Object, ids: Ints) -> bool:
     """Write the id of each token of a list; return whether any is NOTHING."""
     size, any_left = stack(1, np.int64), False
+    table = spellings_at(pointer(handle, np.int64)[_LEXICON])
+    for index in range(len(ids)):  # so that the cache misses of all the tokens overlap
+        data = utf8_of(list_item(tokens, index), size)
+        if is_null(data):
+            clear_error()
+        else:
+            prefetch(table.slots, 2 * home_slot(table.slot_count, data, widen(0), size[0]))
     for index in range(len(ids)):
         ids[index] = _identify(pointer(handle, np.int64), list_item(tokens, index), size)
         any_left |= ids[index] == NOTHING
@@ -167,6 +174,7 @@ def _step_states(handle: int, states: Object, words: Ints, logprobs: Doubles) ->
             for back in range(order - 1):
                 ids[t - 1 - back] = state.recent[back]
             ids[t], tokens[item] = words[first + item], t
+            prefetch(view.words, WORD_CELLS * ids[t])
             rows.places[t - 1], rows.places[t] = context_length_of(order, state), order + item
             following = copy_to_bytes(data, fields[_STATE_SIZE])
             if is_null(following):
