@@ -104,21 +104,23 @@ def novels(folder: Path) -> None:
     precompile()
     text, hypotheses = novels_text(), [text for texts in nbest_lists() for text in texts]
     header, rows = (
-        ["Novels", "Perplexity", "Word error rate, %", "Size, MB", "Training, CPU s", "M tokens/s"],
+        ["Novels", "Perplexity", "Word error rate, %", "Size, MB", "Training time", "Scoring time"],
         [],
     )
+    plain, plain_seconds = nucore.load(novels_model()), 0.0
     for label, classes in CLASSES.items():
         started = time.process_time()
         model = nucore.train(text, folder / "novels", classes=classes)
         seconds = time.process_time() - started
+        plain_seconds = plain_seconds or seconds
         perplexities = [evaluate([model.tokens_batch(references(name))]) for name in SETS]
         row = (
             label,
             " / ".join(f"{each.perplexity_excluding_oov:.1f}" for each in perplexities),
             " / ".join(f"{rate:.2f}" for rate in word_error_rates(model)),
             f"{model.info.size_bytes / 1e6:,.0f}",
-            f"{seconds:.0f}",
-            f"{tokens_a_second(model, hypotheses) / 1e6:.1f}",
+            f"{seconds / plain_seconds:.1f}×",
+            f"{tokens_a_second(plain, hypotheses) / tokens_a_second(model, hypotheses):.1f}×",
         )
         rows.append(row)
     print_table(header, rows)

@@ -17,6 +17,7 @@ _DOTLESS_I_LANGUAGES = ("tr", "az")
 # A vocabulary's habits are judged by its most frequent words.
 _FREQUENT = 2000
 _NEARLY_ALL = 0.98
+_WORDS_AT_ONCE = 10_000
 
 _PLAIN_MARKS = str.maketrans(
     dict.fromkeys(APOSTROPHES, "'") | dict.fromkeys("‐‑", "-") | dict.fromkeys(INVISIBLE)
@@ -54,12 +55,17 @@ class Orthography:
         self._apostrophe = max(APOSTROPHES, key=marks.count) if marks else ""
         if by_character:
             return self
-        keys = list(map(self._key, words))
-        self._words, self._ranks = words, dict(zip(reversed(keys), range(len(keys))[::-1], strict=True))
-        if max(upper, lower) >= _NEARLY_ALL * cased:
-            # In a vocabulary of one case, the exceptions are symbols: the Penn Treebank's N is a number.
-            in_that_case = map(str.__eq__, keys, words)
-            self._ranks.update(itertools.compress(zip(keys, itertools.count()), in_that_case))
+        self._words, keys = words, list(map(self._key, words))
+        # In pieces, so that a service's other threads get their turns. Commoner words come later, and so win.
+        starts = range(0, len(keys), _WORDS_AT_ONCE)
+        pieces = [slice(first, first + _WORDS_AT_ONCE) for first in starts]
+        for piece in reversed(pieces):
+            self._ranks.update(zip(keys[piece][::-1], range(len(keys))[piece][::-1], strict=True))
+        # In a vocabulary of one case, the exceptions are symbols: the Penn Treebank's N is a number.
+        for piece in pieces if max(upper, lower) >= _NEARLY_ALL * cased else ():
+            in_that_case = map(str.__eq__, keys[piece], words[piece])
+            ranked = zip(keys[piece], itertools.count(piece.start))
+            self._ranks.update(itertools.compress(ranked, in_that_case))
         return self
 
     def without_vocabulary(self) -> "Orthography":
