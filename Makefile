@@ -32,6 +32,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# The dev extra includes the test one.
+$(VENV)/.installed-dev: ALSO := $(VENV)/.installed-test
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $@ $(ALSO)

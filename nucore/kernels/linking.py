@@ -79,7 +79,7 @@ class Pipeline(Compiler):  # type: ignore[misc]
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self._plain = lambda: Compiler(*arguments, **keywords)
+        self._plain: Callable[[], Any] = lambda: Compiler(*arguments, **keywords)
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         try:
