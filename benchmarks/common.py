@@ -126,7 +126,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def release_environment() -> dict[str, str]:
-    """The environment in which this Python runs the last release, which is unpacked from git's history."""
+    """The environment in which this Python runs the first release, which is unpacked from git's history."""
     folder = bench_dir() / f"release-{RELEASE}"
     if not folder.is_dir():
         archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True)

@@ -1,4 +1,4 @@
-"""nuserve beside its last release and a minimal FastAPI app around KenLM, driven by wrk on loopback.
+"""nuserve beside its first release and a minimal FastAPI app around KenLM, driven by wrk on loopback.
 
     python -m benchmarks.http [requests] [start] [--seconds 5] [--rounds 3] [--workers 1]
 
@@ -33,7 +33,7 @@ from benchmarks.common import (
 from tests.support.serving import Server, launch, wait_for
 
 CONNECTIONS = 16
-CONTENDERS = ("nuserve", "Last release", "KenLM app")
+CONTENDERS = ("nuserve", "First release", "KenLM app")
 WEIGHTS = {"lm_weight": 0.3, "word_bonus": 0.5, "oov_penalty": 1.0, "unigram_weight": 0.1}
 WORKS = (("/v1/rescore", 10), ("/v1/score", 10), ("/v1/score", 100))
 HEADER = ("Work", "Unit", *CONTENDERS, "Ratio to the release", "Ratio to the KenLM app")
@@ -91,7 +91,7 @@ def _launch(
             "--no-proxy-headers",
         ]
         return launch("uvicorn", arguments, {"KENLM_MODEL": str(kenlm_model("probing"))})
-    source = release_environment() if contender == "Last release" else {}
+    source = release_environment() if contender == "First release" else {}
     return launch("nuserve", [novels_model(), "--workers", workers], source | (env or {}))
 
 

@@ -1,4 +1,4 @@
-"""Scoring from Python, beside the last release and KenLM's probing model.
+"""Scoring from Python, beside the first release and KenLM's probing model.
 
     python -m benchmarks.scoring [--runs 5] [--rounds 9] [--only WORK ...]
 
@@ -60,7 +60,7 @@ def run(texts: Path, works: Sequence[str], rounds: int) -> np.ndarray:
         for side in sides:
             stack.enter_context(side.process)
         if not np.allclose(sides[0].do("scores")[1], sides[1].do("scores")[1], rtol=0, atol=_TOLERANCE):
-            raise SystemExit("the scores differ from the last release's")
+            raise SystemExit("the scores differ from the first release's")
         times = [[[side.do(work)[0] for side in sides] for _ in range(rounds + 1)] for work in works]
     return np.median(np.array(times)[:, 1:], axis=1)  # the first round warms up
 
@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         tokens = sum(len(text.split()) + 1 for each in (lists if is_lists else [sentences]) for text in each)
         ratios = ["" if np.isnan(each).any() else common.span(each / ours) for each in others]
         rows.append([label, f"{tokens / 1e6 / median(ours):.1f}", *ratios])
-    common.print_table(["Work", "M tokens/s", "Times the last release", "Times KenLM"], rows)
+    common.print_table(["Work", "M tokens/s", "Times the first release", "Times KenLM"], rows)
 
 
 if __name__ == "__main__":

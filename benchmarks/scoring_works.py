@@ -1,7 +1,7 @@
 """The pieces of work that `benchmarks.scoring` times, as a process that does one whenever it is told to.
 
-The last release runs this file too, so it imports nothing from the checkout. Every piece goes from strings to
-Python values, and drops its results at once.
+The first release runs this file too, so it imports nothing from the checkout. Every piece goes from strings
+to Python values, and drops its results at once.
 """
 
 import collections

@@ -34,8 +34,8 @@ _DANGLING_COMMA = re.compile(r",(?=[ \t]*\r?\n\s*\])")
 _RARE_PERCENTILE = 5
 # `<unk>` counts as frequent when it is this many times as likely as those words.
 _FREQUENT = 10
-# Beyond its own frequency, `<unk>` then gains about this many nats from the n-grams that it is in.
-_CONTEXT_GAIN = 3.0
+# Beyond its own frequency, `<unk>` then gains up to about this many nats from the n-grams that it is in.
+_CONTEXT_GAIN = 6.0
 
 
 @dataclass(frozen=True)

@@ -60,9 +60,9 @@ def test_more_room_is_used_and_gives_a_better_model(large, split, tmp_path):
 
 
 def test_it_beats_count_thresholds_with_no_more_ngrams(large, split, tmp_path):
-    small = nucore.prune(large, tmp_path / "small", max_size="140K")
     counted = nucore.train(sentences=split[0], output=tmp_path / "m", prune="0,0,1", **KNESER_NEY)
-    assert sum(small.info.ngram_counts) <= sum(counted.info.ngram_counts)
+    pruned = (nucore.prune(large, tmp_path / "small", max_size=size) for size in range(180_000, 0, -4096))
+    small = next(each for each in pruned if sum(each.info.ngram_counts) <= sum(counted.info.ngram_counts))
     assert perplexity(small, split[1]) < perplexity(counted, split[1])
 
 

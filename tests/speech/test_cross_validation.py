@@ -76,13 +76,20 @@ def test_references_in_the_corpus_get_a_warning(domain, model):
         tune(model, *domain.dev)
 
 
-def test_a_frequent_unknown_word_does_not_make_a_misspelling_win(domain, tmp_path):
+def test_a_frequent_unknown_word_does_not_make_a_misspelling_win(domain, domain_model, tmp_path):
     options = {"order": 3, "estimator": "kneser-ney", "max_vocab": 300}
     model = nucore.train(sentences=domain.corpus, output=tmp_path / "small.lmdb", **options)
-    rare = model.vocabulary[-1]
-    heard = [Utterance("u", [Hypothesis(f"it is of {rare}", -1), Hypothesis("it is of pyanno", -1.1)])]
-    assert rescore(model, heard)[0].hypotheses[0].index == 0
-    assert rescore(model, heard, Weights())[0].hypotheses[0].index == 1
+    heard = [
+        Utterance("u", [Hypothesis(text, -1), Hypothesis(text.replace(f" {word} ", " pyanno ", 1), -1)])
+        for text in domain.dev.references.values()
+        for word in text.split()[1:-1]
+        if word in model
+    ]
+
+    def misspelt(model, weights=None):
+        return np.mean([each.hypotheses[0].index for each in rescore(model, heard, weights)])
+
+    assert misspelt(model) < misspelt(domain_model) + 0.02 < 0.4 < misspelt(model, Weights())
 
 
 def test_a_lattice_is_searched_by_its_normalised_words(pets):
