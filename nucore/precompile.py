@@ -1,6 +1,7 @@
 """`python -m nucore.precompile` fills the kernel cache, as an image build or a first install should."""
 
 import argparse
+import mmap
 import os
 import random
 import subprocess
@@ -76,11 +77,12 @@ def _training(path: Path) -> None:
 @_with_scratch_path
 def _converting(path: Path) -> None:
     arpa = path.with_suffix(".arpa")
-    plain = nucore.train(sentences=_sentences(), output=path, estimator="kneser-ney", prune=[0, 1])
+    plain = nucore.train(sentences=_sentences(), output=path, estimator="kneser-ney")
     nucore.export_arpa(plain, arpa, approximate=True)
     imported = nucore.import_arpa(arpa, path)
     nucore.export_arpa(imported, arpa)
-    nucore.prune(imported, path.with_suffix(".small"), max_size=imported.info.size_bytes // 2)
+    # Room for the words and little more, so that n-grams are dropped.
+    nucore.prune(imported, path.with_suffix(".small"), max_size=14 * mmap.PAGESIZE)
 
 
 @_with_scratch_path
