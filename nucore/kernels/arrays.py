@@ -19,7 +19,7 @@ Pointer: TypeAlias = Any
 #: Makes a zeroed array of a shape and type, in memory or on disk.
 Allocator: TypeAlias = Callable[[int | tuple[int, ...], DTypeLike], Array]
 
-_HUGE_PAGE = 2 << 20
+HUGE_PAGE = 2 << 20
 
 
 def zeros_for_lookups(shape: tuple[int, int], dtype: DTypeLike) -> Array:
@@ -28,7 +28,7 @@ def zeros_for_lookups(shape: tuple[int, int], dtype: DTypeLike) -> Array:
     numpy asks Linux for huge pages only from 4 MiB, and gets them only where they are aligned.
     """
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE // 4:
+    if size < HUGE_PAGE // 4:
         return np.zeros(shape, dtype)
-    block = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)
-    return block[-block.ctypes.data % _HUGE_PAGE :][:size].view(dtype).reshape(shape)
+    block = np.zeros(size + 2 * HUGE_PAGE, np.uint8)
+    return block[-block.ctypes.data % HUGE_PAGE :][:size].view(dtype).reshape(shape)

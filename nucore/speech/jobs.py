@@ -29,7 +29,7 @@ _NO_OLD_MODEL = (
 )
 _NO_SCORES = (
     "the lists have no scores, so the model alone chooses, and it favours short texts; "
-    "find weights with `nucore tune`, or try --rank-penalty 3"
+    "find weights with `nucore tune`, which also weighs the ranks"
 )
 _NO_CACHE = (
     "--history has no effect: the model has no cache, and the weights no corrections; "

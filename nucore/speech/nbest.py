@@ -63,9 +63,7 @@ class Ranking:
 class Rankings(list[Ranking]):
     """A list that also tells how many tokens were scored, and how many of them were unknown."""
 
-    __slots__ = ("_lists", "oov_count", "token_count")
-    token_count: int
-    oov_count: int
+    __slots__ = ("_lists",)
     _lists: Lists
 
     def running_counts(self) -> tuple[list[int], list[int]]:
@@ -127,7 +125,6 @@ def rescore(
             for each, (start, stop) in zip(batch, itertools.pairwise(lists.offsets.tolist()), strict=True)
         ]
     )
-    rankings.token_count, rankings.oov_count = order.token_count, order.oov_count
     rankings._lists = lists
     if correct and weights.corrections is not None:
         from nucore.speech.correction.correcting import correct_winners  # its kernels load only when needed

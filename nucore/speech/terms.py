@@ -44,9 +44,6 @@ class Order(NamedTuple):
     totals: Doubles
     logprobs: Doubles
     posteriors: Doubles
-    #: Sums over all items. Tokens include each `</s>`.
-    token_count: int
-    oov_count: int
 
 
 def score_lists(
@@ -86,10 +83,9 @@ def order_lists(lists: Lists, weights: Sequence[float] | Doubles) -> Order:
     """Sort each list by its totals. Ties keep the recognizer's order."""
     places, indexes = whole = np.empty((2, len(lists.scores)), np.int64)
     totals, logprobs, posteriors = real = np.empty((3, len(lists.scores)))
-    finite, *counts = _order(lists.offsets, lists.scores, lists.terms, np.array(weights, float), whole, real)
-    if not finite:
+    if not _order(lists.offsets, lists.scores, lists.terms, np.array(weights, float), whole, real):
         raise overflow()
-    return Order(places, indexes, totals, logprobs, posteriors, *counts)
+    return Order(places, indexes, totals, logprobs, posteriors)
 
 
 def totals_under(lists: Lists, weights: Sequence[float]) -> Doubles:
@@ -169,18 +165,15 @@ def _sort(first: int, stop: int, totals: Doubles, places: Longs) -> None:
 @lean_kernel
 def _order(
     offsets: Longs, scores: Doubles, terms: Doubles, weights: Doubles, whole: Longs, real: Doubles
-) -> tuple[bool, int, int]:
-    """Fill the rows of `Order`. Return whether all totals are finite, and its two counts."""
+) -> bool:
+    """Fill the rows of `Order`. Return whether all totals are finite."""
     places, indexes, totals, logprobs, posteriors = whole[0], whole[1], real[0], real[1], real[2]
-    tokens = unknown = 0.0
     for item in range(len(scores)):
         places[item], totals[item] = item, scores[item]
         for term in range(len(weights)):
             totals[item] += weights[term] * terms[term, item]
         if not math.isfinite(totals[item]):
-            return False, 0, 0
-        tokens += terms[WORDS, item] + 1
-        unknown -= terms[UNKNOWN, item]
+            return False
     for utterance in range(len(offsets) - 1):
         first, stop = offsets[utterance], offsets[utterance + 1]
         _sort(first, stop, totals, places)
@@ -191,4 +184,4 @@ def _order(
             shares += posteriors[item]
         for item in range(first, stop):
             posteriors[item] /= shares
-    return True, int(tokens), int(unknown)
+    return True

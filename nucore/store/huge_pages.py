@@ -7,7 +7,8 @@ import sys
 import time
 from pathlib import Path
 
-_HUGE_PAGE = 2 << 20
+from nucore.kernels.arrays import HUGE_PAGE
+
 #: The longest that one load spends on reading parts of its file again.
 _SECONDS = 2.0
 _MAX_FAILURES = 3
@@ -23,12 +24,12 @@ def reread_small_pages(data: mmap.mmap, path: Path) -> None:
         return
     spent, failures = 0.0, 0
     with contextlib.suppress(OSError), path.open("rb") as file:
-        for start in range(0, len(data) - _HUGE_PAGE + 1, _HUGE_PAGE):
+        for start in range(0, len(data) - HUGE_PAGE + 1, HUGE_PAGE):
             if _is_huge(data, start):
                 continue
             started = time.monotonic()
-            data.madvise(mmap.MADV_DONTNEED, start, _HUGE_PAGE)
-            os.posix_fadvise(file.fileno(), start, _HUGE_PAGE, os.POSIX_FADV_DONTNEED)
+            data.madvise(mmap.MADV_DONTNEED, start, HUGE_PAGE)
+            os.posix_fadvise(file.fileno(), start, HUGE_PAGE, os.POSIX_FADV_DONTNEED)
             failures = 0 if _is_huge(data, start) else failures + 1
             spent += time.monotonic() - started
             if failures == _MAX_FAILURES or spent > _SECONDS:
@@ -39,7 +40,7 @@ def _is_huge(data: mmap.mmap, start: int) -> bool:
     """In a huge page, the fault that maps the first byte maps the last one too."""
     data[start]
     before = _fault_count()
-    data[start + _HUGE_PAGE - 1]
+    data[start + HUGE_PAGE - 1]
     return _fault_count() == before
 
 
