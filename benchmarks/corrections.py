@@ -22,7 +22,7 @@ import nucore
 from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table, seconds, span
 from benchmarks.wer import Kenlm, Reranker, errors_of
 from nucore.kernels.arrays import Longs
-from nucore.speech.wer import Reference
+from nucore.speech.evaluation.wer import Reference
 
 SETS = ("atis", "snips", "dstc2", "switchboard", "commonvoice")
 TUNING_SIZES = (50, 100, 200, 400)

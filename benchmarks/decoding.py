@@ -14,8 +14,8 @@ from pyctcdecode import build_ctcdecoder as build_with_kenlm
 
 import nucore
 from benchmarks import common
+from nucore.speech.evaluation.wer import Reference
 from nucore.speech.pyctcdecode import build_ctcdecoder
-from nucore.speech.wer import Reference
 
 LABELS = ["", " ", "'", *string.ascii_uppercase]
 UTTERANCES, ROUNDS = 100, 5

@@ -25,7 +25,7 @@ from benchmarks.common import (
 )
 from nucore.perplexity import evaluate, score_batches
 from nucore.precompile import precompile
-from nucore.speech.wer import ErrorRates, Reference
+from nucore.speech.evaluation.wer import ErrorRates, Reference
 from nucore.text.files import read_lines
 
 SETS = ("dev_clean", "dev_other")

@@ -21,7 +21,7 @@ import numpy as np
 import nucore
 from benchmarks import common
 from benchmarks.wer import SETS, Kenlm, errors_after_tuning, perplexity_of_known_words
-from nucore.speech.wer import Reference
+from nucore.speech.evaluation.wer import Reference
 
 #: lmplz's `--prune` for each size, smallest first.
 THRESHOLDS = ["0 30 40", "0 7 10", "0 2 3", "0 0 1", ""]

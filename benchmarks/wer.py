@@ -17,10 +17,10 @@ import nucore
 from benchmarks.common import data_dir, kenlm_model, novels_model, print_table
 from nucore.kernels.arrays import Array, Doubles, Longs
 from nucore.results import TokenArrays
-from nucore.speech import terms
+from nucore.speech import score_terms
+from nucore.speech.evaluation.wer import Reference
 from nucore.speech.tuning.fit import Problem
 from nucore.speech.weights import TERMS
-from nucore.speech.wer import Reference
 
 SETS = ("dev_clean", "dev_other")
 
@@ -64,7 +64,12 @@ class Reranker:
     def __init__(
         self, model: Any, utterances: list[nucore.Utterance], references: dict[str, str], unigram: bool
     ) -> None:
-        self._terms = [terms.LOGPROB, terms.WORDS, terms.UNKNOWN, *[terms.UNIGRAM] * unigram]
+        self._terms = [
+            score_terms.LOGPROB,
+            score_terms.WORDS,
+            score_terms.UNKNOWN,
+            *[score_terms.UNIGRAM] * unigram,
+        ]
         items = [(Reference(references[each.id]), heard) for each in utterances for heard in each.hypotheses]
         texts = [heard.text for _, heard in items]
         tokens = model.tokens_batch(texts)
@@ -77,7 +82,7 @@ class Reranker:
         )
         values[self._terms] = np.add.reduceat(by_token, tokens.offsets[:-1], axis=1)[: len(self._terms)]
         offsets = np.cumsum([0, *(len(each.hypotheses) for each in utterances)])
-        self._lists = terms.Lists(
+        self._lists = score_terms.Lists(
             offsets, texts, texts, np.array([heard.score for _, heard in items]), values
         )
         self._errors = np.array([truth.errors(heard.text) for truth, heard in items])
@@ -87,7 +92,7 @@ class Reranker:
         return problem.weights(problem.fit(self._terms, 1.0, chosen))
 
     def errors(self, weights: list[float]) -> Longs:
-        return self._errors[terms.order_lists(self._lists, weights).places[self._lists.offsets[:-1]]]
+        return self._errors[score_terms.order_lists(self._lists, weights).places[self._lists.offsets[:-1]]]
 
 
 def errors_after_tuning(

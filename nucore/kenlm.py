@@ -26,7 +26,7 @@ import nucore
 from nucore.errors import Error, InputError, ModelFileError
 from nucore.results import State as CoreState
 from nucore.results import log_scale
-from nucore.text.stray import decode_with_stand_ins
+from nucore.text.invalid_bytes import decode_with_stand_ins
 
 __all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "LoadMethod", "Model", "State"]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nucore import report
+from nucore import result_lists
 from nucore.checks import list_of_texts, whole_number
 from nucore.errors import InputError, ModelFileError
 from nucore.kernels.arrays import Doubles
@@ -172,8 +172,10 @@ class Model:
         if normalize or language is not None:
             (text,), history = self._spoken([text], history, normalize, language)
         encoded = self._encode([text], bos, eos)
-        columns = report.token_columns(self._lexicon, encoded, *self._scorer.conditionals(encoded, history))
-        return report.as_tuples(Token, columns)
+        columns = result_lists.token_columns(
+            self._lexicon, encoded, *self._scorer.conditionals(encoded, history)
+        )
+        return result_lists.as_tuples(Token, columns)
 
     def tokens_batch(
         self,
@@ -188,7 +190,7 @@ class Model:
         """Return what `tokens` does for many texts, as flat arrays."""
         texts, history = self._spoken(texts, history, normalize, language)
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
-        return report.token_arrays(encoded, *self._scorer.conditionals(encoded, history))
+        return result_lists.token_arrays(encoded, *self._scorer.conditionals(encoded, history))
 
     def segment(
         self,
@@ -205,7 +207,9 @@ class Model:
             (text,), history = self._spoken([text], history, normalize, language)
         encoded = self._encode([text], bos, eos)
         found = self._scorer.decode(encoded, history)
-        segments = report.as_tuples(Segment, report.segment_columns(self._lexicon, encoded, found, 1.0))
+        segments = result_lists.as_tuples(
+            Segment, result_lists.segment_columns(self._lexicon, encoded, found, 1.0)
+        )
         return Segmentation(float(found.total_logprob[0]), float(found.path_logprob[0]), segments)
 
     def segment_batch(
@@ -239,19 +243,21 @@ class Model:
         texts, history = self._spoken(texts, history, normalize, language)
         scale = log_scale(log_base)
         encoded = self._encode(list_of_texts("texts", texts), bos, eos)
-        results = report.total_dicts(self._totals(encoded, history), scale)
+        results = result_lists.total_dicts(self._totals(encoded, history), scale)
         extras: dict[str, Iterable[Any]] = {}
         if tokens:
             logprobs, lengths = self._scorer.conditionals(encoded, history)
-            columns = report.token_columns(self._lexicon, encoded, logprobs * scale, lengths)
-            extras["tokens"] = report.per_text(
-                report.as_dicts(Token._fields, columns), report.token_offsets(encoded)
+            columns = result_lists.token_columns(self._lexicon, encoded, logprobs * scale, lengths)
+            extras["tokens"] = result_lists.per_text(
+                result_lists.as_dicts(Token._fields, columns), result_lists.token_offsets(encoded)
             )
         if segments:
             found = self._scorer.decode(encoded, history)
-            columns = report.segment_columns(self._lexicon, encoded, found, scale)
+            columns = result_lists.segment_columns(self._lexicon, encoded, found, scale)
             extras["path_logprob"] = (found.path_logprob * scale).tolist()
-            extras["segments"] = report.per_text(report.as_dicts(Segment._fields, columns), found.offsets)
+            extras["segments"] = result_lists.per_text(
+                result_lists.as_dicts(Segment._fields, columns), found.offsets
+            )
             if self.info.components:
                 extras["segmented_by"] = [self.info.components[0]["name"]] * len(results)
         for name, values in extras.items():
@@ -280,7 +286,7 @@ class Model:
         best = best[np.argsort(-probabilities[best], kind="stable")[:top]]
         logprobs = _safe_log(probabilities[best])
         tokens = map(self._lexicon.words.__getitem__, words[best].tolist())
-        return report.as_tuples(Candidate, [tokens, logprobs.tolist()])
+        return result_lists.as_tuples(Candidate, [tokens, logprobs.tolist()])
 
     def generate(
         self, prompt: Text = "", *, count: int = 1, max_tokens: int = 100, seed: int | None = None

@@ -9,7 +9,7 @@ from typing import cast
 from nucore.errors import InputError
 from nucore.mixture.scorer import MixtureScorer
 from nucore.model import Model, parts_of
-from nucore.report import token_arrays
+from nucore.result_lists import token_arrays
 from nucore.results import TokenArrays
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import nucore
-from nucore import proofs
+from nucore import selftest
 from nucore.scoring.evaluate import evaluate
 
 
@@ -55,13 +55,13 @@ def _with_scratch_path(work: Callable[[Path], None]) -> Callable[[], None]:
 
 def _ask(*questions: str) -> None:
     for question in questions:
-        proofs.ask(question, "mixture" if question.startswith("mixed") else "order-5")
+        selftest.ask(question, "mixture" if question.startswith("mixed") else "order-5")
 
 
 def _scoring() -> None:
     """A starting service runs this beside it, so it begins with what the service needs last for an answer."""
     evaluate.prepare(0, np.empty(0, np.int32), np.empty(0))
-    _ask("lattice", *(each for each in reversed(proofs.QUESTIONS) if not each.startswith("mixed")))
+    _ask("lattice", *(each for each in reversed(selftest.QUESTIONS) if not each.startswith("mixed")))
 
 
 @_with_scratch_path
@@ -87,7 +87,7 @@ def _converting(path: Path) -> None:
 
 @_with_scratch_path
 def _correcting(path: Path) -> None:
-    _ask(*(each for each in proofs.QUESTIONS if each.startswith("mixed")))
+    _ask(*(each for each in selftest.QUESTIONS if each.startswith("mixed")))
     lines = _sentences()
     model = nucore.train(sentences=lines[100:], output=path, order=2, estimator="kneser-ney")
     truths = {str(number): f"{line} yes" for number, line in enumerate(lines[:100])}

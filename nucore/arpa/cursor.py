@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.arpa.loose import reline
 from nucore.arpa.numbers import INFINITE, LN_10, LOG10_ZERO, read_number
+from nucore.arpa.wrapped_lines import reline
 from nucore.errors import InputError, InputWarning
 from nucore.kernels.arrays import Floats, Longs, Pointer
 from nucore.kernels.intrinsics import pointer
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.text.files import FilePath, display_name, read_blocks
+from nucore.text.invalid_bytes import original_bytes, with_stand_ins
 from nucore.text.rules import PADDING, encode
-from nucore.text.stray import original_bytes, with_stand_ins
 
 _SPACE, _TAB, _LINE_FEED, _VERTICAL_TAB, _FORM_FEED, _BACKSLASH = b" \t\n\v\f\\"
 # An n-gram that runs over several lines is found if it is within this many bytes.

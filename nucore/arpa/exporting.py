@@ -31,10 +31,10 @@ from nucore.scoring.ngrams import Ngrams
 from nucore.store.temporary import temporary_folder
 from nucore.text.corpora.documents import list_files
 from nucore.text.files import FilePath
+from nucore.text.invalid_bytes import STAND_IN, original_bytes
 from nucore.text.lexicon import Lexicon, spell
 from nucore.text.rules import TextRules
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK
-from nucore.text.stray import STAND_IN, original_bytes
 from nucore.trie.levels import SUFFIX, WORD, Trie, TrieLevel, is_blank
 from nucore.trie.reading import read_tables
 

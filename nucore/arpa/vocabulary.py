@@ -12,11 +12,11 @@ from nucore.errors import InputError
 from nucore.kernels.arrays import Floats, Ints, Longs
 from nucore.kernels.intrinsics import pointer, prefetch
 from nucore.kernels.jit import lean_kernel
+from nucore.text.invalid_bytes import STAND_IN
 from nucore.text.lexicon import MAX_IDS, Lexicon, spell, spellings_at
 from nucore.text.rules import PADDING, TextRules
-from nucore.text.spelling import find_slot, home_slot, word_in
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK, marker_of
-from nucore.text.stray import STAND_IN
+from nucore.text.word_table import find_slot, home_slot, word_in
 from nucore.trie.levels import BLANK
 
 MAX_WORDS = MAX_IDS - FIRST_WORD

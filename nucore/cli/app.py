@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli import arpa, describe, mix, prune, query, speech, train
+from nucore.cli import arpa, describe, mix, prune, query, rescore, train, tune
 from nucore.cli.common import warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -22,8 +22,8 @@ app.command("eval")(query.evaluate)
 app.command()(describe.info)
 app.command()(describe.verify)
 app.command()(query.generate)
-app.command()(speech.rescore)
-app.command()(speech.tune)
+app.command()(rescore.rescore)
+app.command()(tune.tune)
 app.command()(mix.mix)
 app.command()(prune.prune)
 app.command()(arpa.import_arpa)

@@ -17,7 +17,7 @@ from typing import Any
 
 import numba
 
-from nucore.kernels import linking, proving
+from nucore.kernels import checked, linking
 from nucore.kernels.stamp import kernel_stamp
 
 _BESIDE_SOURCE = Path(__file__).resolve().parents[1] / "__pycache__" / "kernels"
@@ -58,7 +58,7 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any, *_: object) -> None:
-        proving.once_proved(lambda: self._write(signature, compiled))
+        checked.once_proved(lambda: self._write(signature, compiled))
 
     def file_to_write(self, signature: Any) -> Path | None:
         """Return where the kernel will be saved, or None if some folder has it already."""

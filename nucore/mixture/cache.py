@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Ints, Longs, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import pointer, scramble, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.mixture.section import Cache
 from nucore.text.lexicon import Encoded
 from nucore.text.split import BOS, EOS, NOTHING, UNK, marker_of

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.mixture.cache import Counts, adapt, unknown_key
 from nucore.mixture.section import Member
 from nucore.scoring.evaluate import conditionals

@@ -9,7 +9,7 @@ import xxhash
 from nucore.checks import list_of_texts
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.proving import Proved
+from nucore.kernels.checked import Proved
 from nucore.mixture import cache
 from nucore.mixture.cache import Counts
 from nucore.mixture.members import DIGEST, PREVIOUS, TINY, Members, sample_words, step_token

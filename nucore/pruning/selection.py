@@ -10,7 +10,7 @@ from nucore.kernels.arrays import Allocator, Array, Floats, Ints
 from nucore.kernels.jit import lean_kernel
 from nucore.pruning.flows import Flows
 from nucore.pruning.graph import Layer
-from nucore.pruning.worth import Ranks
+from nucore.pruning.relative_entropy import Ranks
 
 
 def select(

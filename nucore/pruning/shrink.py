@@ -14,9 +14,9 @@ from nucore.pruning.backoff import interpolate_backoff
 from nucore.pruning.coding import pack_layers
 from nucore.pruning.flows import find_flows
 from nucore.pruning.graph import Layer, read_layers
+from nucore.pruning.relative_entropy import ABOVE_ALL, LOWEST, Census, rank_layers
 from nucore.pruning.selection import select
 from nucore.pruning.sizes import CODE_BITS, FINE_CODE_BITS, check_reachable, file_size, table_sizes
-from nucore.pruning.worth import ABOVE_ALL, LOWEST, Census, rank_layers
 from nucore.scoring.ngrams import Ngrams
 from nucore.store.header import Component
 from nucore.store.packed import SECTIONS

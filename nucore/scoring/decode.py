@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.scoring.lookup import look_up
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
 from nucore.scoring.probing import WINDOW, Rows, row_at

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from nucore.kernels.arrays import Doubles, Ints, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.scoring.ngrams import BACKOFF, STATE, View, view_at
 from nucore.scoring.probing import look_up_word, prefetch_bigram
 from nucore.scoring.recursion import (

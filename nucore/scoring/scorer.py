@@ -9,7 +9,7 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.proving import Proved
+from nucore.kernels.checked import Proved
 from nucore.results import State
 from nucore.scoring import evaluate, generate, states
 from nucore.scoring.decode import SegmentArrays, decode

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, opaque, pointer, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
 from nucore.scoring.probing import ESCAPE, MASS, look_up_word
 from nucore.scoring.recursion import (

@@ -4,6 +4,7 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import address_of, advance, load_long, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, object_kernel
 from nucore.kernels.objects import (
@@ -22,7 +23,6 @@ from nucore.kernels.objects import (
     set_tuple_item,
     utf8_of,
 )
-from nucore.kernels.proving import proved_by
 from nucore.results import State
 from nucore.scoring.ngrams import WORD_CELLS, Ngrams, view_at
 from nucore.scoring.probing import WINDOW, Rows, find_ngrams
@@ -30,8 +30,8 @@ from nucore.scoring.recursion import BELIEF_SIZE, ROW_SIZE
 from nucore.scoring.states import context_length_of, fields_of, state_size, step_word, take_in
 from nucore.store.header import MAX_ORDER
 from nucore.text.lexicon import Lexicon, find_word, spellings_at
-from nucore.text.spelling import head_of, home_slot
 from nucore.text.split import BOS, FIRST_WORD, NOTHING, UNK
+from nucore.text.word_table import head_of, home_slot
 
 _NGRAMS, _LEXICON, _STAMP, _STATE_SIZE, _UNCHANGED = range(5)
 # The bits of the last field: which tokens the text rules are known to leave as they are.

@@ -4,13 +4,14 @@ The adapters for decoders are in `nucore.speech.pyctcdecode` and `nucore.speech.
 """
 
 from nucore.speech.edits import Best, Edit
+from nucore.speech.evaluation.references import read_references
+from nucore.speech.evaluation.wer import ErrorRates
+from nucore.speech.hypotheses import Hypothesis, Ranked, Ranking, Utterance
 from nucore.speech.lattice.search import rescore_lattice
-from nucore.speech.nbest import Hypothesis, Ranked, Ranking, Utterance, rescore
-from nucore.speech.reading import read_nbest
-from nucore.speech.references import read_references
+from nucore.speech.nbest import rescore
+from nucore.speech.recognizer_output import read_nbest
 from nucore.speech.tuning.tune import Tuning, tune
 from nucore.speech.weights import Weights
-from nucore.speech.wer import ErrorRates
 
 __all__ = [
     "Best",

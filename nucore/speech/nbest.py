@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,53 +10,12 @@ from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.edits import Best
-from nucore.speech.terms import UNKNOWN, WORDS, Lists, order_lists, score_lists
+from nucore.speech.hypotheses import Ranked, Ranking, Utterance
+from nucore.speech.score_terms import UNKNOWN, WORDS, Lists, order_lists, score_lists
 from nucore.speech.weights import Weights, choose_weights, numbers_of
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer
-
-
-@dataclass(frozen=True, slots=True)
-class Hypothesis:
-    """`score` is the recognizer's total; `old_lm_score` is its own language model's log probability."""
-
-    text: str
-    score: float
-    old_lm_score: float = 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class Utterance:
-    """One N-best list, with the recognizer's own choice first."""
-
-    id: str
-    hypotheses: Sequence[Hypothesis]
-
-
-@dataclass(slots=True)
-class Ranked:
-    """`index` is the place in the input list. `posterior` is the softmax of `total` over the list."""
-
-    index: int
-    text: str
-    total: float
-    lm_logprob: float
-    posterior: float
-
-
-@dataclass(slots=True)
-class Ranking:
-    """An utterance's hypotheses, best first, with ties in input order, and the transcript to use."""
-
-    id: str
-    hypotheses: list[Ranked]
-    best: Best = field(default=None, compare=False)  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if self.best is None:
-            self.best = Best(self.hypotheses[0].text if self.hypotheses else "", [])
 
 
 class Rankings(list[Ranking]):
@@ -127,7 +85,7 @@ def rescore(
     )
     rankings._lists = lists
     if correct and weights.corrections is not None:
-        from nucore.speech.correction.correcting import correct_winners  # its kernels load only when needed
+        from nucore.speech.correction.corrector import correct_winners  # its kernels load only when needed
 
         found = correct_winners(model, weights.corrections, lists, order, normalizer, history, min_confidence)
         for utterance, best in found.items():

@@ -20,7 +20,7 @@ from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath, display_name, read_blocks
 
 if TYPE_CHECKING:
-    from nucore.speech.correction.learnt import Corrections
+    from nucore.speech.correction.schema import Corrections
 
 FORMAT = "nucore-weights"
 #: Version 1 is a flat object of numbers, with neither "format" nor "version". Version 2 adds corrections.
@@ -179,7 +179,7 @@ def _check_carried(name: str, value: object) -> None:
 def _arguments(values: object) -> dict[str, Any]:
     """Turn a file's JSON into arguments for `Weights`."""
     if isinstance(values, dict) and values.get("format") == FORMAT:
-        from nucore.speech.correction.learnt import Corrections
+        from nucore.speech.correction.schema import Corrections
 
         values = {name: value for name, value in values.items() if name != "format"}
         if (version := values.pop("version", None)) != VERSION:

@@ -7,8 +7,8 @@ from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import lean_kernel
 from nucore.text.lexicon import spell
 from nucore.text.rules import PADDING, TOKEN_START, TextRules
-from nucore.text.spelling import fill_slot, find_slot, home_slot, index_words, spellings_of, word_in
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING, UNK, marker_of, split_line
+from nucore.text.word_table import fill_slot, find_slot, home_slot, index_words, spellings_of, word_in
 
 _LINE_END = -1
 _FIRST_CAPACITY = 1 << 12

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer, zeros_for_lookups
+from nucore.kernels.checked import Proved, proved_by
 from nucore.kernels.intrinsics import advance, opaque, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel
-from nucore.kernels.proving import Proved, proved_by
 from nucore.text.repeats import FRESH, Line, copy_repeats, mark_repeats
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
-from nucore.text.spelling import ID_MASK, Spellings, find_slot, head_of, home_slot, index_words, word_in
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line
+from nucore.text.word_table import ID_MASK, Spellings, find_slot, head_of, home_slot, index_words, word_in
 
 #: Leaves an n-gram's 32-bit tag room for its other fields.
 MAX_IDS = 1 << 24

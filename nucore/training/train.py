@@ -16,7 +16,7 @@ from nucore.store.temporary import temporary_folder
 from nucore.text.corpora.documents import list_files
 from nucore.text.corpora.pieces import packed_pieces
 from nucore.text.corpora.reading import CorpusLayout, read_corpus_text
-from nucore.text.corpora.spellings import reporting_changes
+from nucore.text.corpora.spelling_warnings import reporting_changes
 from nucore.text.files import FilePath
 from nucore.text.rules import Case, Text, Unit, checked_rules
 from nucore.training.counts.train import counts_files, train_from_counts

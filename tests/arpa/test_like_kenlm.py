@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import nucore
-from nucore.text.stray import decode_with_stand_ins
+from nucore.text.invalid_bytes import decode_with_stand_ins
 
 FILES = Path(__file__).with_name("files")
 LN_10 = math.log(10)

@@ -12,8 +12,8 @@ from nucore.model import parts_of
 from nucore.progress import silent
 from nucore.pruning import flows
 from nucore.pruning.graph import read_layers
+from nucore.pruning.relative_entropy import rank_layers
 from nucore.pruning.selection import select
-from nucore.pruning.worth import rank_layers
 from nucore.scoring.ngrams import Ngrams
 from tests.support import oracle
 

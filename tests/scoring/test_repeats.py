@@ -5,7 +5,7 @@ import random
 import pytest
 
 import nucore
-from nucore import proofs
+from nucore import selftest
 
 PIECES = [*"aabbcc", "ab", "a" * 70, " ", " ", " ", " ", "  ", "\t", "<s>", "</s>", "<unk>", "<", "é"]
 
@@ -27,7 +27,7 @@ def n_best_lists(rng):
 @pytest.mark.parametrize("share_of_lists", [0, 0.7])
 @pytest.mark.parametrize("ends", [True, False])
 def test_a_batch_scores_as_its_texts_do_alone(name, share_of_lists, ends):
-    model, rng = nucore.load(proofs.FOLDER / f"{name}.lmdb"), random.Random(0)
+    model, rng = nucore.load(selftest.FOLDER / f"{name}.lmdb"), random.Random(0)
     texts = [text.split(" ") if rng.random() < share_of_lists else text for text in n_best_lists(rng)]
     alone = [model.score(text, bos=ends, eos=ends) for text in texts]
     assert model.score_batch(texts, bos=ends, eos=ends) == pytest.approx(alone, rel=1e-12)

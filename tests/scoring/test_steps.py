@@ -4,10 +4,10 @@ import sys
 import pytest
 
 import nucore
-from nucore import proofs
+from nucore import selftest
 from nucore.model import parts_of
 
-MODELS = sorted(proofs.FOLDER.glob("*.lmdb"))
+MODELS = sorted(selftest.FOLDER.glob("*.lmdb"))
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
@@ -53,8 +53,8 @@ def test_a_word_that_breaks_the_rules_is_never_matched_as_it_is(tmp_path):
 
 @pytest.mark.parametrize("name", ["order-3", "mixture"])
 def test_bad_arguments_are_named(name):
-    model = nucore.load(proofs.FOLDER / f"{name}.lmdb")
-    good, foreign = model.start(), nucore.load(proofs.FOLDER / "state.lmdb").start()
+    model = nucore.load(selftest.FOLDER / f"{name}.lmdb")
+    good, foreign = model.start(), nucore.load(selftest.FOLDER / "state.lmdb").start()
     for state in foreign, b"", good[:-1], bytearray(good), None, "text":
         for call in model.step, model.step_full, lambda s, t: model.step_batch([good, s], ["a", t]):
             with pytest.raises(nucore.InputError, match="not a state"):

@@ -5,10 +5,10 @@ import jiwer
 import pytest
 
 from nucore import InputError, Weights, rescore_lattice
+from nucore.speech.evaluation.wer import Reference
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.lattice.search import best_strings
-from nucore.speech.reading import RecognizerOutput
-from nucore.speech.wer import Reference
+from nucore.speech.recognizer_output import RecognizerOutput
 
 WORDS = ["the", "cat", "sat", "on", "a", "dog", "zebra", "!NULL"]
 WEIGHTS = Weights(lm_weight=1.3, word_bonus=0.4, oov_penalty=0.8, old_lm_weight=0.6, unigram_weight=0.7)

@@ -8,16 +8,16 @@ import numpy as np
 from nucore.kernels.arrays import Floats, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.correction import support, windows, wording
 from nucore.speech.correction.alignment import differences
 from nucore.speech.correction.evidence import Evidence, apply_rules
-from nucore.speech.correction.support import Standing
+from nucore.speech.correction.features import lexical, lm, nbest
+from nucore.speech.correction.features.nbest import Standing
 from nucore.speech.correction.units import Texts, cut
 from nucore.speech.correction.vocabulary import near_words, vocabulary_of
 
-FEATURES = (*support.FEATURES, *wording.FEATURES, *windows.FEATURES)
-_WORDING = len(support.FEATURES)
-_WINDOWS = _WORDING + len(wording.FEATURES)
+FEATURES = (*nbest.FEATURES, *lexical.FEATURES, *lm.FEATURES)
+_WORDING = len(nbest.FEATURES)
+_WINDOWS = _WORDING + len(lexical.FEATURES)
 
 
 class Candidates(NamedTuple):
@@ -50,14 +50,14 @@ def find_candidates(
         proposed.append(apply_rules(evidence.rules, evidence.afters, texts, winners))
     if "vocabulary" in sources and model.info.unit == "word":
         # Only where the model has never seen a word after the one before it.
-        doubted = windows.tokens_of_units(model, spoken, texts, winners, history)[1] == 1
+        doubted = lm.tokens_of_units(model, spoken, texts, winners, history)[1] == 1
         rows, from_vocabulary = near_words(vocabulary_of(model), texts, winners, doubted)
         proposed.append(rows)
     pools = (texts, evidence.afters, from_vocabulary)
-    rows, supports = support.merge(pools, np.concatenate(proposed), standing, evidence.rule_counts)
+    rows, supports = nbest.merge(pools, np.concatenate(proposed), standing, evidence.rule_counts)
     features = np.empty((len(FEATURES), len(rows)), np.float32)
     if len(rows):
         features[:_WORDING] = supports.T
-        wording.describe_wording(pools, rows, evidence, features[_WORDING:_WINDOWS])
-        windows.describe_by_model(model, pools, by_character, rows, history, features[_WINDOWS:])
+        lexical.describe_wording(pools, rows, evidence, features[_WORDING:_WINDOWS])
+        lm.describe_by_model(model, pools, by_character, rows, history, features[_WINDOWS:])
     return Candidates(rows, pools, features)

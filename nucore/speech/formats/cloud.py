@@ -7,7 +7,7 @@ from nucore.errors import InputError
 from nucore.speech.formats.confidences import log_probabilities
 from nucore.speech.formats.json_values import Record
 from nucore.speech.formats.recordings import HeardSegment, not_from
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 
 # Amazon rounds a word's confidence to four places, so its 0 means less than this.
 _LEAST_WORD_CONFIDENCE = 0.00005

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nucore.errors import InputError
 from nucore.speech.formats.fields import FileLists, ListsByRank, Placed, parse_index, parse_tensor, warn
 from nucore.speech.formats.json_values import fold_name
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 
 
 def _names(spaced: str) -> list[str]:

@@ -8,10 +8,10 @@ from nucore.speech.formats import sclite, srilm, tables
 from nucore.speech.formats.cloud import DEEPGRAM_EVENTS, GOOGLE_SILENCE
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, is_number, split_tabs
-from nucore.speech.formats.foreign import refuse_foreign
 from nucore.speech.formats.htk_labels import MLF_HEADER
 from nucore.speech.formats.json_lines import record_id
 from nucore.speech.formats.json_values import Record, placed_values
+from nucore.speech.formats.unsupported import refuse_foreign
 from nucore.speech.formats.whisper import SEGMENT_LISTS
 
 # An object, an empty array, or one of the tuples that faster-whisper's segments once were.

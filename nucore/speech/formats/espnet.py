@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.speech.formats.fields import ListsByRank, Placed, check_same_keys, keyed_lines, parse_tensor
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 from nucore.text.files import FilePath
 
 _RANK = re.compile(r"([0-9]+)best_recog")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nucore.errors import InputError, InputWarning
 from nucore.speech.formats.document import Document
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 from nucore.text.files import FilePath
 
 _TENSOR = re.compile(r"tensor\(\[?([^,\])]*)\]?(, \w+=.*)?\)")

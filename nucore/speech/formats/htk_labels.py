@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document, without_endings
 from nucore.speech.formats.fields import FileLists, Placed, is_index, is_number, parse_number
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 MLF_HEADER = "#!MLF!#"
 #: A string in double quotes, in single quotes or bare. A quote that is not closed is part of the word: 'em.

@@ -7,7 +7,7 @@ from nucore.speech.formats.columns import KNOWN_NAMES, RowGatherer, columns_of
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import Record, placed_values
-from nucore.speech.nbest import Utterance
+from nucore.speech.hypotheses import Utterance
 
 _LIST_NAMES = ["hypotheses", "nbest", "alternatives", "hyps", "candidates", "texts", "hypothesis", "input"]
 # Arrays beside a list of bare strings, and the column that each stands for.

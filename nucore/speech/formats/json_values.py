@@ -9,7 +9,7 @@ from typing import Any
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import parse_number
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile("[\ud800-\udfff]")

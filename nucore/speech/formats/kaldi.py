@@ -18,7 +18,7 @@ from nucore.speech.formats.fields import (
     split_keys,
 )
 from nucore.speech.formats.markers import without_markers
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 from nucore.text.files import FilePath, display_name
 
 _TEXT_NAMES = ["words_text", "text"]

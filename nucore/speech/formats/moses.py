@@ -5,7 +5,7 @@ import re
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, Placed, parse_number
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 # With -report-segmentation, the span of source words follows each phrase.
 _SOURCE_SPAN = re.compile(r"(?<!\S)\|[0-9]+-[0-9]+(,[^|\s]*)?\|(?!\S)")

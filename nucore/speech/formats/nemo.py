@@ -9,7 +9,7 @@ from nucore.checks import whole_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, Placed, parse_tensor, split_tabs, warn
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 _COMPARED_CHARACTERS = 2000
 

@@ -12,7 +12,7 @@ from nucore.errors import InputError
 from nucore.speech.formats.document import Document, without_endings
 from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import Record, placed_values
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 MAX_CHANNELS = 26
 _SEGMENT_ID = re.compile(r"(.+)#[0-9]+", re.DOTALL)

@@ -10,7 +10,6 @@ from nucore.speech.formats.columns import ID_NAMES, REFERENCE_NAMES, first_of
 from nucore.speech.formats.detect import is_json, is_lattice, json_format
 from nucore.speech.formats.document import Document, files_in
 from nucore.speech.formats.fields import Table, add_key, is_index, is_number, warn
-from nucore.speech.formats.foreign import refuse_foreign
 from nucore.speech.formats.htk_labels import MLF_HEADER, read_labels
 from nucore.speech.formats.json_lines import json_records, manifest_id, record_id
 from nucore.speech.formats.json_values import fold_name
@@ -18,6 +17,7 @@ from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.mlm import read_mlm
 from nucore.speech.formats.sclite import Lines, ReferenceFile
 from nucore.speech.formats.transcript import ReferenceToken, Role, Transcript, parse_sclite, tokens_of
+from nucore.speech.formats.unsupported import refuse_foreign
 from nucore.text.files import FilePath, display_name
 
 _ALTERNATION = re.compile(r"(?<!\S)\{ [^{}/]{1,500} / ")

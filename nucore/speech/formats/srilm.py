@@ -6,7 +6,7 @@ import re
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, Placed, parse_index, parse_number
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 HEADERS = ("NBestList1.0", "NBestList2.0")
 # A bytelog is a logarithm to base 1.0001, divided by 1024.

@@ -4,7 +4,7 @@ from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import FileLists, Placed
 from nucore.speech.formats.json_values import JsonFile
-from nucore.speech.nbest import Hypothesis, Utterance
+from nucore.speech.hypotheses import Hypothesis, Utterance
 
 
 def read_vosk(document: Document) -> FileLists:

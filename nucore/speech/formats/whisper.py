@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from nucore.speech.formats.json_values import Record
 from nucore.speech.formats.recordings import HeardSegment, not_from
-from nucore.speech.nbest import Hypothesis
+from nucore.speech.hypotheses import Hypothesis
 
 SEGMENT_LISTS = ("segments", "transcription", "chunks")
 

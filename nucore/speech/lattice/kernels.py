@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Longs, Pointer
+from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
-from nucore.kernels.proving import proved_by
 from nucore.speech.lattice.stepper import END, SPACE, Stepper, Words, step
 
 #: A path is its `parent` followed by `link`. `string` and `ending` are the hashes of its words and of the

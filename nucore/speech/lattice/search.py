@@ -18,11 +18,12 @@ from nucore.kernels.arrays import Array
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.formats.slf import parse_slf
+from nucore.speech.hypotheses import Hypothesis, Ranking, Utterance
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.lattice.kernels import Graph, search, trace
 from nucore.speech.lattice.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
-from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore, spoken_as
-from nucore.speech.terms import count_characters, overflow, spoken_history
+from nucore.speech.nbest import rescore, spoken_as
+from nucore.speech.score_terms import count_characters, overflow, spoken_history
 from nucore.speech.weights import Weights, choose_weights
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.resources import files
 
 from nucore.outputs import check_destination
+from nucore.speech.evaluation.wer import ErrorRates
 from nucore.speech.report.examples import example
 from nucore.speech.report.findings import CONFIDENCE_BANDS, Compared, Effect, Findings, Outcome
 from nucore.speech.report.markup import Html, element, join, phrase, printable, table
-from nucore.speech.wer import ErrorRates
 from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath
 

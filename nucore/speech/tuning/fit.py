@@ -14,7 +14,7 @@ from collections.abc import Collection
 import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Longs
-from nucore.speech.terms import CHARACTERS, FIRST, WORDS, Lists
+from nucore.speech.score_terms import CHARACTERS, FIRST, WORDS, Lists
 from nucore.speech.weights import TERMS
 
 _SCORE = len(TERMS)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from nucore.model import Model
+from nucore.speech.evaluation.wer import ErrorRates, Errors, Reference
+from nucore.speech.hypotheses import Hypothesis, Utterance
 from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import STRINGS_FOR_CORRECTIONS, best_strings, strings_to_draw
-from nucore.speech.nbest import Hypothesis, Utterance, rescore
-from nucore.speech.tuning.choice import LATTICE_TERMS
+from nucore.speech.nbest import rescore
+from nucore.speech.tuning.selection import LATTICE_TERMS
 from nucore.speech.tuning.tune import Options, Tuner, Tuning
 from nucore.speech.weights import FIRST_PASS, Weights
-from nucore.speech.wer import ErrorRates, Errors, Reference
 
 _STRINGS_A_ROUND = 20
 _ROUNDS = 3

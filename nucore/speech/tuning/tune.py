@@ -13,16 +13,17 @@ from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.edits import Best
+from nucore.speech.evaluation.segment_references import with_shares
+from nucore.speech.evaluation.wer import ErrorRates, Reference, error_rates
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.transcript import plain_text
-from nucore.speech.nbest import Utterance, list_of_utterances, rescore, spoken_as
-from nucore.speech.shares import with_shares
-from nucore.speech.terms import Lists, Order, order_lists, score_lists
-from nucore.speech.tuning import choice
+from nucore.speech.hypotheses import Utterance
+from nucore.speech.nbest import list_of_utterances, rescore, spoken_as
+from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
+from nucore.speech.tuning import selection
 from nucore.speech.tuning.folds import FEWEST_UTTERANCES, Folds
-from nucore.speech.tuning.leak import warn_if_in_corpus
+from nucore.speech.tuning.leakage import warn_if_in_corpus
 from nucore.speech.weights import Weights, numbers_of
-from nucore.speech.wer import ErrorRates, Reference, error_rates
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer
@@ -113,7 +114,7 @@ def tune(
 def tune_lists(
     model: Model, utterances: Sequence[Utterance], references: Sequence[Reference], options: Options
 ) -> Tuning:
-    tuner = Tuner(model, utterances, references, options, choice.LIST_TERMS)
+    tuner = Tuner(model, utterances, references, options, selection.LIST_TERMS)
     tuner.choose_weights()
     tuner.learn_corrections()
     rankings = rescore(model, utterances, tuner.weights, history=options.history)
@@ -134,7 +135,7 @@ class Tuner:
         if not any(reference.words for reference in references):
             raise InputError("the references have no words, so there is no error rate")
         self._model, self._references, self._options = model, references, options
-        self._terms = terms if options.unigram else choice.DECODER_TERMS
+        self._terms = terms if options.unigram else selection.DECODER_TERMS
         self._normalizer = options.normalizer(model)
         self._lists = score_lists(model, utterances, options.history, self._normalizer)
         owners = np.repeat(np.arange(len(references)), np.diff(self._lists.offsets)).tolist()
@@ -145,7 +146,7 @@ class Tuner:
             Folds.of([each.id for each in utterances]) if len(utterances) >= FEWEST_UTTERANCES else None
         )
         self._notes: list[str] = []
-        self._weights = choice.first_pass_weights(self._lists, self._terms)
+        self._weights = selection.first_pass_weights(self._lists, self._terms)
         #: The lists' order and each utterance's errors when it is held out, after the stages so far.
         self._order = order_lists(self._lists, numbers_of(self._weights))
         self._held_out = self._errors_of_winners(self._order)
@@ -159,7 +160,7 @@ class Tuner:
         )
 
     def fit_unchecked(self) -> Weights:
-        return choice.fit_without_check(self._lists, self._errors, self._terms)
+        return selection.fit_without_check(self._lists, self._errors, self._terms)
 
     def choose_weights(self) -> None:
         warn_if_in_corpus(self._model, self._references, self._normalizer)
@@ -175,7 +176,7 @@ class Tuner:
             advice = "" if self._options.correct else "; --correct can still mend it"
             self._notes.append(f"with one hypothesis a list there is nothing to rerank{advice}")
         else:
-            fitted, totals = choice.cross_validate(self._lists, self._errors, self._folds, self._terms)
+            fitted, totals = selection.cross_validate(self._lists, self._errors, self._folds, self._terms)
             order = _ordered_by(self._lists, totals)
             if self._keeps("reranking", self._errors_of_winners(order), "the weights keep the first pass"):
                 self._weights, self._order = fitted, order
@@ -184,9 +185,9 @@ class Tuner:
         """`hypotheses` is how many of each list rescoring will have, if not all."""
         if not self._options.correct:
             return
-        from nucore.speech.correction.learning import Learner  # its kernels load only when needed
-        from nucore.speech.correction.learnt import Corrections
-        from nucore.speech.correction.lists import RankedLists, Spelling
+        from nucore.speech.correction.ranked_lists import RankedLists, Spelling
+        from nucore.speech.correction.schema import Corrections
+        from nucore.speech.correction.trainer import Learner  # its kernels load only when needed
 
         spelling = Spelling(
             self._model, self._normalizer, self._options.cer and self._model.info.unit == "char"

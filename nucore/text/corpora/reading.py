@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from nucore.errors import InputError, InputWarning
-from nucore.text.corpora import shapes
+from nucore.text.corpora import layout_warnings
 from nucore.text.corpora.documents import CorpusFile, documents
 from nucore.text.corpora.records import MAX_RECORD_BYTES, field_values
 from nucore.text.files import decode, whole_lines
@@ -79,9 +79,9 @@ def _document_text(
     head, chunks = _with_head(
         decode(document, layout.encoding, verbatim=rules.verbatim, max_line_bytes=limit)
     )
-    if shapes.is_arpa(head):
+    if layout_warnings.is_arpa(head):
         raise InputError(f"{name} is an ARPA model, not text; convert it with `nucore import-arpa`")
-    advice = None if advised is None or has_records else shapes.record_advice(head)
+    advice = None if advised is None or has_records else layout_warnings.record_advice(head)
     # A blank line keeps one record's last sentence from running into the next one's first.
     record_end = "\n\n" if layout.split_sentences else "\n"
     if layout.field is not None:
@@ -95,8 +95,8 @@ def _document_text(
     if advised is None:
         return chunks
     head, chunks = _with_head(chunks)
-    prose = None if layout.split_sentences else shapes.prose_advice(head)
-    unit = shapes.unit_advice(head) if rules.unit == "word" else None
+    prose = None if layout.split_sentences else layout_warnings.prose_advice(head)
+    unit = layout_warnings.unit_advice(head) if rules.unit == "word" else None
     for each in [advice] if advice else [prose, unit]:
         if each and each not in advised:
             advised.add(each)
@@ -114,8 +114,8 @@ def _sentences(chunks: Iterator[str]) -> Iterator[str]:
 
 def _with_head(chunks: Iterator[str]) -> tuple[str, Iterator[str]]:
     """Return the start of a text, and the whole text still to be read."""
-    first = next(_gathered(chunks, shapes.HEAD_CHARACTERS), "")
-    return first[: shapes.HEAD_CHARACTERS], itertools.chain([first], chunks)
+    first = next(_gathered(chunks, layout_warnings.HEAD_CHARACTERS), "")
+    return first[: layout_warnings.HEAD_CHARACTERS], itertools.chain([first], chunks)
 
 
 def _gathered(texts: Iterable[str], least: int = CHUNK_BYTES // 4) -> Iterator[str]:

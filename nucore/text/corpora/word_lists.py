@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from nucore.errors import InputError, InputWarning
-from nucore.text.corpora.shapes import HEAD_CHARACTERS, is_arpa
-from nucore.text.corpora.spellings import changed_spelling
+from nucore.text.corpora.layout_warnings import HEAD_CHARACTERS, is_arpa
+from nucore.text.corpora.spelling_warnings import changed_spelling
 from nucore.text.files import FilePath, display_name, read_blocks
 from nucore.text.rules import TextRules
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints
 from nucore.text.collector import Collector
-from nucore.text.corpora.spellings import reporting_changes
+from nucore.text.corpora.spelling_warnings import reporting_changes
 from nucore.text.rules import TextRules
 from nucore.text.split import FIRST_WORD, NOTHING
 from nucore.training.counts.reading import CountedNgrams

@@ -4,7 +4,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from nucore.speech.correction.alignment import differences, gains
-from nucore.speech.correction.placing import Change, without_overlaps
+from nucore.speech.correction.apply_edits import Change, without_overlaps
 from nucore.speech.correction.proposals import END, FIRST, LAST, START, TEXT
 from nucore.speech.correction.units import cut
 

@@ -10,11 +10,11 @@ import re
 import pytest
 
 from nucore import InputError, read_references
+from nucore.speech.evaluation.references import References
+from nucore.speech.evaluation.wer import Reference
 from nucore.speech.formats.catalog import NBEST_FORMATS
 from nucore.speech.formats.kaldi import KaldiOptions
-from nucore.speech.reading import RecognizerOutput
-from nucore.speech.references import References
-from nucore.speech.wer import Reference
+from nucore.speech.recognizer_output import RecognizerOutput
 
 pytestmark = pytest.mark.filterwarnings("ignore::nucore.InputWarning")
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from rapidfuzz.distance import Levenshtein
 
 from nucore.errors import InputError, InputWarning
-from nucore.speech.alternations import Readings, fewest_errors
+from nucore.speech.evaluation.alternations import Readings, fewest_errors
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.transcript import Transcript, plain_text
+from nucore.speech.hypotheses import Ranking
 from nucore.speech.lattice.graph import Lattice, Link
-from nucore.speech.nbest import Ranking
 
 # A recording's exact oracle fills a table of all its hypotheses' words by its reference's.
 _MAX_ORACLE_CELLS = 2_000_000_000

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nucore.errors import InputError
+from nucore.speech.evaluation.references import References
 from nucore.speech.formats import catalog, espnet, kaldi
 from nucore.speech.formats.confidences import SCORE_KINDS, with_log_scores
 from nucore.speech.formats.detect import detect_format, likeliest_format
@@ -25,9 +26,8 @@ from nucore.speech.formats.markers import (
 )
 from nucore.speech.formats.nemo import read_nemo
 from nucore.speech.formats.recordings import as_segments, recording_of
+from nucore.speech.hypotheses import Utterance
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
-from nucore.speech.nbest import Utterance
-from nucore.speech.references import References
 from nucore.text.files import FilePath, display_name
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Doubles, Longs
-from nucore.speech.terms import (
+from nucore.speech.score_terms import (
     CHARACTERS,
     FIRST,
     LOGPROB,

@@ -1,4 +1,4 @@
-"""Writes what `nucore/proofs` lacks: `python -m tests.support.make_proofs`.
+"""Writes what `nucore/selftest` lacks: `python -m tests.support.make_selftest`.
 
 Models and answers that are there stay as they are, so a faulty kernel cannot change them.
 """
@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import nucore
-from nucore import proofs
+from nucore import selftest
 from tests.support import oracle
 
 #: The models whose tables are made up, so that enumerating their paths checks the answers.
@@ -52,21 +52,21 @@ _WRITERS = {
 
 
 def main():
-    path = proofs.FOLDER / "answers.json"
+    path = selftest.FOLDER / "answers.json"
     answers = json.loads(path.read_text()) if path.exists() else {}
     for name, write in _WRITERS.items():
-        if not (proofs.FOLDER / f"{name}.lmdb").exists():
-            write(proofs.FOLDER / f"{name}.lmdb")
-        for question in proofs.QUESTIONS:
+        if not (selftest.FOLDER / f"{name}.lmdb").exists():
+            write(selftest.FOLDER / f"{name}.lmdb")
+        for question in selftest.QUESTIONS:
             known = answers.setdefault(question, {})
             if question.startswith("mixed") == (name == "mixture") and name not in known:
-                known[name] = [round(value, 9) for value in proofs.ask(question, name)]
-    lines = (f"{json.dumps(question)}: {json.dumps(answers[question])}" for question in proofs.QUESTIONS)
+                known[name] = [round(value, 9) for value in selftest.ask(question, name)]
+    lines = (f"{json.dumps(question)}: {json.dumps(answers[question])}" for question in selftest.QUESTIONS)
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    proofs.find_fault = lambda question: None  # a new question has no answers yet
+    selftest.find_fault = lambda question: None  # a new question has no answers yet
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = folder  # so kernels that passed no proof are not kept
         main()

@@ -15,8 +15,8 @@ import numpy as np
 from nucore.errors import InputWarning
 from nucore.kernels.arrays import Array
 from nucore.model import Model
+from nucore.speech.evaluation.wer import Reference
 from nucore.speech.formats.transcript import plain_text
-from nucore.speech.wer import Reference
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer

@@ -1,7 +1,7 @@
 import threading
 
-from nucore.kernels import claims
-from nucore.kernels.claims import claiming
+from nucore.kernels import compile_lock
+from nucore.kernels.compile_lock import claiming
 
 
 def claim_in_thread(path, entered):
@@ -24,7 +24,7 @@ def test_a_second_claim_waits_for_the_first(tmp_path):
 
 
 def test_a_claim_that_is_never_given_up_is_passed_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(claims, "_PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(compile_lock, "_PATIENCE_SECONDS", 0.05)
     entered = threading.Event()
     with claiming(tmp_path / "kernel.nbc"):
         claim_in_thread(tmp_path / "kernel.nbc", entered).join()

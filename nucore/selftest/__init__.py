@@ -1,7 +1,7 @@
 """Questions with known answers, which a newly compiled scoring kernel must get right.
 
 They are put to the tiny models in this folder, which between them reach each copy of the look-up and of the
-recursion. `python -m tests.support.make_proofs` writes the models and `answers.json`.
+recursion. `python -m tests.support.make_selftest` writes the models and `answers.json`.
 """
 
 import json

@@ -8,8 +8,8 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model, parts_of
-from nucore.speech.correction.support import SCORE_LIMIT, Standing
-from nucore.speech.terms import Lists, Order
+from nucore.speech.correction.features.nbest import SCORE_LIMIT, Standing
+from nucore.speech.score_terms import Lists, Order
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer

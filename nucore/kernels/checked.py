@@ -10,7 +10,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import numba
 
 from nucore.errors import ResourceError
-from nucore.kernels.claims import claiming
+from nucore.kernels.compile_lock import claiming
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -29,7 +29,7 @@ _lock = threading.RLock()
 
 
 class Proved(Generic[Arguments, Result]):
-    """Python's way into a kernel. The first call compiles it, and asks it a question of `nucore.proofs`.
+    """Python's way into a kernel. The first call compiles it, and asks it a question of `nucore.selftest`.
 
     A kernel that comes from the cache has passed before. Calling this object checks the arguments' types, as
     numba does. `unchecked` skips that, which takes longer than scoring a word, so its callers must always
@@ -79,7 +79,7 @@ class Proved(Generic[Arguments, Result]):
             self._code = self.kernel.compile(signature)
         # The proofs query whole models, so they stand above this layer and are imported late.
         if not self.kernel.stats.cache_hits.get(signature) and (
-            fault := importlib.import_module("nucore.proofs").find_fault(self._question)
+            fault := importlib.import_module("nucore.selftest").find_fault(self._question)
         ):
             self._failure = (
                 f"numba {numba.__version__} compiled a kernel that gives wrong answers ({fault}), so it is "

@@ -15,10 +15,10 @@ from rapidfuzz.process import cdist
 
 from nucore.checks import list_of_texts
 from nucore.kernels.arrays import Array, Doubles, Longs
-from nucore.speech.correction.lists import Spelling
-from nucore.speech.correction.placing import Change
+from nucore.speech.correction.apply_edits import Change
+from nucore.speech.correction.features.lm import tokens_of_units
+from nucore.speech.correction.ranked_lists import Spelling
 from nucore.speech.correction.units import Texts, cut
-from nucore.speech.correction.windows import tokens_of_units
 from nucore.text.rules import Text
 
 #: Of a longer history, the last terms count.

@@ -13,10 +13,10 @@ from nucore.kernels.arrays import Doubles, Longs
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.model import Model, totals_with_unigrams
 from nucore.scoring.scorer import History
+from nucore.speech.hypotheses import Utterance
 from nucore.speech.weights import TERMS, Weights
 
 if TYPE_CHECKING:
-    from nucore.speech.nbest import Utterance
     from nucore.text.normalize import Normalizer
 
 #: The rows of `Lists.terms`, in the order of the fields of `Weights`.
@@ -48,7 +48,7 @@ class Order(NamedTuple):
 
 def score_lists(
     model: Model,
-    utterances: Sequence["Utterance"],
+    utterances: Sequence[Utterance],
     history: History,
     normalizer: "Normalizer | None" = None,
     only: Weights | None = None,
@@ -122,7 +122,7 @@ def _normalized(normalizer: "Normalizer", texts: list[str]) -> list[str]:
         raise InputError("the text of a hypothesis must be a string") from None
 
 
-def _name_bad_score(utterances: Sequence["Utterance"]) -> None:
+def _name_bad_score(utterances: Sequence[Utterance]) -> None:
     for utterance in utterances:
         for index, hypothesis in enumerate(utterance.hypotheses):
             place = f"hypothesis {index} of utterance {utterance.id!r:.60}"

@@ -8,15 +8,15 @@ import numpy as np
 from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
 from nucore.scoring.scorer import History
+from nucore.speech.correction.apply_edits import Change, place
 from nucore.speech.correction.candidates import find_candidates
-from nucore.speech.correction.expected import Expected
-from nucore.speech.correction.learnt import Corrections
-from nucore.speech.correction.lists import RankedLists, Spelling
-from nucore.speech.correction.placing import Change, place
+from nucore.speech.correction.hotwords import Expected
 from nucore.speech.correction.proposals import LIST, SOURCES, TEXT
+from nucore.speech.correction.ranked_lists import RankedLists, Spelling
+from nucore.speech.correction.schema import Corrections
 from nucore.speech.correction.units import Texts
 from nucore.speech.edits import Best
-from nucore.speech.terms import Lists, Order, spoken_history
+from nucore.speech.score_terms import Lists, Order, spoken_history
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer

@@ -13,7 +13,7 @@ from rapidfuzz.distance import Levenshtein
 from nucore.errors import InputError
 from nucore.speech.formats.recordings import recording_of
 from nucore.speech.formats.transcript import Transcript, plain_text
-from nucore.speech.nbest import Utterance
+from nucore.speech.hypotheses import Utterance
 
 MAX_WORDS = 200_000
 # Thai, Lao, Burmese, Khmer, kana and Han are written without spaces, so a cut may follow any character.

@@ -9,16 +9,17 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.model import Model
+from nucore.speech.evaluation.references import References
+from nucore.speech.evaluation.wer import ErrorRates, Reference, case_warning, error_rates
+from nucore.speech.hypotheses import Hypothesis, Ranking, Utterance
 from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import best_strings, keep_top, strings_to_draw, without_ranks
-from nucore.speech.nbest import Hypothesis, Ranking, Utterance, rescore
-from nucore.speech.reading import RecognizerOutput
-from nucore.speech.references import References
-from nucore.speech.terms import FIRST, RANK, score_lists, totals_under
+from nucore.speech.nbest import rescore
+from nucore.speech.recognizer_output import RecognizerOutput
+from nucore.speech.score_terms import FIRST, RANK, score_lists, totals_under
 from nucore.speech.tuning.lattices import first_pass_of, tally_lattice, tune_lattices
 from nucore.speech.tuning.tune import Options, Tuning, tune_lists
 from nucore.speech.weights import DEFAULT_WEIGHTS, Weights, numbers_of
-from nucore.speech.wer import ErrorRates, Reference, case_warning, error_rates
 from nucore.text.advice import unknown_word_warning
 
 # Confidences span a few nats at most, so the usual weights would let any shorter text beat a sure one.

@@ -10,15 +10,15 @@ from nucore.scoring.scorer import History
 from nucore.speech.correction.alignment import gains
 from nucore.speech.correction.boosting import Examples
 from nucore.speech.correction.candidates import FEATURES, find_candidates
-from nucore.speech.correction.correcting import MIN_CONFIDENCE, make_changes, sure_changes
+from nucore.speech.correction.corrector import MIN_CONFIDENCE, make_changes, sure_changes
 from nucore.speech.correction.evidence import LONGEST_RULE
-from nucore.speech.correction.learnt import MAX_RULE_CHARACTERS, Corrections, Phrase, Rule
-from nucore.speech.correction.lists import RankedLists
 from nucore.speech.correction.mining import Tally
 from nucore.speech.correction.proposals import END, SOURCE, SOURCES, START, TEXT, VOCABULARY
+from nucore.speech.correction.ranked_lists import RankedLists
+from nucore.speech.correction.schema import MAX_RULE_CHARACTERS, Corrections, Phrase, Rule
 from nucore.speech.correction.units import Texts, cut
 from nucore.speech.edits import Best
-from nucore.speech.terms import spoken_history
+from nucore.speech.score_terms import spoken_history
 
 
 class _Piece(NamedTuple):

@@ -4,23 +4,23 @@ import math
 import pytest
 
 import nucore
-from nucore import proofs
+from nucore import selftest
+from nucore.kernels.checked import Proved
 from nucore.kernels.jit import lean_kernel
-from nucore.kernels.proving import Proved
-from tests.support.make_proofs import MADE_UP
+from tests.support.make_selftest import MADE_UP
 
-ANSWERS = json.loads((proofs.FOLDER / "answers.json").read_text())
+ANSWERS = json.loads((selftest.FOLDER / "answers.json").read_text())
 
 
-@pytest.mark.parametrize("question", proofs.QUESTIONS)
+@pytest.mark.parametrize("question", selftest.QUESTIONS)
 def test_the_kernels_give_the_known_answers(question):
     assert any(ANSWERS[question].values())
-    assert proofs.find_fault(question) is None
+    assert selftest.find_fault(question) is None
 
 
 @pytest.mark.parametrize("name", MADE_UP)
 def test_the_known_scores_are_the_sums_of_all_paths(name):
-    for text, known in list(zip(proofs.TEXTS, ANSWERS["scores"][name], strict=True))[2:6]:
+    for text, known in list(zip(selftest.TEXTS, ANSWERS["scores"][name], strict=True))[2:6]:
         tokens = ("<s>", *text.replace("unheard-of", "<unk>").split(), "</s>")
         assert known == pytest.approx(math.log(MADE_UP[name].probability(tokens, 1)), abs=1e-5)
 
@@ -31,8 +31,10 @@ def test_a_kernel_is_cached_and_used_only_if_it_passes(error, tmp_path, monkeypa
         return value + error
 
     kernel = Proved(lean_kernel(shift), "line")
-    nucore.load(proofs.FOLDER / "state.lmdb").score("a")
-    monkeypatch.setitem(proofs.QUESTIONS, "line", lambda model: map(kernel, map(model.score, proofs.TEXTS)))
+    nucore.load(selftest.FOLDER / "state.lmdb").score("a")
+    monkeypatch.setitem(
+        selftest.QUESTIONS, "line", lambda model: map(kernel, map(model.score, selftest.TEXTS))
+    )
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     for call in (kernel, kernel.unchecked, kernel):
         if error:

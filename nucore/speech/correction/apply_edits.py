@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from rapidfuzz.distance import Levenshtein
 
-from nucore.speech.correction.lists import Spelling
+from nucore.speech.correction.ranked_lists import Spelling
 from nucore.speech.edits import Best, Edit
 
 Span: TypeAlias = tuple[int, int]

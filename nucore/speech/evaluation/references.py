@@ -7,14 +7,14 @@ from dataclasses import replace
 from rapidfuzz.distance import Indel
 
 from nucore.errors import InputError
+from nucore.speech.evaluation.fillers import ReferenceNoises
+from nucore.speech.evaluation.segment_references import divide, segments_by_recording
 from nucore.speech.formats.fields import Placed, warn
 from nucore.speech.formats.ids import IdIndex
 from nucore.speech.formats.recordings import recording_of
 from nucore.speech.formats.reference_files import NO_IDS, read_reference_file
 from nucore.speech.formats.transcript import plain_text
-from nucore.speech.nbest import Utterance
-from nucore.speech.noises import ReferenceNoises
-from nucore.speech.shares import divide, segments_by_recording
+from nucore.speech.hypotheses import Utterance
 from nucore.text.files import FilePath, display_name
 
 _COMPARED_CHARACTERS = 500

@@ -1,0 +1,103 @@
+"""The options that `rescore` and `tune` share, and the job that they describe."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nucore.cli.common import (
+    warn,
+)
+from nucore.errors import InputError
+
+if TYPE_CHECKING:
+    from nucore.speech.evaluation.wer import ErrorRates
+    from nucore.speech.file_rescoring import RescoringJob
+
+
+def panel_option(panel: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+_FORMATS = (
+    "Detected if not given: tsv, csv, jsonl, whisper, google, aws, azure, deepgram, vosk, kaldi, espnet, "
+    "nemo, srilm, moses, mlf, mlm-scoring, slf or kaldi-lattice."
+)
+REF_HELP = "True transcripts: Kaldi text, sclite's trn, stm or ctm, HTK's MLF, a table or JSON Lines."
+
+Input = Annotated[
+    str, typer.Argument(metavar="INPUT", help="N-best lists or lattices: a file, a folder or -.")
+]
+Format = Annotated[str | None, panel_option("Input", _FORMATS, "NAME")]
+Scores = Annotated[
+    str | None, panel_option("Input", "log, or probability for confidences from 0 to 1.", "KIND")
+]
+History = Annotated[
+    str | None, panel_option("Input", "Earlier text or expected terms, for a cache or corrections.", "FILE")
+]
+BeamSize = Annotated[int | None, panel_option("Input", "NeMo: the lines for each utterance.", "N")]
+Partial = Annotated[bool, typer.Option("--partial", help="Leave out references that have no hypotheses.")]
+Cer = Annotated[bool, typer.Option("--cer", help="Count errors in characters, not words.")]
+AcousticScale = Annotated[float, panel_option("Kaldi", "Multiplies acoustic costs. Default 0.1.", "X")]
+Words = Annotated[str | None, panel_option("Kaldi", "The words.txt that spells word numbers.", "FILE")]
+AcCost = Annotated[
+    str | None, panel_option("Kaldi", "Acoustic costs. Default: acwt beside the text.", "FILE")
+]
+LmCost = Annotated[str | None, panel_option("Kaldi", "The old language model's costs (lmwt.lmonly).", "FILE")]
+GraphCost = Annotated[str | None, panel_option("Kaldi", "The rest of the graph's costs (lmwt.nolm).", "FILE")]
+MaxPaths = Annotated[
+    int | None, panel_option("Lattices", "The most paths that leave a node. Default 32.", "N")
+]
+MaxLinks = Annotated[int, panel_option("Lattices", "Refuse a larger lattice. Default 100,000.", "N")]
+
+
+def input_files(options: dict[str, Any]) -> list[Any]:
+    names = ("model", "input", "ref", "history", "words", "ac_cost", "lm_cost", "graph_cost")
+    return [options[name] for name in names]
+
+
+def rescoring_job(options: dict[str, Any]) -> "RescoringJob":
+    """Build a job from the options that the two commands share."""
+    from nucore.checks import whole_number
+    from nucore.model import load
+    from nucore.speech.evaluation.references import References
+    from nucore.speech.file_rescoring import RescoringJob
+    from nucore.speech.formats.kaldi import KaldiOptions
+    from nucore.speech.recognizer_output import RecognizerOutput
+    from nucore.speech.tuning.tune import Options
+    from nucore.text.files import read_lines
+
+    path, encoding, ref, history, beam = map(
+        options.get, ("input", "encoding", "ref", "history", "max_paths")
+    )
+    kaldi = KaldiOptions(**{name: options[name] for name in vars(KaldiOptions())})
+    max_links = whole_number("--max-links", options["max_links"], 1)
+    model = load(options["model"])
+    source = RecognizerOutput(
+        str(path), options["format"], encoding, options["beam_size"], kaldi, max_links, options["scores"]
+    )
+    if kaldi != KaldiOptions() and not source.format.startswith("kaldi"):
+        raise InputError(
+            f"Kaldi's options do not apply to {source.format}; pass --format kaldi or kaldi-lattice"
+        )
+    return RescoringJob(
+        model,
+        source,
+        warn,
+        Options(
+            history=None if history is None else list(read_lines(history, encoding)),
+            unigram=not options.get("no_unigram"),
+            correct=bool(options["correct"]),
+            **{name: options[name] for name in ("cer", "normalize", "language")},
+        ),
+        references=None if ref is None else References(ref, encoding, model),
+        partial=options["partial"],
+        beam=None if beam is None else whole_number("--max-paths", beam, 1),
+    )
+
+
+def describe_rates(rates: "ErrorRates", cer: bool) -> str:
+    unit = "character" if cer else "word"
+    return (
+        f"{unit} error rate: first pass {rates.first_pass_wer:.2f}%, rescored {rates.wer:.2f}%, "
+        f"oracle {rates.oracle_wer:.2f}% ({rates.reference_words:,} {unit}s)"
+    )

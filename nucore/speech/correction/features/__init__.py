@@ -1,0 +1,1 @@
+"""The features by which the trees judge a candidate edit."""
