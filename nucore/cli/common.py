@@ -39,6 +39,11 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LogBase = Annotated[Literal["e", "10", "2"], typer.Option(help="The base of the log probabilities.")]
 
 
+def example(*commands: str) -> str:
+    """Return the end of a command's `--help`. typer starts a new line only at an empty one."""
+    return "\n\n".join(["Example:", *commands]).replace("[", r"\[")
+
+
 def warn(message: str | None) -> None:
     if message:
         print(f"warning: {message}", file=sys.stderr)

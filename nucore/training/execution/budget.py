@@ -1,17 +1,11 @@
 """How much memory and how many cores a run may use."""
 
-import contextlib
-import math
-import os
 import re
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
-
-import psutil
 
 from nucore.checks import whole_number
 from nucore.errors import InputError, ResourceError
+from nucore.resources import available_cores, available_memory
 
 MIN_MEMORY = 512 << 20
 # The interpreter, the compiled kernels, the fit's sample and the writer's transaction.
@@ -68,46 +62,3 @@ def parse_size(size: int | str) -> int:
     if not (match := _SIZE.fullmatch(str(size).strip())):
         raise InputError(f"--memory takes a size such as 512M or 4G, not {size!r:.40}")
     return int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper()))
-
-
-def available_memory(root: Path = Path("/")) -> int:
-    """The machine's free memory, or what the tightest control group leaves."""
-    free = [psutil.virtual_memory().available]
-    # Cached files give way when memory is needed. Files on a tmpfs (shmem) do not.
-    for controller, limit, used in [
-        ("", "memory.max", ("anon", "shmem")),
-        ("", "memory.high", ("anon", "shmem")),
-        ("memory", "memory.limit_in_bytes", ("total_rss", "total_shmem")),
-    ]:
-        for group in _control_groups(root, controller):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-                size = int((group / limit).read_text())
-                free.append(size)
-                statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-                free.append(size - sum(int(statistics.get(name, 0)) for name in used))
-    return min(free)
-
-
-def available_cores(root: Path = Path("/")) -> int:
-    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    for group in _control_groups(root, ""):
-        with contextlib.suppress(OSError, ValueError):
-            quota, period = map(int, (group / "cpu.max").read_text().split())
-            cores.append(math.ceil(quota / period))
-    for group in _control_groups(root, "cpu"):
-        with contextlib.suppress(OSError, ValueError):
-            quota, period = (int((group / f"cpu.cfs_{name}_us").read_text()) for name in ("quota", "period"))
-            if quota > 0:
-                cores.append(math.ceil(quota / period))
-    return min(cores)
-
-
-def _control_groups(root: Path, controller: str) -> Iterator[Path]:
-    """This process's group and those above it. The unified hierarchy's controller is ""."""
-    mount = root / "sys/fs/cgroup" / controller
-    yield mount
-    with contextlib.suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            if controller in controllers.split(","):
-                yield from (mount / str(group).lstrip("/") for group in (Path(path), *Path(path).parents))

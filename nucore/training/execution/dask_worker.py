@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import nucore
 from nucore.errors import ResourceError
-from nucore.training.execution.budget import available_memory, pool_bytes, task_share
+from nucore.resources import available_memory
+from nucore.training.execution.budget import pool_bytes, task_share
 from nucore.training.execution.memory import Pool
 
 #: A file that the client leaves in the shared folder.
