@@ -1,0 +1,129 @@
+"""Nonuniform Markov language models: train them, score text, and rescore a recognizer's output.
+
+The names here and `nucore.kenlm` are the public interface. They load on first use, so that commands start
+fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from nucore.errors import Error, InputError, InputWarning, ModelFileError, ResourceError
+
+if TYPE_CHECKING:
+    from nucore.arpa import ArpaExport, export_arpa, import_arpa
+    from nucore.model import Model, load
+    from nucore.resources import memory_limit
+    from nucore.results import (
+        Candidate,
+        ModelInfo,
+        Sample,
+        Segment,
+        Segmentation,
+        State,
+        Token,
+        TokenArrays,
+        Totals,
+        log_scale,
+    )
+    from nucore.scoring.decode import SegmentArrays
+    from nucore.speech import (
+        Best,
+        Edit,
+        ErrorRates,
+        Hypothesis,
+        Ranked,
+        Ranking,
+        Tuning,
+        Utterance,
+        Weights,
+        read_nbest,
+        read_references,
+        rescore,
+        rescore_lattice,
+        tune,
+    )
+    from nucore.training.mixture.mix import mix
+    from nucore.training.sizing import prune
+    from nucore.training.train import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "ArpaExport",
+    "Best",
+    "Candidate",
+    "Edit",
+    "Error",
+    "ErrorRates",
+    "Hypothesis",
+    "InputError",
+    "InputWarning",
+    "Model",
+    "ModelFileError",
+    "ModelInfo",
+    "Ranked",
+    "Ranking",
+    "ResourceError",
+    "Sample",
+    "Segment",
+    "SegmentArrays",
+    "Segmentation",
+    "State",
+    "Token",
+    "TokenArrays",
+    "Totals",
+    "Tuning",
+    "Utterance",
+    "Weights",
+    "export_arpa",
+    "import_arpa",
+    "load",
+    "log_scale",
+    "memory_limit",
+    "mix",
+    "prune",
+    "read_nbest",
+    "read_references",
+    "rescore",
+    "rescore_lattice",
+    "train",
+    "tune",
+]
+
+# Where the names live that `nucore.results` does not have.
+_HOMES = {
+    "arpa": ("ArpaExport", "export_arpa", "import_arpa"),
+    "training.mixture.mix": ("mix",),
+    "model": ("Model", "load"),
+    "resources": ("memory_limit",),
+    "scoring.decode": ("SegmentArrays",),
+    "speech": (
+        "Best",
+        "Edit",
+        "ErrorRates",
+        "Tuning",
+        "read_nbest",
+        "read_references",
+        "Hypothesis",
+        "Ranked",
+        "Ranking",
+        "Utterance",
+        "Weights",
+        "rescore",
+        "rescore_lattice",
+        "tune",
+    ),
+    "training.sizing": ("prune",),
+    "training.train": ("train",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'nucore' has no attribute {name!r}")
+        home = next((home for home, names in _HOMES.items() if name in names), "results")
+        globals()[name] = getattr(importlib.import_module(f"nucore.{home}"), name)
+        return globals()[name]
+
+    def __dir__():
+        return __all__
