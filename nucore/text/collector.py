@@ -82,6 +82,10 @@ def _at_least(array: Array, size: int) -> Array:
 
 @lean_kernel
 def _split(text: Bytes, padding: int, characters: bool, first_space: int, starts: Ints, ends: Ints) -> int:
+    """Write the span of each token, with a start of _LINE_END after each line. Return how many were written.
+
+    `text` is packed lines, whose padding starts at `padding`. `starts` and `ends` have shape (padding + 1,).
+    """
     data = pointer(text, np.uint8)
     count = position = widen(0)
     while position < padding:
@@ -104,7 +108,17 @@ def _intern(
     first: int,
     ids: Ints,
 ) -> tuple[int, int]:
-    """Fill `ids` from `first` on, until done or out of room; return how far it got, and the id count."""
+    """Fill `ids` from `first` on, adding new words to the table. Return how far it got, and the id count.
+
+    It stops early if the table is full.
+
+    Args:
+        slots: The hash table of `word_table`, shape (slots, 2).
+        letters: The words' spellings in UTF-8, each followed by TOKEN_START.
+        offsets: Where each id's spelling starts in `letters`, shape (capacity + 1,).
+        starts, ends: Each token's span in `text`, as `_split` writes them.
+        ids: The result, shape (tokens,).
+    """
     table, data = spellings_of(slots, letters, offsets), pointer(text, np.uint8)
     for token in range(first, len(ids)):
         start, length = widen(starts[token]), widen(ends[token] - starts[token])
@@ -130,7 +144,11 @@ def _intern(
 
 @lean_kernel
 def _frame(ids: Ints, inside: bool, sentences: Ints, counts: Longs) -> tuple[int, bool]:
-    """Any marker or line end closes the open sentence."""
+    """Copy `ids` to `sentences`, with BOS and EOS around each run of words, and add them to `counts`.
+
+    `sentences` has shape (2 * len(ids),) and `counts` (id count,). `inside` says whether a sentence is open.
+    Return the number of ids written, and whether a sentence is still open.
+    """
     used = 0
     for word in ids:
         is_word = word != BOS and word != EOS
@@ -148,6 +166,7 @@ def _frame(ids: Ints, inside: bool, sentences: Ints, counts: Longs) -> tuple[int
 
 @lean_kernel
 def _copy_spans(source: Bytes, starts: Longs, sizes: Longs, target: Bytes) -> None:
+    """Join spans of `source`. `starts` and `sizes` have shape (spans,), and `target` (sizes.sum(),)."""
     used = 0
     for span in range(len(starts)):
         for index in range(sizes[span]):

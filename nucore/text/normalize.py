@@ -8,7 +8,7 @@ import functools
 import re
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import regex
 
@@ -16,7 +16,9 @@ from nucore.errors import InputError
 from nucore.results import ModelInfo, Totals
 from nucore.text.numbers import AMOUNT_WITH_SCALE, CURRENCIES, NumberSpeller, checked_language
 from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography
-from nucore.text.rules import Text
+from nucore.text.scripts import is_unspaced
+
+_Item = TypeVar("_Item")
 
 _MAX_REMEMBERED = 1 << 17
 _MAX_REMEMBERED_LENGTH = 64
@@ -28,7 +30,6 @@ _LETTERS = rf"[\p{{L}}\p{{N}}--ʼ][\p{{L}}\p{{N}}\p{{M}}\u200c\u200d{INVISIBLE}-
 _JOINER = rf"[{APOSTROPHES}{HYPHENS}.&/_·׳״]|(?<=\d)[,:](?=\d)"
 _MARKER = r"</?[A-Za-z][A-Za-z0-9_\-]{0,40}>|\[\p{L}[\p{L}\p{M}_\-]{1,40}\]"
 _TOKEN = regex.compile(rf"(?P<marker>{_MARKER})|{_LETTERS}(?:(?:{_JOINER}){_LETTERS})*+", regex.V1)
-_UNSPACED = regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ー]")
 _CHUNK = re.compile(r"\S+")
 _CHUNK_OR_AMOUNT = re.compile(rf"\S*?{AMOUNT_WITH_SCALE}\S*|\S+")
 _CURRENCY = re.compile(f"[{''.join(CURRENCIES)}]")
@@ -76,8 +77,8 @@ class Normalizer:
         """Normalise each text."""
         return list(map(self.__call__, texts))
 
-    def strings_among(self, texts: Iterable[Text]) -> list[Text]:
-        """Normalise the strings. A list of tokens is taken as it is, here as everywhere."""
+    def strings_among(self, texts: Iterable[_Item]) -> list[_Item | str]:
+        """Normalise the strings. A list of tokens is left as it is."""
         return [self(text) if isinstance(text, str) else text for text in texts]
 
     def aligned(self, text: str) -> list[AlignedWord]:
@@ -155,7 +156,7 @@ def _close_up(words: list[tuple[str, int, int]]) -> list[tuple[str, int, int]]:
     """In a script without spaces, a model of characters must not see one where a comma was."""
     runs: list[list[tuple[str, int, int]]] = []
     for word in words:
-        if runs and (_UNSPACED.match(runs[-1][-1][0][-1]) or _UNSPACED.match(word[0])):
+        if runs and (is_unspaced(runs[-1][-1][0][-1]) or is_unspaced(word[0])):
             runs[-1].append(word)
         else:
             runs.append([word])

@@ -14,7 +14,7 @@ INVISIBLE = "\xad\u2060\ufeff\u200e\u200f\u061c"
 
 _UNKNOWN = sys.maxsize
 _DOTLESS_I_LANGUAGES = ("tr", "az")
-# A vocabulary's habits are judged by its most frequent words.
+# A vocabulary's letter case and apostrophe are judged by its most frequent words.
 _FREQUENT = 2000
 _NEARLY_ALL = 0.98
 _WORDS_AT_ONCE = 10_000
@@ -56,7 +56,7 @@ class Orthography:
         if by_character:
             return self
         self._words, keys = words, list(map(self._key, words))
-        # In pieces, so that a service's other threads get their turns. Commoner words come later, and so win.
+        # Working in pieces lets other threads take the GIL. Commoner words are entered last, and so win.
         starts = range(0, len(keys), _WORDS_AT_ONCE)
         pieces = [slice(first, first + _WORDS_AT_ONCE) for first in starts]
         for piece in reversed(pieces):

@@ -43,7 +43,7 @@ class TextRules:
 
     @property
     def first_space(self) -> int:
-        """Bytes from this one to 32 are white space, beside 9 to 13. `str.split` includes 28 to 31."""
+        """White space is the bytes 9 to 13, and this one to 32. For `str.split` it starts at 28."""
         return 32 if self.verbatim else 28
 
     def normalize(self, text: str) -> str:

@@ -11,7 +11,7 @@ from nucore.errors import InputError, InputWarning
 from nucore.text.files import MODEL_MAGIC, TAR_MAGIC, is_binary
 from nucore.text.streams import CHUNK_BYTES, ByteStream, FilePath, display_name, open_bytes
 
-#: What an archive may say about one member. `tarfile` holds it all in memory.
+#: The limit on one member's headers, which `tarfile` holds in memory.
 MAX_TAR_HEADER_BYTES = 64 << 10
 _MAX_NAME_SHOWN = 200
 
@@ -88,8 +88,8 @@ def _is_earlier_model(file: Path, output: FilePath | None) -> bool:
         return bool(MODEL_MAGIC.match(stream.read(64)))
 
 
-class _TarTape:
-    """The file that `tarfile` reads headers from. It only goes forward, and never ends in silence."""
+class _ForwardFile:
+    """The file that `tarfile` reads headers from. It cannot seek backwards, and an early end is an error."""
 
     def __init__(self, stream: ByteStream) -> None:
         self._stream, self._position = stream, 0
@@ -127,18 +127,18 @@ class _TarTape:
 
 
 def _members(stream: ByteStream) -> Iterator[ByteStream]:
-    tape: Any = _TarTape(stream)
+    source: Any = _ForwardFile(stream)
     try:
-        with tarfile.TarFile(fileobj=tape, encoding="utf-8", errors="replace") as archive:
+        with tarfile.TarFile(fileobj=source, encoding="utf-8", errors="replace") as archive:
             while member := archive.next():
                 archive.members.clear()  # type: ignore[attr-defined]  # or else it grows with the archive
-                tape.header_bytes, tape.member_bytes_left = 0, member.size
+                source.header_bytes, source.member_bytes_left = 0, member.size
                 if member.isfile() and not any(map(_is_hidden, PurePosixPath(member.name).parts)):
                     shown = member.name if member.name.isprintable() else ascii(member.name)
                     name = f"{stream.name}: {shown[:_MAX_NAME_SHOWN]}"
-                    yield ByteStream(name, tape.read_member, stream).decompressed()
+                    yield ByteStream(name, source.read_member, stream).decompressed()
         # `tarfile` takes a damaged header for the end. The true end is all zeros, and then gzip's checksum.
-        rest = tape.last_header
+        rest = source.last_header
         while rest:
             if rest.strip(b"\0"):
                 raise tarfile.ReadError("a header is damaged, or another archive follows")

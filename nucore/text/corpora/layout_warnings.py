@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from nucore.text.corpora.records import DELIMITERS
+from nucore.text.scripts import HAN_AND_KANA, SOUTHEAST_ASIAN
 
 #: How much of a document is looked at.
 HEAD_CHARACTERS = 1 << 16
@@ -19,11 +20,8 @@ _COUNT = re.compile(r"(?:\S+ ){0,15}\S+\t\d+|(?:\S+ +){1,6}\d+|\d+\t\S+(?: \S+){
 _ID = re.compile(r"\S*[\d_]\S*|\w+(?:-\w+){2,}")
 _INNER_END = re.compile(r"""\w{3}[.!?]["'”’»«“]? +["'“‘„«»]?(\w)|[。！？।][^\n”」]""")
 _LAST_END = re.compile(r"""[.!?…:。！？।]["'”’»«“)」]*$""")
-# Each script's code points, with a mean length that its words don't reach.
-_UNSPACED = [
-    (re.compile("[\u3040-\u30ff\u3400-\u9fff]"), 4),
-    (re.compile("[\u0e00-\u0eff\u1780-\u17ff]"), 12),
-]
+# For each group of scripts, the mean length of a token above which the text has not been cut into words.
+_UNSPACED = [(re.compile(f"[{HAN_AND_KANA}]"), 4), (re.compile(f"[{SOUTHEAST_ASIAN}]"), 12)]
 _LONGEST_MEAN_WORD = 40
 
 

@@ -14,7 +14,7 @@ MAX_WORD_CHARACTERS = 1 << 22
 
 _ASCII_SPACE = " \t\v\f"
 _ENDS_IN_MARKER = re.compile(r"</?s>$", re.IGNORECASE)
-# Further than any marker, number or run of combining marks reaches.
+# No marker, number or run of combining marks is longer than this.
 _LOOK_BACK = 64
 
 

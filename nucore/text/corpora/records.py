@@ -125,7 +125,7 @@ def _find_column(head: list[str], field: str, name: str) -> tuple[int, str, int,
 
 
 def _ways_to_split(line: str) -> list[tuple[str, list[str]]]:
-    """The likeliest first. Tabs and bars are rare in prose, so one of them decides."""
+    """Split a line by each delimiter, likeliest first. A tab or a bar wins, since prose seldom has one."""
     ways = []
     for delimiter in DELIMITERS:
         try:

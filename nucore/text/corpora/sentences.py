@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import regex
 
-# A longer line is a paragraph, so a line feed beside it ends a sentence, unless that plainly goes on.
+from nucore.text.scripts import HAN_AND_KANA
+
+# A longer line is a paragraph. A line feed beside it ends a sentence, unless a small letter follows.
 _WIDEST_WRAP = 160
 # Text is cut at the last end of a sentence within this many characters, or else anywhere.
 _MAX_HELD = 1 << 20
@@ -30,8 +32,8 @@ def _ends_before(letter: str) -> "regex.Pattern[str]":
 
 
 _END, _END_IN_LOWER_CASE = _ends_before(r"[\p{Lu}\p{Lo}\d]"), _ends_before(r"[\p{L}\d]")
-_UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}，、]"
-_IS_UNSPACED = regex.compile(_UNSPACED).match
+# Chinese and Japanese lines are wrapped anywhere, so a line feed after these stands for no space.
+_IS_UNSPACED = regex.compile(f"[{HAN_AND_KANA}，、]").match
 _CAPITAL = regex.compile(r"\p{Lu}")
 
 

@@ -32,7 +32,10 @@ _FAULTY = -1.0
 
 
 class CountedLines(NamedTuple):
-    """`words` has each line's n-gram as a list of tokens, packed as `TextRules.pack` does."""
+    """`words` has each line's n-gram as a list of tokens, packed as `TextRules.pack` does.
+
+    `lengths` has each n-gram's number of words, and `counts` its count. Both have shape (n-grams,).
+    """
 
     words: bytes
     lengths: Ints
@@ -117,7 +120,11 @@ def _sum_years(text: Pointer, position: int, end: int, layout: int) -> float:
 
 @lean_kernel
 def _parse(data: bytes, layout: int, words: Bytes, lengths: Ints, counts: Doubles) -> tuple[int, int, int]:
-    """Return the number of n-grams, the bytes of `words` used, and the start of the first line not taken."""
+    """Return the number of n-grams, the bytes of `words` used, and the start of the first line not taken.
+
+    It fills the arrays of a `CountedLines`: `words`, shape (len(data) + 1,), and `lengths` and `counts`,
+    shape (lines,).
+    """
     text, packed = pointer(data, np.uint8), pointer(words, np.uint8)
     position = count = used = 0
     while position < len(data):
