@@ -18,8 +18,8 @@ from pathlib import Path
 
 import nucore
 
-#: The commit of the release that speeds are compared with.
-RELEASE = "2ac2e4a"
+#: The commit of the latest release, for the checks that a change has made nothing slower.
+RELEASE = "79cb8fc"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _STRUCTURES = {
@@ -125,14 +125,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print()
 
 
-def release_environment() -> dict[str, str]:
-    """The environment in which this Python runs the first release, which is unpacked from git's history."""
-    folder = bench_dir() / f"release-{RELEASE}"
+def release_environment(commit: str = RELEASE) -> dict[str, str]:
+    """The environment in which this Python runs a release, which is unpacked from git's history."""
+    folder = bench_dir() / f"release-{commit}"
     if not folder.is_dir():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, check=True, capture_output=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-    # The release looks its version up under its old name, which no installed distribution has.
+    # 2ac2e4a looks its version up under the name `nucore`, which no installed distribution has.
     (folder / "nucore-0.1.0.dist-info").mkdir(exist_ok=True)
     (folder / "nucore-0.1.0.dist-info" / "METADATA").write_text("Name: nucore\nVersion: 0.1.0\n")
     return os.environ | {

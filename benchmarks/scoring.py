@@ -1,8 +1,8 @@
-"""Scoring from Python, beside the first release and KenLM's probing model.
+"""Scoring from Python, beside KenLM's probing model and, to catch a slowdown, any earlier commits.
 
-    python -m benchmarks.scoring [--runs 5] [--rounds 9] [--only WORK ...]
+    python -m benchmarks.scoring [--runs 5] [--rounds 9] [--only WORK ...] [--beside COMMIT ...]
 
-Each of the three has a process, and they take turns. A run starts them afresh, and its median round counts. A
+Each side has a process, and they take turns. A run starts them afresh, and its median round counts. A
 speed is the median of the runs, and a ratio is their range. Times are processor time, but for two threads.
 """
 
@@ -52,15 +52,17 @@ class Side:
         return json.loads(self.process.stdout.readline())
 
 
-def run(texts: Path, works: Sequence[str], rounds: int) -> np.ndarray:
-    """Return the seconds of each work for the checkout, the release and KenLM."""
-    ours = [texts, common.novels_model(), common.novels_model(compact=True)]
+def run(texts: Path, works: Sequence[str], rounds: int, commits: Sequence[str]) -> np.ndarray:
+    """Return the seconds of each work for the checkout, KenLM and each commit."""
+    ours = [texts, common.novels_model(), common.novels_model(compact="compact" in works)]
     with contextlib.ExitStack() as stack:
-        sides = [Side(ours), Side(ours, common.release_environment()), Side([texts, common.kenlm_model()])]
+        sides = [Side(ours), Side([texts, common.kenlm_model()])]
+        sides += [Side(ours, common.release_environment(commit)) for commit in commits]
         for side in sides:
             stack.enter_context(side.process)
-        if not np.allclose(sides[0].do("scores")[1], sides[1].do("scores")[1], rtol=0, atol=_TOLERANCE):
-            raise SystemExit("the scores differ from the first release's")
+        for commit, side in zip(commits, sides[2:], strict=True):
+            if not np.allclose(sides[0].do("scores")[1], side.do("scores")[1], rtol=0, atol=_TOLERANCE):
+                raise SystemExit(f"the scores differ from those of {commit}")
         times = [[[side.do(work)[0] for side in sides] for _ in range(rounds + 1)] for work in works]
     return np.median(np.array(times)[:, 1:], axis=1)  # the first round warms up
 
@@ -70,18 +72,22 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--only", nargs="+", choices=list(WORKS), default=list(WORKS), metavar="WORK")
+    parser.add_argument("--beside", nargs="+", default=[], metavar="COMMIT")
     arguments = parser.parse_args(argv)
     lists, sentences = common.nbest_lists(), common.references()
     with tempfile.TemporaryDirectory() as folder:
         (texts := Path(folder, "texts.json")).write_text(json.dumps([lists, sentences]))
-        runs = np.array([run(texts, arguments.only, arguments.rounds) for _ in range(arguments.runs)])
+        runs = np.array(
+            [run(texts, arguments.only, arguments.rounds, arguments.beside) for _ in range(arguments.runs)]
+        )
     rows = []
     for work, (ours, *others) in zip(arguments.only, runs.transpose(1, 2, 0), strict=True):
         label, is_lists = WORKS[work]
         tokens = sum(len(text.split()) + 1 for each in (lists if is_lists else [sentences]) for text in each)
         ratios = ["" if np.isnan(each).any() else common.span(each / ours) for each in others]
         rows.append([label, f"{tokens / 1e6 / median(ours):.1f}", *ratios])
-    common.print_table(["Work", "M tokens/s", "Times the first release", "Times KenLM"], rows)
+    peers = ["KenLM", *arguments.beside]
+    common.print_table(["Work", "M tokens/s", *(f"Times {each}" for each in peers)], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The pieces of work that `benchmarks.scoring` times, as a process that does one whenever it is told to.
 
-The first release runs this file too, so it imports nothing from the checkout. Every piece goes from strings
+Earlier releases run this file too, so it uses only their interface. Every piece goes from strings
 to Python values, and drops its results at once.
 """
 
@@ -109,7 +109,7 @@ def serve(texts_file: str, *models: str) -> None:
     reply, ballast = functools.partial(print, flush=True), np.zeros(128 << 20, np.uint8)
     reply(json.dumps(list(works)))
     for name in map(str.strip, sys.stdin):
-        # Empties the caches. Or else the release would find there what the checkout has just looked up.
+        # Empties the caches. Otherwise one side would find there what another has just looked up.
         ballast += 1
         clock = time.perf_counter if name == "threads" else time.process_time
         started = clock()
