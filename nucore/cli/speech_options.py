@@ -4,9 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nucore.cli.common import (
-    warn,
-)
+from nucore.cli.common import warn
 from nucore.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,11 +46,20 @@ MaxPaths = Annotated[
     int | None, panel_option("Lattices", "The most paths that leave a node. Default 32.", "N")
 ]
 MaxLinks = Annotated[int, panel_option("Lattices", "Refuse a larger lattice. Default 100,000.", "N")]
+LABELS_HELP = "The network's labels: Hugging Face's vocab.json, a tokens.txt or a JSON list."
+Labels = Annotated[str | None, panel_option("CTC emissions", LABELS_HELP, "FILE")]
+Blank = Annotated[
+    str | None, panel_option("CTC emissions", "The blank's label or index, if it is not found.", "LABEL")
+]
+TermsFile = Annotated[
+    str | None,
+    typer.Option("--terms", metavar="FILE", help="Your own words: a term, or `heard => written`, a line."),
+]
 
 
 def input_files(options: dict[str, Any]) -> list[Any]:
     names = ("model", "input", "ref", "history", "words", "ac_cost", "lm_cost", "graph_cost")
-    return [options[name] for name in names]
+    return [options.get(name) for name in (*names, "labels", "terms")]
 
 
 def rescoring_job(options: dict[str, Any]) -> "RescoringJob":

@@ -65,7 +65,7 @@ class RescoringJob:
         self._check_history(weights.corrections is not None)
         if self.source.holds_lattices:
             return self._rescore_lattices(without_ranks(weights), top, min_confidence)
-        utterances, truths = self._lists()
+        utterances, truths = self.lists()
         if given is None and self.source.had_confidences:
             weights = Weights(*(_SHARE_FOR_CONFIDENCES * each for each in numbers_of(weights)))
         elif given is None and _lack_scores(utterances):
@@ -77,11 +77,11 @@ class RescoringJob:
     def tune(self) -> Tuning:
         self._check_history(self.options.correct)
         if self.source.holds_lattices:
-            pairs = [(lattice, truth) for lattice, truth in self._lattices() if truth]
+            pairs = [(lattice, truth) for lattice, truth in self.lattices() if truth]
             lattices, truths = [lattice for lattice, _ in pairs], [truth for _, truth in pairs]
             self._advise([first_pass_of(self.model, lattice) for lattice in lattices], truths)
             return tune_lattices(self.model, lattices, truths, self.options, self.beam)
-        return tune_lists(self.model, *self._lists(), self.options)
+        return tune_lists(self.model, *self.lists(), self.options)
 
     def costs(self, weights: Weights) -> list[tuple[str, float]]:
         """Give each key of a Kaldi text file, in its order, with the model's negated log probability.
@@ -112,7 +112,7 @@ class RescoringJob:
         rankings, truths, errors, first_passes, has_old_model = [], [], [], [], False
         drawn, history = strings_to_draw(top, weights), self.options.history
         normalizer = self.options.normalizer(self.model)
-        for lattice, truth in self._lattices():
+        for lattice, truth in self.lattices():
             found = best_strings(
                 self.model,
                 lattice,
@@ -147,7 +147,7 @@ class RescoringJob:
             language=language,
         )
 
-    def _lists(self) -> tuple[list[Utterance], list[Reference]]:
+    def lists(self) -> tuple[list[Utterance], list[Reference]]:
         found = self.source.lists(self.references, self.model)
         truths = [truth for utterance, place in found if (truth := self._truth(utterance.id, place))]
         self._check_references()
@@ -155,7 +155,7 @@ class RescoringJob:
         self._advise(_first_texts(utterances), truths)
         return utterances, truths
 
-    def _lattices(self) -> Iterator[tuple[Lattice, Reference | None]]:
+    def lattices(self) -> Iterator[tuple[Lattice, Reference | None]]:
         for lattice, place in self.source.lattices(self.references):
             yield lattice, self._truth(lattice.id, place)
         self._check_references()
