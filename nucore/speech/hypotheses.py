@@ -36,11 +36,16 @@ class Ranked:
 
 @dataclass(slots=True)
 class Ranking:
-    """An utterance's hypotheses, best first, with ties in input order, and the transcript to use."""
+    """An utterance's hypotheses, best first, with ties in input order, and the transcript to use.
+
+    An utterance that is `out_of_domain` is unlike those that the weights were tuned on. Its hypotheses keep
+    the recognizer's order and scores, and only the caller's terms can edit the first.
+    """
 
     id: str
     hypotheses: list[Ranked]
     best: Best = field(default=None, compare=False)  # type: ignore[assignment]
+    out_of_domain: bool = False
 
     def __post_init__(self) -> None:
         if self.best is None:

@@ -4,33 +4,19 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
+from nucore.speech import rescoring_warnings
 from nucore.speech.hypotheses import Ranked, Ranking, Utterance
-from nucore.speech.score_terms import UNKNOWN, WORDS, Lists, order_lists, score_lists
+from nucore.speech.rankings import Rankings, Request
+from nucore.speech.score_terms import order_lists, score_lists
 from nucore.speech.weights import Weights, choose_weights, numbers_of
 
 if TYPE_CHECKING:
+    from nucore.speech.terms import Terms
     from nucore.text.normalize import Normalizer
-
-
-class Rankings(list[Ranking]):
-    """A list that also tells how many tokens were scored, and how many of them were unknown."""
-
-    __slots__ = ("_lists",)
-    _lists: Lists
-
-    def running_counts(self) -> tuple[list[int], list[int]]:
-        """Return the tokens, and the unknown ones, that come before each utterance and before the end."""
-        offsets, terms = self._lists.offsets, self._lists.terms
-        sums = np.zeros((2, terms.shape[1] + 1), np.int64)
-        terms[WORDS : UNKNOWN + 1].cumsum(axis=1, dtype=np.int64, out=sums[:, 1:])
-        words, minus_unknown = sums[:, offsets]
-        return (words + offsets).tolist(), (-minus_unknown).tolist()
 
 
 def rescore(
@@ -43,6 +29,8 @@ def rescore(
     min_confidence: float | None = None,
     normalize: bool = False,
     language: str | None = None,
+    terms: "Terms | Iterable[str] | None" = None,
+    check_domain: bool = True,
 ) -> Rankings:
     """Rank each utterance's hypotheses by their totals, and correct the winners if the weights know how.
 
@@ -51,13 +39,16 @@ def rescore(
         utterances: The recognizer's lists. A list may be empty, or hold one hypothesis.
         weights: From `tune` or `Weights.load`. By default, `Weights.default(model)`.
         history: Earlier texts, or expected names and terms, for a model's cache and for corrections.
-        correct: False leaves the winners as they are, even if the weights hold corrections.
+        correct: False leaves the winners as they are, whatever the weights and the terms are.
         min_confidence: Make only the edits that are at least this sure, from 0.5 to 1.
         normalize: Score each text as it is spoken. Weights that were tuned so turn this on.
         language: The language whose letter case and numbers `normalize` follows.
+        terms: The user's own vocabulary: a `Terms`, or its lines. It needs no weights.
+        check_domain: False also reranks and corrects utterances that are unlike the tuning set.
 
     Returns:
-        A `Ranking` for each utterance. Its `best.text` is the transcript to use.
+        A list with a `Ranking` for each utterance, whose `best.text` is the transcript to use. The list's
+        `warnings()` are those that `nucore rescore` would print.
 
     Raises:
         InputError: An argument is of the wrong kind, or a score or a total is not finite.
@@ -67,11 +58,12 @@ def rescore(
     >>> ranking.best.text, ranking.hypotheses[0].index
     ('the cat sat', 1)
     """
-    weights = choose_weights(model, weights)
+    has_default_weights, weights = weights is None, choose_weights(model, weights)
     if min_confidence is not None and not 0 <= finite_number("min_confidence", min_confidence) <= 1:
         raise InputError(f"min_confidence must be from 0 to 1, not {min_confidence}")
     batch = list_of_utterances(utterances)
-    normalizer = spoken_as(model, normalize or weights.normalize, language or weights.language)
+    normalize, language = normalize or weights.normalize, language or weights.language
+    normalizer = spoken_as(model, normalize, language)
     lists = score_lists(model, batch, history, normalizer, only=weights)
     order = order_lists(lists, numbers_of(weights))
     texts = map(lists.texts.__getitem__, order.places.tolist())
@@ -83,7 +75,9 @@ def rescore(
             for each, (start, stop) in zip(batch, itertools.pairwise(lists.offsets.tolist()), strict=True)
         ]
     )
+    warnings = _warnings_about(model, weights, history, terms, correct)
     rankings._lists = lists
+    rankings._request = Request(model, normalize, language, has_default_weights, warnings)
     if correct and weights.corrections is not None:
         from nucore.speech.correction.corrector import correct_winners  # its kernels load only when needed
 
@@ -91,6 +85,20 @@ def rescore(
         for utterance, best in found.items():
             rankings[utterance].best = best
     return rankings
+
+
+def _warnings_about(
+    model: Model, weights: Weights, history: History, terms: object, correct: bool
+) -> list[str]:
+    warnings = []
+    if weights.tuned_for not in (None, model.info.fingerprint):
+        warnings.append(rescoring_warnings.OTHER_MODEL)
+    is_corrected = correct and weights.corrections is not None
+    if history and not is_corrected and all(each["kind"] != "cache" for each in model.info.components):
+        warnings.append(rescoring_warnings.UNUSED_HISTORY)
+    if terms and not correct:
+        warnings.append(rescoring_warnings.UNUSED_TERMS)
+    return warnings
 
 
 def spoken_as(model: Model, normalize: bool, language: str | None) -> "Normalizer | None":

@@ -44,7 +44,8 @@ CHANGED = pairs("""
 KEPT = pairs("""
     en: the fairs to dc > the fares to d c; 25 mg > twenty-five mg; 10am > ten a m
     en: 1st > first; 1,000 > 1000
-    en: 105 > one hundred and five; a hundred > one hundred; 1991 > nineteen ninety one; 737 > seven three seven
+    en: 105 > one hundred and five; a hundred > one hundred; 1991 > nineteen ninety one
+    en: 737 > seven three seven
     en: 7:30 > seven thirty; 2.5 > two point five; 3.14 > three point one four; 5 million > 5,000,000
     en: 1905 > nineteen oh five; twelve hundred > 1200; 2021 > two thousand twenty one
     en: -4 > minus four; ٢٥ > 25

@@ -1,11 +1,12 @@
 """Learning corrections from a tuning set, and measuring them on utterances that they have not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nucore.kernels.arrays import Doubles, Longs
+from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.correction.alignment import gains
 from nucore.speech.correction.boosting import Examples
@@ -35,8 +36,15 @@ class Learner:
     With its own evidence every rule would look perfect, and the trees would learn to trust them all.
     """
 
-    def __init__(self, lists: RankedLists, references: Sequence[str], folds: Longs, history: History) -> None:
-        """`references` and `folds` have an item for each utterance."""
+    def __init__(
+        self,
+        lists: RankedLists,
+        references: Sequence[str],
+        folds: Longs,
+        history: History,
+        models: Mapping[int, Model] | None = None,
+    ) -> None:
+        """`references` and `folds` have an item for each utterance. `models` has a model for each fold."""
         model, normalizer, by_character = self._spelling = lists.spelling
         truths = cut(lists.spelling.of(list(references)), by_character)
         own_truths = cut(lists.spelling.of([references[each] for each in lists.utterances]), by_character)
@@ -50,7 +58,13 @@ class Learner:
             evidence = self._tally.evidence(without=fold)
             for piece in lists.take(np.flatnonzero(folds[lists.utterances] == fold)).pieces():
                 rows, sources, features = find_candidates(
-                    model, piece.spoken, piece.standing(gap), evidence, SOURCES, by_character, history
+                    models[fold] if models else model,
+                    piece.spoken,
+                    piece.standing(gap),
+                    evidence,
+                    SOURCES,
+                    by_character,
+                    history,
                 )
                 utterance_of = np.repeat(piece.utterances, np.diff(piece.offsets))
                 self._pieces.append(_Piece(piece, rows, sources))
