@@ -1,14 +1,12 @@
-"""The weights that join a recognizer's score to the model's, and the file that holds them."""
+"""The weights that join a recognizer's score to the model's."""
 
 import dataclasses
-import json
 import math
 import operator
-import re
 import warnings
 import weakref
 from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,20 +14,22 @@ from nucore.checks import finite_number
 from nucore.errors import InputError, InputWarning
 from nucore.model import Model
 from nucore.outputs import check_destination
+from nucore.speech.ctc_weights import CtcWeights
+from nucore.speech.learnt_corrections import Corrections
 from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath, display_name, read_blocks
 
-if TYPE_CHECKING:
-    from nucore.speech.correction.schema import Corrections
-
-FORMAT = "nucore-weights"
-#: Version 1 is a flat object of numbers, with neither "format" nor "version". Version 2 adds corrections.
-VERSION = 2
 MAX_CHARACTERS = 64 << 20
 
-_SETTINGS = {"tuned_for": str, "normalize": bool, "language": str}
-# What deleting the line of a list's last rule leaves. No JSON string holds a line break.
-_DANGLING_COMMA = re.compile(r",(?=[ \t]*\r?\n\s*\])")
+_SETTINGS = ("tuned_for", "normalize", "language")
+#: What `Weights` carries beside its fields, in the order of its arguments: the type, and its description.
+_CARRIED = {
+    "tuned_for": (str, "a string"),
+    "normalize": (bool, "true or false"),
+    "language": (str, "a string"),
+    "corrections": (Corrections, "from `tune` or `Weights.load`"),
+    "ctc": (CtcWeights, "a nucore.CtcWeights"),
+}
 # A vocabulary's rarest words are taken at this percentile, since a few may have no count at all.
 _RARE_PERCENTILE = 5
 # `<unk>` counts as frequent when it is this many times as likely as those words.
@@ -38,7 +38,7 @@ _FREQUENT = 10
 _CONTEXT_GAIN = 6.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     """How a hypothesis is totalled. All scores are natural logs, and higher is better.
 
@@ -50,8 +50,9 @@ class Weights:
     place in the recognizer's list, from 1. Spaces don't count as characters.
 
     Weights from `tune` also carry the fingerprint of the model that they were `tuned_for`, the `normalize`
-    and `language` that they were tuned with, and any `corrections`. These are not fields, so
-    `dataclasses.asdict` gives the numbers alone, but `dataclasses.replace` keeps them.
+    and `language` that they were tuned with, any `corrections`, and the `ctc` decoder's own weights. These
+    are not fields, so `dataclasses.asdict` gives the numbers alone, but `dataclasses.replace` keeps them.
+    Two `Weights` are equal if they give the same results, so only `tuned_for` is not compared.
 
     Raises:
         InputError: A weight is not a finite number.
@@ -73,20 +74,29 @@ class Weights:
         normalize: bool = False
         language: str | None = None
         corrections: Corrections | None = None
+        ctc: CtcWeights | None = None
     else:
         tuned_for: InitVar[str | None] = None
         normalize: InitVar[bool] = False
         language: InitVar[str | None] = None
-        corrections: InitVar[object] = None
+        corrections: InitVar[Corrections | None] = None
+        ctc: InitVar[CtcWeights | None] = None
 
     def __post_init__(self, *carried: object) -> None:
         for name, value in zip(TERMS, numbers_of(self), strict=True):
             if type(value) is not float or not math.isfinite(value):
                 object.__setattr__(self, name, finite_number(name, value))
-        for name, value in zip((*_SETTINGS, "corrections"), carried, strict=True):
+        for (name, (kind, wanted)), value in zip(_CARRIED.items(), carried, strict=True):
             if value is not None and value is not False:
-                _check_carried(name, value)
+                if not isinstance(value, kind):
+                    raise InputError(f"{name} must be {wanted}, not {value!r:.40}")
                 object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return _compared(self) == _compared(other) if isinstance(other, Weights) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(_compared(self))
 
     @classmethod
     def default(cls, model: Model) -> "Weights":
@@ -106,13 +116,15 @@ class Weights:
         Raises:
             InputError: The file can't be read, is damaged, is over 64 MiB, or is from a later release.
         """
+        from nucore.speech.weights_file import parse  # slow to import
+
         name, blocks, size = display_name(path), [], 0
         for block in read_blocks(path):
             blocks.append(block)
             if (size := size + len(block)) > MAX_CHARACTERS:
                 raise InputError(f"{name} is not a weights file: it is over {MAX_CHARACTERS >> 20} MiB")
         try:
-            return cls(**_arguments(json.loads(_DANGLING_COMMA.sub("", "".join(blocks)))))
+            return cls(**parse("".join(blocks)))
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} is not a weights file: {error}") from None
 
@@ -123,17 +135,11 @@ class Weights:
             InputError: `path` can't be a file.
             ResourceError: It can't be written.
         """
-        values = dataclasses.asdict(self) | {
-            name: value for name in _SETTINGS if (value := getattr(self, name))
-        }
-        if self.corrections is not None:
-            values = {
-                "format": FORMAT,
-                "version": VERSION,
-                **values,
-                "corrections": self.corrections.as_json(),
-            }
-        replace_text(check_destination(path), _layout(values) + "\n")
+        from nucore.speech.weights_file import serialize  # slow to import
+
+        settings = {name: value for name in _SETTINGS if (value := getattr(self, name))}
+        text = serialize(dataclasses.asdict(self) | settings, self.corrections, self.ctc)
+        replace_text(check_destination(path), text)
 
     def check_model(self, model: Model) -> None:
         """Give an `InputWarning` if these weights were tuned for another model."""
@@ -145,6 +151,7 @@ class Weights:
 #: The names of the weights, in order.
 TERMS = tuple(field.name for field in dataclasses.fields(Weights))
 numbers_of = operator.attrgetter(*TERMS)
+_compared = operator.attrgetter(*TERMS, *(name for name in _CARRIED if name != "tuned_for"))
 
 _defaults: "weakref.WeakKeyDictionary[Model, Weights]" = weakref.WeakKeyDictionary()
 
@@ -165,46 +172,6 @@ def _advantage_of_unknown(model: Model) -> float:
     known = model.unigram_logprobs[2:]
     advantage = unknown - float(np.percentile(known, _RARE_PERCENTILE)) if len(known) else 0.0
     return advantage + _CONTEXT_GAIN if advantage > math.log(_FREQUENT) else 0.0
-
-
-def _check_carried(name: str, value: object) -> None:
-    if name in _SETTINGS:
-        if not isinstance(value, _SETTINGS[name]):
-            wanted = "true or false" if _SETTINGS[name] is bool else "a string"
-            raise InputError(f"{name} must be {wanted}, not {value!r:.40}")
-    elif not hasattr(value, "as_json"):
-        raise InputError("corrections come from `tune` or `Weights.load`")
-
-
-def _arguments(values: object) -> dict[str, Any]:
-    """Turn a file's JSON into arguments for `Weights`."""
-    if isinstance(values, dict) and values.get("format") == FORMAT:
-        from nucore.speech.correction.schema import Corrections
-
-        values = {name: value for name, value in values.items() if name != "format"}
-        if (version := values.pop("version", None)) != VERSION:
-            raise InputError(
-                f"its version is {version!r:.20}, and this release reads {VERSION}; upgrade nucore"
-            )
-        section = values.pop("corrections", None)
-        return _arguments(values) | {
-            "corrections": None if section is None else Corrections.from_json(section)
-        }
-    if not isinstance(values, dict) or values.keys() - {*TERMS, *_SETTINGS}:
-        raise InputError(f"weights are a JSON object with the fields {', '.join(TERMS)}")
-    return values
-
-
-def _layout(value: object, indent: str = "") -> str:
-    """Write JSON with a line for each item of a list, so that a rule can be found and deleted."""
-    inner = indent + "  "
-    if isinstance(value, dict) and value:
-        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], list | dict):
-        lines = [inner + json.dumps(item, ensure_ascii=False) for item in value]
-        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
-    return json.dumps(value, ensure_ascii=False)
 
 
 #: Leaves the recognizer's scores as they are.

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import nucore
-from nucore.speech.weights import VERSION as WEIGHTS_VERSION
+from nucore.speech.weights_file import VERSION as WEIGHTS_VERSION
 from nucore.store.header import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
@@ -28,7 +28,7 @@ def test_a_released_model_gives_its_known_answers(path):
         assert [token.ngram_length for token in tokens] == lengths
 
 
-@pytest.mark.parametrize("version", range(1, WEIGHTS_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, WEIGHTS_VERSION))
 def test_a_released_weights_file_gives_its_known_answers(version):
     known = json.loads((FOLDER / "weights/answers.json").read_text("utf-8"))
     lists = [nucore.Utterance("", [nucore.Hypothesis(*pair) for pair in each]) for each in known["lists"]]

@@ -13,9 +13,10 @@ from nucore.speech.correction.candidates import find_candidates
 from nucore.speech.correction.hotwords import Expected
 from nucore.speech.correction.proposals import LIST, SOURCES, TEXT
 from nucore.speech.correction.ranked_lists import RankedLists, Spelling
-from nucore.speech.correction.schema import Corrections
+from nucore.speech.correction.schema import evidence_of, trees_of
 from nucore.speech.correction.units import Texts
 from nucore.speech.edits import Best
+from nucore.speech.learnt_corrections import Corrections
 from nucore.speech.score_terms import Lists, Order, spoken_history
 
 if TYPE_CHECKING:
@@ -53,12 +54,13 @@ def correct_winners(
                 model,
                 piece.spoken,
                 standing,
-                corrections.evidence,
+                corrections.derived(evidence_of),
                 corrections.sources,
                 spelling.by_character,
                 history,
             )
-            changes = sure_changes(piece, rows, sources, corrections.trees.confidences(features), least)
+            confidences = corrections.derived(trees_of).confidences(features)
+            changes = sure_changes(piece, rows, sources, confidences, least)
         if expected:
             for number, change in expected.changes(piece.winners()):
                 if change.confidence >= least:

@@ -16,9 +16,10 @@ from nucore.speech.correction.evidence import LONGEST_RULE
 from nucore.speech.correction.mining import Tally
 from nucore.speech.correction.proposals import END, SOURCE, SOURCES, START, TEXT, VOCABULARY
 from nucore.speech.correction.ranked_lists import RankedLists
-from nucore.speech.correction.schema import MAX_RULE_CHARACTERS, Corrections, Phrase, Rule
+from nucore.speech.correction.schema import trees_as_data
 from nucore.speech.correction.units import Texts, cut
 from nucore.speech.edits import Best
+from nucore.speech.learnt_corrections import MAX_RULE_CHARACTERS, Corrections, Phrase, Rule
 from nucore.speech.score_terms import spoken_history
 
 
@@ -110,7 +111,7 @@ class Learner:
             usual_gap,
             tuple(rule for rule in rules if max(len(rule.before), len(rule.after)) <= MAX_RULE_CHARACTERS),
             tuple(phrase for phrase in phrases if max(map(len, phrase.units)) <= MAX_RULE_CHARACTERS),
-            Examples(self._features, self._gains).grow(self._usable),
+            trees_as_data(Examples(self._features, self._gains).grow(self._usable)),
         )
 
 

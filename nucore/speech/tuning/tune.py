@@ -18,6 +18,7 @@ from nucore.speech.evaluation.wer import ErrorRates, Reference, error_rates
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.transcript import plain_text
 from nucore.speech.hypotheses import Utterance
+from nucore.speech.learnt_corrections import Corrections
 from nucore.speech.nbest import list_of_utterances, rescore, spoken_as
 from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
 from nucore.speech.tuning import selection
@@ -186,7 +187,6 @@ class Tuner:
         if not self._options.correct:
             return
         from nucore.speech.correction.ranked_lists import RankedLists, Spelling
-        from nucore.speech.correction.schema import Corrections
         from nucore.speech.correction.trainer import Learner  # its kernels load only when needed
 
         spelling = Spelling(

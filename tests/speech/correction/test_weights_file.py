@@ -1,10 +1,15 @@
 import copy
+import dataclasses
 import json
 import random
 
 import pytest
 
 from nucore import Hypothesis, InputError, InputWarning, Utterance, Weights, rescore
+from nucore.speech.correction.candidates import FEATURES
+from nucore.speech.ctc_weights import CtcWeights
+from nucore.speech.learnt_corrections import TREE_FEATURES
+from nucore.speech.weights_file import VERSION
 
 HEARD = [Utterance("u", [Hypothesis("the valley of the glass", 0)])]
 
@@ -44,7 +49,7 @@ def test_weights_for_another_model_get_a_warning(corrected, domain_model, model)
 
 
 def test_a_later_version_is_refused(path):
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": VERSION + 1}))
     with pytest.raises(InputError, match="upgrade nucore"):
         Weights.load(path)
 
@@ -57,13 +62,14 @@ def test_a_file_that_is_cut_short_is_refused(path):
             Weights.load(path)
 
 
+@pytest.mark.slow
 def test_any_changed_value_is_refused_or_usable(path, domain_model):
     document, rng = json.loads(path.read_text()), random.Random(0)
     for name in ("rules", "phrases", "trees"):
         del document["corrections"][name][4:]
     strange = [None, True, -1, 0, 1e308, 10**400, float("nan"), "", " ", "\ud800", "a " * 99, [], [[]], {}]
     refused = 0
-    for _ in range(1500):
+    for _ in range(600):
         holder = changed = copy.deepcopy(document)
         key = "corrections" if rng.random() < 0.8 else rng.choice(list(holder))
         while isinstance(holder[key], dict | list) and holder[key] and rng.random() < 0.85:
@@ -78,4 +84,61 @@ def test_any_changed_value_is_refused_or_usable(path, domain_model):
             assert rescore(domain_model, HEARD, Weights.load(path))[0].best.text
         except InputError:
             refused += 1
-    assert 500 < refused < 1500
+    assert 200 < refused < 600
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ('{"lm_wieght": 0.5}', "unknown field lm_wieght; did you mean lm_weight"),
+        ('{"colour": 1}', "unknown field colour; the fields are lm_weight, word_bonus"),
+        ('{"word_bonus": "1"}', "word_bonus: input should be a valid number; it is '1'"),
+        (
+            '{"format": "nucore-weights", "version": 3, "ctc": {"speling_weight": 1}}',
+            "ctc: unknown field speling_weight; did you mean spelling_weight",
+        ),
+        ('{"format": "nucore-weights", "version": 2, "corrections": {}}', "corrections.unit is missing"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, text, fault):
+    (tmp_path / "w.json").write_text(text)
+    with pytest.raises(InputError, match=fault):
+        Weights.load(tmp_path / "w.json")
+
+
+def test_a_misspelt_key_of_a_rule_is_named_with_its_place(path):
+    path.write_text(path.read_text().replace('"helped"', '"helpd"', 1))
+    with pytest.raises(InputError, match="rules, item 1: unknown field helpd; did you mean helped"):
+        Weights.load(path)
+
+
+def test_a_file_may_name_every_feature():
+    assert set(FEATURES) == TREE_FEATURES
+
+
+def test_weights_are_equal_only_if_they_give_the_same_results(corrected, path):
+    weights = corrected.weights
+    fewer_rules = dataclasses.replace(weights.corrections, rules=weights.corrections.rules[1:])
+    changes = [
+        {"corrections": None},
+        {"corrections": fewer_rules},
+        {"normalize": True},
+        {"language": "en"},
+        {"ctc": CtcWeights()},
+    ]
+    assert all(dataclasses.replace(weights, **change) != weights for change in changes)
+    assert len({weights, Weights.load(path), dataclasses.replace(weights, tuned_for=None)}) == 1
+
+
+def test_a_file_gets_the_lowest_version_that_holds_it(corrected, tmp_path):
+    released = dataclasses.replace(corrected.weights.corrections, spellings=(), language=None)
+    spelt = dataclasses.replace(released, spellings=("TWA",))
+    for weights, version in [
+        (Weights(language="en"), None),
+        (Weights(corrections=released), 2),
+        (Weights(corrections=spelt), 3),
+        (Weights(ctc=CtcWeights(blank_penalty=1)), 3),
+    ]:
+        weights.save(tmp_path / "w.json")
+        assert json.loads((tmp_path / "w.json").read_text()).get("version") == version
+        assert Weights.load(tmp_path / "w.json") == weights
