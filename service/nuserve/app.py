@@ -1,4 +1,4 @@
-"""The FastAPI application, put together."""
+"""Builds the FastAPI application."""
 
 import contextlib
 import weakref
@@ -13,12 +13,12 @@ import nucore
 from nuserve.api import openapi
 from nuserve.api.pages import add_pages
 from nuserve.api.status import add_status_routes
-from nuserve.http.dispatch import add_post_routes
-from nuserve.http.middleware import Gateway
+from nuserve.dispatch import add_post_routes
+from nuserve.gateway import Gateway
 from nuserve.http.problems import HANDLERS
+from nuserve.service import Service
 from nuserve.settings import Files, StartupError, check_settings
-from nuserve.workers.lifecycle import Service
-from nuserve.workers.peers import Roster
+from nuserve.workers.roster import Roster
 
 
 def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **options: Any) -> FastAPI:
@@ -64,8 +64,7 @@ def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         service.start()
         try:
-            with service.access_log.buffering():
-                yield
+            yield
         finally:
             service.stop()
 
@@ -83,14 +82,14 @@ def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
     )
     # The router tries the routes in this order, so the busiest come first.
     add_post_routes(app, service)
-    add_status_routes(app, service)
+    add_status_routes(app, service.registry, service.roster, service.metrics, service.settings.limits)
     add_pages(app)
     openapi.add_document(app, service.settings)
     return app
 
 
 def _cors(origins: Sequence[str]) -> list[Middleware]:
-    """Outside the gateway, because a browser's preflight request has no API key."""
+    """Return the CORS middleware. It runs before the gateway, since a preflight request has no API key."""
     if not origins:
         return []
     return [

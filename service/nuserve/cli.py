@@ -67,7 +67,7 @@ def serve(
         ),
     ] = None,
     reload_interval: Annotated[
-        float, _bound("Seconds between looks for a replaced file. 0 never looks.", 0)
+        float, _bound("Seconds between checks for replaced files. 0 never checks.", 0)
     ] = _DEFAULT.reload_interval,
     access_log: Annotated[bool, typer.Option(help="Log a line for each request.")] = _DEFAULT.access_log,
     max_body_bytes: Annotated[int, _bound("Bytes in a request body.")] = _LIMIT.max_body_bytes,
@@ -125,7 +125,7 @@ def serve(
         "max_queue": max_queue,
         "max_wait": max_wait,
     }
-    from nuserve.workers import server
+    from nuserve.processes import server
 
     with server.bind(host, port) as listener, server.private_folder() as folder:
         if not models:

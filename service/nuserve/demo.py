@@ -1,4 +1,4 @@
-"""A small model of English that every Python has: the text behind `help()`."""
+"""A small model of English, trained on the text of `help()`, which every Python has."""
 
 import json
 import re
@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import nucore
-from nuserve.workers.compiling import sharing_the_compiling
 
 _PARAGRAPH_BREAK = re.compile(r"\n\s*\n")
 _NOT_PROSE = re.compile(r">>>|::=|^\s*[|+]|^\s*(?:[-=*~]{4,})$", re.MULTILINE)
@@ -39,8 +38,7 @@ def sentences() -> Iterator[str]:
 def train(folder: Path) -> Path:
     print("Training the demo model on Python's help text. A first run compiles, too.", file=sys.stderr)
     path = folder / "demo.lmdb"
-    with sharing_the_compiling(folder):
-        nucore.train(sentences=sentences(), output=path, order=4, case="lower")
+    nucore.train(sentences=sentences(), output=path, order=4, case="lower")
     return path
 
 

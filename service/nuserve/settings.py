@@ -1,4 +1,4 @@
-"""What the operator chooses. Nothing heavy is imported here, so that `--help` is instant."""
+"""The service's options, and their checks. Nothing heavy is imported here, so that `--help` is instant."""
 
 import difflib
 import math

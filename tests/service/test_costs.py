@@ -19,12 +19,12 @@ def test_a_short_request_is_large_on_a_vocabulary_that_is_slow_to_scan(model_pat
     served.warm_up(Stage.WARM)
     assert served.scan_seconds > 0
     for served.scan_seconds, is_large in (1e-4, False), (0.25, True):
-        assert (route.cost(served, decode(body, route.body), body) > costs.IN_PLACE) == is_large
+        assert (route.cost(served, decode(body, route.body), body) > costs.SMALL_REQUEST) == is_large
 
 
 def test_a_languages_first_request_never_indexes_the_vocabulary_in_place(model_path):
     served, route = Served.open("m", model_path, nucore.Weights()), ROUTES["/v1/score"]
     request = decode(body := b'{"texts": ["A cat."], "language": "en"}', route.body)
-    assert route.cost(served, request, body) > costs.IN_PLACE
+    assert route.cost(served, request, body) > costs.SMALL_REQUEST
     served.prepare_languages()
-    assert route.cost(served, request, body) < costs.IN_PLACE
+    assert route.cost(served, request, body) < costs.SMALL_REQUEST

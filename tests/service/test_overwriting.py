@@ -67,7 +67,7 @@ path = pathlib.Path(sys.argv[1])
 file, model = WatchedFile(path), nucore.load(path)
 os.truncate(path, 0)
 model.report(["the value is returned"])
-print(file.is_spoiled)
+print(file.is_overwritten)
 """
 
 

@@ -3,8 +3,8 @@
 from nuserve.api.requests import GenerateRequest, LatticeRequest, NextRequest, RescoreRequest, WeightedRequest
 from nuserve.workers.served import Served
 
-#: A worker does this much in place. It leaves room for a tenfold error before a health check takes 0.25 s.
-IN_PLACE = 0.025
+#: A worker answers a request itself up to this cost. At a tenfold error, a health check waits 0.25 s.
+SMALL_REQUEST = 0.025
 #: For a body of a route's `small_bytes`, and a model of words with one component.
 FULL_BODY = 0.005
 _CANDIDATE = 5e-6

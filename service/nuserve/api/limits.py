@@ -1,4 +1,4 @@
-"""Holding a request to the limits, before the work that they bound."""
+"""Checks a request against the limits before its work starts."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ _MOST_GROWTH_BY_SPELLING = 30
 
 
 def bounded(request: Request, field: str, limits: Limits, limit_name: str) -> int:
-    """Return a field's value. One over the limit is refused, but a default gives way to it."""
+    """Return a field's value. A value over the limit is refused, and a default is lowered to it."""
     value: int = getattr(request, field)
     limit: int = getattr(limits, limit_name)
     if value > limit and field in request.model_fields_set:
@@ -50,7 +50,7 @@ def check_texts(
     tokens = 0
     for name, group in ((field, texts), ("history", history or ())):
         totals = model.totals_batch(group, normalize=normalize, language=language)
-        # Each text's </s> is free, so that a text of exactly the limit passes.
+        # </s> is not counted, so that a text of exactly the limit passes.
         tokens += int(totals.token_count.sum()) - len(group)
         if tokens > limit:
             raise bad_field(name, f"{tokens} tokens are over the limit max_tokens, {limit}. Send fewer.")

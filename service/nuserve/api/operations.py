@@ -1,6 +1,6 @@
 """What each POST route computes. The docstrings of the public functions appear in the API docs.
 
-A parameter called `alike` is a list of requests that differ only in their texts. They share one library call.
+A parameter called `batch` is a list of requests that differ only in their texts. They share one library call.
 """
 
 import dataclasses
@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 import nucore
-from nuserve.api import advice, requests
+from nuserve.api import requests, warnings
 from nuserve.api.limits import Text, bounded, check_count, check_repeated_prompt, check_texts
 from nuserve.http.answer import Answer, Summary
 from nuserve.http.problems import bad_field, reason
@@ -21,9 +21,9 @@ from nuserve.workers.served import WEIGHT_NAMES, Served
 _TOKEN_COUNT, _OOV_COUNT = itemgetter("token_count"), itemgetter("oov_count")
 
 
-def score(served: Served, alike: list[requests.TextsRequest], limits: Limits) -> list[Answer]:
+def score(served: Served, batch: list[requests.TextsRequest], limits: Limits) -> list[Answer]:
     """The log probability and the perplexity of each text, in the order given."""
-    return _report(served, alike, limits)
+    return _report(served, batch, limits)
 
 
 def tokens(served: Served, request: requests.TextsRequest, limits: Limits) -> Answer:
@@ -69,26 +69,26 @@ def generate(served: Served, request: requests.GenerateRequest, limits: Limits) 
     return _answer(Summary(served.name), "results", found)
 
 
-def rescore(served: Served, alike: list[requests.RescoreRequest], limits: Limits) -> list[Answer]:
+def rescore(served: Served, batch: list[requests.RescoreRequest], limits: Limits) -> list[Answer]:
     """Rerank a recognizer's N-best lists, and correct each winner if the model is served with corrections.
 
     total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
     − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
     − rank_penalty · ln rank + first_bonus if first + character_bonus · characters
     """
-    normalizing = alike[0].normalizing(served.weights)
-    texts = [_checked_hypotheses(served, request, normalizing, limits) for request in alike]
-    options, warning = _rescoring_options(served, alike[0], normalizing)
+    normalizing = batch[0].normalizing(served.weights)
+    texts = [_checked_hypotheses(served, request, normalizing, limits) for request in batch]
+    options, warning = _rescoring_options(served, batch[0], normalizing)
     # They have the fields of nucore.Utterance. An id is only carried along, so a number comes back as one.
-    utterances: list[Any] = [utterance for request in alike for utterance in request.utterances]
+    utterances: list[Any] = [utterance for request in batch for utterance in request.utterances]
     rankings = nucore.rescore(served.model, utterances, **options)
     tokens, unknown = rankings.running_counts()
     may_advise = not (warning or normalizing[0] or served.model.info.normalize)
     answers, stop = [], 0
-    for request, sent in zip(alike, texts, strict=True):
+    for request, sent in zip(batch, texts, strict=True):
         start, stop = stop, stop + len(request.utterances)
         counts = tokens[stop] - tokens[start], unknown[stop] - unknown[start]
-        advised = advice.on_unknown_words(sent, *counts) if may_advise else warning
+        advised = warnings.on_unknown_words(sent, *counts) if may_advise else warning
         answers.append(_answer(Summary(served.name, *counts, advised), "results", rankings[start:stop]))
     return answers
 
@@ -113,12 +113,12 @@ def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Li
 
 
 def _report(
-    served: Served, alike: list[requests.TextsRequest], limits: Limits, **detail: Any
+    served: Served, batch: list[requests.TextsRequest], limits: Limits, **detail: Any
 ) -> list[Answer]:
-    first = alike[0]
+    first = batch[0]
     normalize, language = normalizing = first.normalizing(None)
     texts = []
-    for request in alike:
+    for request in batch:
         check_texts(served.model, "texts", request.texts, request.history, normalizing, limits)
         texts += request.texts
     history, warning = _usable_history(first, served.has_cache)
@@ -134,11 +134,11 @@ def _report(
     )
     may_advise = not (warning or normalize or served.model.info.normalize)
     answers, stop = [], 0
-    for request in alike:
+    for request in batch:
         start, stop = stop, stop + len(request.texts)
         own = results[start:stop]
         counts = sum(map(_TOKEN_COUNT, own)), sum(map(_OOV_COUNT, own))
-        advised = advice.on_unknown_words(request.texts, *counts) if may_advise else warning
+        advised = warnings.on_unknown_words(request.texts, *counts) if may_advise else warning
         answers.append(_answer(Summary(served.name, *counts, advised), "results", own))
     return answers
 
@@ -146,7 +146,7 @@ def _report(
 def _checked_hypotheses(
     served: Served, request: requests.RescoreRequest, normalizing: tuple[bool, str | None], limits: Limits
 ) -> list[str]:
-    """Hold a request to the limits, and give lists without scores equal ones. Returns all its texts."""
+    """Check a request's limits, give lists without scores a score of 0, and return all its texts."""
     check_count("utterances", len(request.utterances), "utterances", limits)
     texts = [each.text for utterance in request.utterances for each in utterance.hypotheses]
     check_texts(served.model, "utterances", texts, request.history, normalizing, limits)
@@ -154,7 +154,7 @@ def _checked_hypotheses(
         if not (unscored := [each for each in utterance.hypotheses if each.score is None]):
             continue
         if len(unscored) < len(utterance.hypotheses):
-            # Taken as 0, it would beat every log probability beside it.
+            # Read as 0, a missing score would beat the other hypotheses' log probabilities.
             field = f"utterances[{place}].hypotheses[{utterance.hypotheses.index(unscored[0])}].score"
             raise bad_field(field, "Field required, since other hypotheses of this list have a score")
         for each in unscored:
@@ -174,7 +174,7 @@ def _rescoring_options(
         request, served.has_cache or (served.has_corrections and request.correct)
     )
     if request.tuned_for not in (None, served.model.info.fingerprint):
-        warning = f"{advice.OTHER_MODEL} {warning}".strip()
+        warning = f"{warnings.OTHER_MODEL} {warning}".strip()
     return {
         "weights": weights,
         "history": history,
@@ -188,7 +188,7 @@ def _rescoring_options(
 def _usable_history(request: requests.RequestWithHistory, is_used: bool) -> tuple[Sequence[Text] | None, str]:
     if is_used:
         return request.history, ""
-    return None, advice.UNUSED_HISTORY if request.history else ""
+    return None, warnings.UNUSED_HISTORY if request.history else ""
 
 
 def _answer(summary: Summary, field: str, value: object) -> Answer:

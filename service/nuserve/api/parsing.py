@@ -1,4 +1,4 @@
-"""From the bytes of a body to a validated request, or to a problem that names the field."""
+"""Parses a JSON body into a validated request, or raises a problem that names the field."""
 
 import codecs
 import contextlib

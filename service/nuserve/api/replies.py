@@ -1,5 +1,5 @@
 """The shapes of the replies. They type the OpenAPI document; the routes write the JSON directly, and the
-tests hold the two together."""
+tests check that the two agree."""
 
 from typing import Any, Literal
 

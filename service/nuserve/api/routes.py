@@ -1,4 +1,4 @@
-"""The POST routes: each one's path, body and reply, and how much of it is quick enough to do in place."""
+"""The POST routes: each one's path, body and reply, and how to estimate a request's cost."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -22,39 +22,40 @@ class Route:
     operation: Callable[[Served, Any, Limits], Any]
     body: type[requests.Request]
     reply: type[BaseModel]
-    #: A longer body is not even parsed in place.
+    #: A longer body goes to a forked process without being parsed.
     small_bytes: int
-    #: The seconds that a request takes beyond what its length tells.
+    #: The seconds that a request takes besides those that follow from its length.
     further_cost: Callable[[Served, Any], float] | None = None
     #: The stage of the warm-up from which it answers a request that has no history.
     stage: Stage = Stage.WARM
+    #: The field whose items can be batched with other requests'. Then `operation` takes a list.
+    batched_field: str | None = None
 
-    #: The field whose items can be joined with those of other requests. Then `operation` takes a list.
-    joinable: str | None = None
-
-    def answer(self, served: Served, alike: list[requests.Request], limits: Limits) -> list[Answer]:
-        """Answer requests that have the same `likeness`."""
+    def answer(self, served: Served, batch: list[requests.Request], limits: Limits) -> list[Answer]:
+        """Answer requests that have the same `batch_key`."""
         served.check_file()
         try:
-            if self.joinable:
-                return self.operation(served, alike, limits)  # type: ignore[no-any-return]
-            return [self.operation(served, request, limits) for request in alike]
+            if self.batched_field:
+                return self.operation(served, batch, limits)  # type: ignore[no-any-return]
+            return [self.operation(served, request, limits) for request in batch]
         finally:
-            # What came of a file that changed meanwhile, be it an answer or an error, can't be trusted.
+            # If the file changed meanwhile, neither an answer nor an error can be trusted.
             served.check_file()
 
-    def likeness(self, request: requests.Request) -> Hashable:
-        """Return a key that is equal for requests whose items can be joined."""
+    def batch_key(self, request: requests.Request) -> Hashable:
+        """Return a key that is equal for requests that can share a batch."""
         values = vars(request)
-        if not self.joinable or values["history"] is not None:
+        if not self.batched_field or values["history"] is not None:
             return id(request)
-        return tuple([(name, values[name]) for name in request.model_fields_set if name != self.joinable])
+        return tuple(
+            [(name, values[name]) for name in request.model_fields_set if name != self.batched_field]
+        )
 
     def stage_for(self, request: requests.Request) -> Stage:
         return Stage.WARM if vars(request).get("history") else self.stage
 
     def cost(self, served: Served, request: requests.Request, body: bytes) -> float:
-        """Estimate the seconds that the request would take in place."""
+        """Estimate the seconds that the request would take."""
         seconds = costs.FULL_BODY * served.relative_cost * len(body) / self.small_bytes
         if self.further_cost:
             seconds += self.further_cost(served, request)
@@ -75,7 +76,7 @@ _ROUTES = (
         replies.ScoreReply,
         128 * _KIB,
         stage=Stage.SCORING,
-        joinable="texts",
+        batched_field="texts",
     ),
     Route(
         "/v1/rescore",
@@ -86,7 +87,7 @@ _ROUTES = (
         64 * _KIB,
         costs.rescoring,
         Stage.RESCORING,
-        joinable="utterances",
+        batched_field="utterances",
     ),
     Route(
         "/v1/tokens",

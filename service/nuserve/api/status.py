@@ -1,4 +1,4 @@
-"""The routes that tell of the service itself: its models, health and metrics."""
+"""The routes that describe the service itself: its models, health and metrics."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,10 @@ from prometheus_client import generate_latest
 
 from nuserve.api.replies import Health, ModelDescription, ModelsReply, Readiness
 from nuserve.http.problems import unavailable
-from nuserve.workers.lifecycle import Service
+from nuserve.settings import Limits
+from nuserve.workers.metrics import Metrics
+from nuserve.workers.registry import Registry
+from nuserve.workers.roster import Roster
 from nuserve.workers.served import Served, Stage
 
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
@@ -22,9 +25,9 @@ def add_get_route(app: FastAPI, path: str, endpoint: Callable[..., Any], **docum
         app.add_api_route(path, endpoint, methods=["GET"], tags=["Status"], **documentation)
 
 
-def add_status_routes(app: FastAPI, service: Service) -> None:
-    registry, limits = service.registry, service.settings.limits
-
+def add_status_routes(
+    app: FastAPI, registry: Registry, roster: Roster, counters: Metrics, limits: Limits
+) -> None:
     async def models() -> ModelsReply:
         """The models that are served, their default weights, and the limits on a request."""
         await registry.wait_for(Stage.SCORING, limits.max_seconds)
@@ -36,13 +39,13 @@ def add_status_routes(app: FastAPI, service: Service) -> None:
 
     async def readyz() -> Readiness:
         """200 once every worker has verified its models' checksums and warmed all its kernels."""
-        if not registry.is_complete() or not service.roster.is_open():
+        if not registry.is_complete() or not roster.is_open():
             raise unavailable("Not every model is loaded.")
         return Readiness()
 
     async def metrics() -> Response:
         """Summed over all workers."""
-        return Response(generate_latest(service.metrics), media_type=_PROMETHEUS_TEXT)
+        return Response(generate_latest(counters), media_type=_PROMETHEUS_TEXT)
 
     add_get_route(app, "/healthz", healthz, summary="Liveness")
     add_get_route(app, "/readyz", readyz, summary="Readiness")

@@ -1,1 +1,1 @@
-"""What every request passes through, whatever its route."""
+"""HTTP itself, whatever the route: bodies, replies, errors and logs."""

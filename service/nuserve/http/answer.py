@@ -12,7 +12,7 @@ _JSON = (b"content-type", b"application/json")
 
 
 class Summary(NamedTuple):
-    """What the log, the metrics and the headers say of an answer."""
+    """The facts about an answer that go into the log, the metrics and the headers."""
 
     model: str
     tokens: int = 0
@@ -21,13 +21,13 @@ class Summary(NamedTuple):
 
 
 class Answer(Response):
-    """JSON that is already written, as one or more chunks."""
+    """JSON that is already serialised, in one or more chunks."""
 
     status_code = 200
     media_type = "application/json"
     background = None
 
-    # Response.__init__ is not called: it works out what is fixed here, and takes as long as a score.
+    # Like Starlette's own streaming responses, it has no use for Response.__init__.
     def __init__(self, chunks: list[bytes], summary: Summary, max_seconds: float | None = None) -> None:
         self.chunks = chunks
         self.summary = summary

@@ -1,11 +1,9 @@
-"""One request's traffic: its body comes in within the limits, and its reply goes out with an id."""
+"""Receives one request's body within the limits, and adds the request's id to the reply."""
 
 import asyncio
 import contextlib
 import time
-import types
-from collections.abc import Awaitable, Callable, Generator
-from typing import Any
+from collections.abc import Awaitable, Callable
 
 from starlette.types import Message, Receive, Send
 
@@ -20,11 +18,11 @@ _DISCARD_SECONDS = 5
 
 
 class Exchange:
-    """Its `receive` and `send` stand in for the server's."""
+    """One request and its reply. The app uses this `receive` and `send`, which wrap the server's."""
 
     status = 0
     summary: Summary | None = None
-    #: Called once the reply is sent, or never will be.
+    #: Frees a large request's place in the queue. Called when the request ends, with or without a reply.
     release: Callable[[], None] | None = None
     is_body_read = False
     #: The client has its whole reply, but the server has yet to be told so: see `discard_body`.
@@ -42,7 +40,7 @@ class Exchange:
         self._limits = limits
 
     def declared_length(self) -> int:
-        """Return the length of the body, or 0 if it is chunked. Refuses one that can't be taken."""
+        """Return the length of the body, or 0 if it is chunked. Refuses a compressed or oversized body."""
         if self.headers.get(b"content-encoding", b"identity").lower() != b"identity":
             raise Problem(415, "Compressed bodies are not accepted. Send JSON with no Content-Encoding.")
         declared = int(self.headers.get(b"content-length", 0))
@@ -54,14 +52,13 @@ class Exchange:
         if self.is_body_read:
             return await self._receive()
         self._deadline = self._deadline or time.monotonic() + self._limits.max_seconds
-        # The body has usually come with the headers. Trying for it first spares most requests a timer.
-        receiving = self._receive().__await__()
         try:
-            awaited = next(receiving)
-        except StopIteration as done:
-            message: Message = done.value
-        else:
-            message = await self._by_the_deadline(_resume(receiving, awaited))
+            async with asyncio.timeout(self._deadline - time.monotonic()):
+                message = await self._receive()
+        except TimeoutError:
+            self.is_body_read = True
+            detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
+            raise Problem(408, detail, headers=_CLOSE) from None
         self.is_body_read = not message.get("more_body")
         self._received += len(message.get("body", b""))
         if self._received > self._limits.max_body_bytes:
@@ -87,21 +84,12 @@ class Exchange:
         return self._send(message)
 
     async def discard_body(self) -> None:
-        """Let a refused client finish sending. Closing sooner would reset the connection, reply and all."""
+        """Let a refused client finish sending. Closing sooner resets the connection and loses the reply."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_DISCARD_SECONDS):
                 while (await self._receive()).get("more_body"):
                     pass
         await self._send({"type": "http.response.body", "body": b""})
-
-    async def _by_the_deadline(self, receiving: Awaitable[Message]) -> Message:
-        try:
-            async with asyncio.timeout(self._deadline - time.monotonic()):
-                return await receiving
-        except TimeoutError:
-            self.is_body_read = True
-            detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
-            raise Problem(408, detail, headers=_CLOSE) from None
 
     def _is_body_coming(self) -> bool:
         has_body = self.headers.get(b"content-length", b"0") != b"0" or b"transfer-encoding" in self.headers
@@ -112,18 +100,3 @@ class Exchange:
             f"The body is over the limit max_body_bytes, {self._limits.max_body_bytes}. Send less at once."
         )
         return Problem(413, detail, headers=_CLOSE)
-
-
-@types.coroutine
-def _resume(steps: Generator[Any, Any, Message], awaited: object) -> Generator[Any, Any, Message]:
-    """Await the rest of a coroutine that has run as far as its first wait, which is for `awaited`."""
-    try:
-        while True:
-            try:
-                yield awaited
-            except BaseException as error:  # as when the task is cancelled
-                awaited = steps.throw(error)
-            else:
-                awaited = next(steps)
-    except StopIteration as done:
-        return done.value  # type: ignore[no-any-return]

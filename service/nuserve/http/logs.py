@@ -1,26 +1,27 @@
 """One JSON object a line on standard error. Nothing that a client wrote is ever passed to this module,
 apart from a well-formed request id."""
 
-import asyncio
-import contextlib
 import logging
 import os
 import traceback
-from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
 import orjson
 
 _STANDARD_ERROR = 2
-# POSIX keeps a write to a pipe whole up to PIPE_BUF, so that workers' lines don't interleave.
-_ATOMIC_BYTES = 4096
-_FLUSH_SECONDS = 0.05
 _LINE_FORM = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 
 
 def event(name: str, level: str = "info", **fields: object) -> None:
-    _write(_line(name, level, fields, os.getpid()))
+    entry = {"time": datetime.now(UTC), "level": level, "event": name, "pid": os.getpid(), **fields}
+    # One write for each line, so that the workers' lines don't interleave.
+    line = orjson.dumps(entry, option=_LINE_FORM)
+    try:
+        while line:
+            line = line[os.write(_STANDARD_ERROR, line) :]
+    except OSError:
+        pass  # a full disk or a closed pipe must not fail requests
 
 
 def describe(error: BaseException) -> dict[str, object]:
@@ -30,39 +31,6 @@ def describe(error: BaseException) -> dict[str, object]:
         "exception": type(error).__name__,
         "frames": [f"{frame.filename}:{frame.lineno} in {frame.name}" for frame in frames[-20:]],
     }
-
-
-class AccessLog:
-    """Gathers request lines for a moment, because a system call for each would slow small requests."""
-
-    def __init__(self) -> None:
-        self._pending = bytearray()
-        self._loop: asyncio.AbstractEventLoop | None = None
-
-    @contextlib.contextmanager
-    def buffering(self) -> Iterator[None]:
-        """Lines are gathered only in here, where the event loop is known to last until they are written."""
-        self._loop, self._pid = asyncio.get_running_loop(), os.getpid()
-        try:
-            yield
-        finally:
-            self._loop = None
-            self.flush()
-
-    def add(self, fields: dict[str, object]) -> None:
-        if not self._loop:
-            event("request", "info", **fields)
-            return
-        line = _line("request", "info", fields, self._pid)
-        if not self._pending:
-            self._loop.call_later(_FLUSH_SECONDS, self.flush)
-        elif len(self._pending) + len(line) > _ATOMIC_BYTES:
-            self.flush()
-        self._pending += line
-
-    def flush(self) -> None:
-        _write(bytes(self._pending))
-        self._pending.clear()
 
 
 class _LibraryHandler(logging.Handler):
@@ -82,15 +50,3 @@ CONFIG: dict[str, Any] = {
     "root": {"handlers": ["json"], "level": "WARNING"},
     "loggers": {"uvicorn.error": {"level": "WARNING"}, "nucore.kernels": {"level": "INFO"}},
 }
-
-
-def _line(name: str, level: str, fields: dict[str, object], pid: int) -> bytes:
-    entry = {"time": datetime.now(UTC), "level": level, "event": name, "pid": pid, **fields}
-    return orjson.dumps(entry, option=_LINE_FORM)
-
-
-def _write(data: bytes) -> None:
-    # A full disk or a closed pipe must not fail requests.
-    with contextlib.suppress(OSError):
-        while data:
-            data = data[os.write(_STANDARD_ERROR, data) :]

@@ -1,20 +1,18 @@
-"""A filter between the socket and uvicorn's fast parser, httptools, which has two gaps.
+"""A filter between the socket and uvicorn's fast parser, httptools, which has two faults.
 
-It drops the body of a request that offers an upgrade, as Java's HttpClient offers h2c by default, and it
-gathers headers without bound. The filter treats uvicorn's protocol as a plain `asyncio.Protocol`.
+httptools drops the body of a request with an `Upgrade` header, which Java's HttpClient sends by default. It
+also buffers headers of any size. The filter treats uvicorn's protocol as a plain `asyncio.Protocol`.
 """
 
 import asyncio
-import functools
 import re
 from typing import Any, Literal, cast
 
 import uvicorn
 
-from nuserve.http.joining import JoiningTransport
+from nuserve.http.write_coalescing import CoalescingTransport
 
 MOST_HEAD_BYTES = 64 * 1024
-_PLAIN_HEAD_BYTES = 1024
 _HEADERS = re.compile(rb"\r\n(?:content-length:[ \t]*0*(\d{1,19})|(transfer-encoding):|(upgrade):)")
 _CHUNK_SIZE = re.compile(rb"[0-9a-fA-F]*")
 _TOO_LARGE = b"The request's headers are too large."
@@ -43,10 +41,6 @@ class UpgradeFilter:
 
     def feed(self, data: bytes) -> bytes:
         """Return what to pass on for the connection's next bytes. Raises HeadTooLarge."""
-        if not (self._seen or self._body_left or self._is_chunked):
-            head, _, body = data.partition(b"\r\n\r\n")
-            if len(head) <= _PLAIN_HEAD_BYTES and _plain_length(head) == len(body) > 0:
-                return data  # as for nearly every request: it came whole, and offers nothing
         colons: list[int] = []
         at, end = 0, len(data)
         while at < end:
@@ -104,24 +98,17 @@ class UpgradeFilter:
         return taken
 
 
-@functools.lru_cache(maxsize=4096)
-def _plain_length(head: bytes) -> int | None:
-    """Return the body's length, if nothing else in the head matters. A client's heads repeat."""
-    found = _HEADERS.findall(head.lower())
-    return int(found[0][0]) if len(found) == 1 and found[0][0] else None
-
-
 def filtered_protocol(app: Any) -> type[asyncio.Protocol] | Literal["h11"]:
     """Return the value for uvicorn's `http` setting."""
     config = uvicorn.Config(app, http="httptools", ws="none", log_config=None)
     config.load()
     fast: Any = getattr(config, "http_protocol_class", None)
     if not (isinstance(fast, type) and issubclass(fast, asyncio.Protocol)):
-        return "h11"  # slower, but it has neither gap
+        return "h11"  # slower, but it has neither fault
 
     class FilteredProtocol(fast):  # type: ignore[misc]
         def connection_made(self, transport: asyncio.Transport) -> None:
-            self.__filter, self.__transport = UpgradeFilter(), JoiningTransport(transport)
+            self.__filter, self.__transport = UpgradeFilter(), CoalescingTransport(transport)
             super().connection_made(cast(asyncio.Transport, self.__transport))
 
         def data_received(self, data: bytes) -> None:

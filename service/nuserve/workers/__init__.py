@@ -1,1 +1,1 @@
-"""The processes that serve, and the models that they hold."""
+"""What each worker holds: its models, its counters, and the forked processes for large requests."""

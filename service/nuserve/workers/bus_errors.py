@@ -1,8 +1,8 @@
 """Surviving the truncation of a mapped model.
 
 Reading a mapping beyond the end of its file raises SIGBUS, which would kill the worker and drop all its
-connections. The handler here puts zeros in the mapping's place and marks the file as spoiled. The interrupted
-work then runs to its end, and its result is thrown away.
+connections. The handler here puts zeros in the mapping's place and marks the file as overwritten. The
+interrupted work then runs to its end, and its result is thrown away.
 
 Python's `signal` module won't do: its handlers run only after the faulting instruction has finished.
 """
@@ -47,11 +47,11 @@ def survive_truncation() -> None:
 
 @_Handler  # type: ignore[untyped-decorator]
 def _on_bus_error(number: int, info: "ctypes._Pointer[_SignalInfo]", _context: int) -> None:
-    is_mended = False
+    is_replaced = False
     try:
-        is_mended = _blank_mapping(info.contents.address)
+        is_replaced = _blank_mapping(info.contents.address)
     finally:
-        if not is_mended:  # die of the signal, as without this handler
+        if not is_replaced:  # die of the signal, as without this handler
             ctypes.CDLL(None).signal(number, None)
             signal.raise_signal(number)
 
@@ -67,7 +67,7 @@ def _blank_mapping(address: int) -> bool:
         files = watched_files()
         # An overlay file system may show another inode here than `stat` does.
         for file in [each for each in files if each.stamp.identity[1] == int(inode)] or files:
-            file.is_spoiled = True
+            file.is_overwritten = True
         remap = ctypes.CDLL(None).mmap
         remap.restype = ctypes.c_size_t
         flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _MAP_FIXED

@@ -44,7 +44,7 @@ class WatchedFile:
         # Without O_NONBLOCK, a pipe in the file's place would block the opening.
         self.descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         weakref.finalize(self, os.close, self.descriptor).atexit = False
-        self.is_spoiled = False
+        self.is_overwritten = False
         self.stamp = Stamp.from_stat(os.fstat(self.descriptor))
         _WATCHED.add(self)
         if abs(time.time() - self.stamp.changed / 1e9) < _SETTLING_SECONDS:
@@ -55,13 +55,13 @@ class WatchedFile:
         try:
             stat = os.fstat(self.descriptor)
         except OSError:  # as when another machine deletes a file on NFS
-            self.is_spoiled = True
+            self.is_overwritten = True
             return False
         if (stat.st_size, stat.st_mtime_ns) != self.stamp.content:
-            self.is_spoiled = True
+            self.is_overwritten = True
         elif stat.st_ctime_ns != self.stamp.changed:
             self._explain_change(Stamp.from_stat(stat))
-        return not self.is_spoiled
+        return not self.is_overwritten
 
     def has_its_name(self) -> bool:
         named = Stamp.of(self._path)
@@ -72,7 +72,7 @@ class WatchedFile:
         if now.attributes != self.stamp.attributes or not self.has_its_name():
             self.stamp = now
         else:
-            self.is_spoiled = True
+            self.is_overwritten = True
 
 
 _WATCHED: weakref.WeakSet[WatchedFile] = weakref.WeakSet()

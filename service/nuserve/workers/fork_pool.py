@@ -18,9 +18,9 @@ from nuserve.http.answer import Summary
 from nuserve.http.problems import Problem, unavailable
 from nuserve.settings import Settings
 from nuserve.workers.forked import Compute, Fork, MemoryBound
-from nuserve.workers.memory import Queue, Room, measure_room
-from nuserve.workers.models import Registry
-from nuserve.workers.peers import Roster
+from nuserve.workers.memory import MemoryBudget, Queue, measure_budget
+from nuserve.workers.registry import Registry
+from nuserve.workers.roster import Roster
 
 _IDLE_SECONDS = 10
 _POLL_SECONDS = 0.01
@@ -28,22 +28,22 @@ _POLL_SECONDS = 0.01
 
 class BulkPool:
     def __init__(self, compute: Compute, registry: Registry, settings: Settings, roster: Roster) -> None:
-        self.queue = Queue(settings.max_queue, self._room)
+        self.queue = Queue(settings.max_queue, self._budget)
         self._compute = compute
         self._registry = registry
         self._roster = roster
         self._processes = settings.bulk_processes
-        self._turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
-        self._measured: tuple[int, Room | None] | None = None
+        self._semaphore: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
+        self._measured: tuple[int, MemoryBudget | None] | None = None
         self._memory_lock: int | None = None
-        #: Guards the two lists, which the chores' thread tidies.
+        #: Guards the two lists, which the background thread also changes.
         self._lists = threading.Lock()
         self._idle: list[Fork] = []
         self._stopped: list[Fork] = []
 
     async def run(self, path: str, body: bytes, request: object) -> tuple[list[bytes], Summary]:
         """Return the reply to a request that has entered the queue, or raise its Problem."""
-        async with self._turn():
+        async with self._slots():
             try:
                 return await self._ask(await self._take(), path, body, request)
             except MemoryError:
@@ -107,25 +107,25 @@ class BulkPool:
             self._registry.warming.release()
 
     def _bound(self, is_alone: bool) -> MemoryBound | None:
-        if not (room := self._room()):
+        if not (budget := self._budget()):
             return None
         if self._memory_lock is None:
             path = self._roster.lock_path
             with path.open("a+b") if path else tempfile.TemporaryFile() as file:
                 self._memory_lock = os.dup(file.fileno())
             weakref.finalize(self, os.close, self._memory_lock)
-        return MemoryBound(room.alone if is_alone else room.shared, is_alone, self._memory_lock)
+        return MemoryBound(budget.alone if is_alone else budget.shared, is_alone, self._memory_lock)
 
-    def _room(self) -> Room | None:
+    def _budget(self) -> MemoryBudget | None:
         # A worker's own memory depends on its models, so it is measured again when they change.
         state = self._registry.generation + self._registry.stage
         if not self._measured or self._measured[0] != state:
-            self._measured = state, measure_room(self._roster.workers, self._processes)
+            self._measured = state, measure_budget(self._roster.workers, self._processes)
         return self._measured[1]
 
-    def _turn(self) -> asyncio.Semaphore:
+    def _slots(self) -> asyncio.Semaphore:
         # A semaphore belongs to one event loop, and a test client may bring a new one for each request.
         loop = asyncio.get_running_loop()
-        if not self._turns or self._turns[0] is not loop:
-            self._turns = loop, asyncio.Semaphore(self._processes)
-        return self._turns[1]
+        if not self._semaphore or self._semaphore[0] is not loop:
+            self._semaphore = loop, asyncio.Semaphore(self._processes)
+        return self._semaphore[1]

@@ -1,4 +1,4 @@
-"""One forked process, which answers one request at a time over a private socket: both of its ends."""
+"""A forked process that answers large requests over a private socket, and the worker's handle on it."""
 
 import asyncio
 import contextlib
@@ -30,10 +30,10 @@ _NICENESS = 5
 _OUT_OF_MEMORY = 12
 # Compiled libraries abort or crash, and do not raise, when they are refused memory.
 _DEATHS_BY_BOUND = (_OUT_OF_MEMORY, -signal.SIGABRT, -signal.SIGSEGV)
-# An idle process that kept more than this would use room that is promised to a request that runs alone.
+# A process that keeps more than this after a request is ended, to free memory for one that runs alone.
 _MOST_IDLE_BYTES = 16 * 1024 * 1024
 _LAST_BYTES = 256 * 1024
-_LOOK_SECONDS = 0.2
+_CHECK_SECONDS = 0.2
 
 Compute = Callable[[str, bytes], Answer]
 
@@ -47,7 +47,7 @@ class MemoryBound(NamedTuple):
 
 
 class Head(NamedTuple):
-    """What comes back ahead of the reply's bytes."""
+    """What a forked process sends before the reply's bytes."""
 
     outcome: Summary | Exception
     length: int
@@ -55,7 +55,7 @@ class Head(NamedTuple):
 
 
 class Fork:
-    """The worker's end."""
+    """The worker's handle on a forked process."""
 
     def __init__(self, compute: Compute, generation: int, bound: MemoryBound | None) -> None:
         self.generation = generation
@@ -118,10 +118,10 @@ class Fork:
         return self
 
     async def _abort_at_bound(self) -> None:
-        """With no memory left even for handling an exception, Python tries again for ever."""
+        """Kill a process that is at its memory limit: Python loops if it can't even allocate an error."""
         with contextlib.suppress(psutil.Error, OSError):
             while True:
-                await asyncio.sleep(_LOOK_SECONDS)
+                await asyncio.sleep(_CHECK_SECONDS)
                 process = psutil.Process(self.pid)
                 limit, _ = process.rlimit(resource.RLIMIT_DATA)
                 if 0 <= limit < process.memory_info().data + _LAST_BYTES:
@@ -131,7 +131,7 @@ class Fork:
 
 
 def _serve(connection: socket.socket, compute: Compute, bound: MemoryBound | None) -> NoReturn:
-    """The forked end. It stops when the worker closes the socket, or dies."""
+    """The forked process's main loop. It stops when the worker closes the socket, or dies."""
     status = 0
     try:
         kept = {connection.fileno(), *(file.descriptor for file in watched_files())}
@@ -194,7 +194,7 @@ def _detach(kept: set[int]) -> None:
     signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    # A library's last words would break the log's format.
+    # A crashing library's message on standard error would break the log's format.
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     # Inherited copies would keep the port and the clients' connections open.

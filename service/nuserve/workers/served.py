@@ -56,7 +56,7 @@ class Served:
         self.correction_seconds = 0.0
         #: For each language that requests normalise by, or None, whether the worker has prepared for it.
         self._languages: dict[str | None, bool] = {}
-        # A client sends the same weights again and again, and building them costs a tenth of a rescoring.
+        # Clients repeat their weights, and building them would add a tenth to a small rescoring request.
         self.weights_with = functools.lru_cache(maxsize=64)(functools.partial(_override, weights))
 
     @classmethod
@@ -116,7 +116,7 @@ class Served:
         if self.weights and (self.weights.normalize or self.weights.language):
             self._languages[self.weights.language] = True
         if self.has_corrections:
-            # Unknown words are the dearest to correct. Each try has new ones, in case results are cached.
+            # Unknown words are the slowest to correct. Each try has new ones, in case results are cached.
             words = (word[::-1] + word[0] for word in itertools.cycle(self.model.vocabulary[-100:]))
             texts = [" ".join(itertools.islice(words, 5)) for _ in range(3)]
             times = [
@@ -135,7 +135,7 @@ class Served:
 
 
 def _override(weights: nucore.Weights | None, *given: tuple[str, float]) -> nucore.Weights | None:
-    """None stands for the model's own default, which holds only while nobody gives any weight."""
+    """Apply a request's weights. None means the model's default, which applies only if none is given."""
     if not given:
         return weights
     return dataclasses.replace(weights or nucore.Weights(), **dict(given))  # type: ignore[arg-type]

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from nuserve.http import logs
+from nuserve.processes.supervisor import STOP_SIGNALS, Supervisor
 from nuserve.settings import Settings, StartupError
-from nuserve.workers.supervisor import STOP_SIGNALS, Supervisor
+from nuserve.workers.roster import SharedRoster
 
 
 def bind(host: str, port: int) -> socket.socket:
@@ -52,8 +53,7 @@ def run(settings: Settings, listener: socket.socket, folder: Path, workers: int)
     # Imported before the workers are forked, so that they share the memory and a new one starts quickly.
     # Imports make many objects and little garbage, so collecting meanwhile would only slow the start.
     gc.disable()
-    from nuserve.workers.peers import SharedRoster
-    from nuserve.workers.worker import serve
+    from nuserve.processes.worker import serve
 
     gc.freeze()
     gc.enable()
@@ -62,4 +62,6 @@ def run(settings: Settings, listener: socket.socket, folder: Path, workers: int)
     if settings.api_key is None and not ipaddress.ip_address(address).is_loopback:
         logs.event("no_api_key", "warning", detail="Anyone who can reach the port can use /v1.")
     roster = SharedRoster(folder, workers)
-    Supervisor(lambda pulse: serve(settings, roster, listener, pulse), settings, roster, listener).run()
+    Supervisor(
+        lambda heartbeat: serve(settings, roster, listener, heartbeat), settings, roster, listener
+    ).run()

@@ -1,8 +1,7 @@
-"""Small requests that arrive in one turn of the event loop are answered together.
+"""Answers the small requests that arrive in one iteration of the event loop together.
 
-Scoring ten hypotheses costs less than the calls that lead to it. So like requests share one call of the
-library, and each step is done for all of them while its code is in the processor's cache. Nobody waits for
-company: a request that comes alone is answered alone.
+Calling the library costs more than scoring ten hypotheses does, so requests with the same options share a
+call. Batching adds no delay: a request that arrives alone is answered alone.
 """
 
 import asyncio
@@ -17,17 +16,17 @@ from nuserve.api.routes import Route
 from nuserve.http.answer import Answer
 from nuserve.http.problems import unavailable
 from nuserve.settings import Settings
-from nuserve.workers.models import Registry
+from nuserve.workers.registry import Registry
 from nuserve.workers.served import Served
 
-# Sharing a call gains nothing beyond this, and the parsed requests would no longer fit the cache.
+# Larger batches gain nothing, since the parsed requests no longer fit the processor's cache.
 _MOST_BYTES_AT_ONCE = 128 * 1024
 
 Outcome = asyncio.Future[Answer | None]
 _Waiting = tuple[Route, bytes, Outcome]
 
 
-class _Group(NamedTuple):
+class _Batch(NamedTuple):
     """Requests that differ only in their texts."""
 
     route: Route
@@ -36,7 +35,7 @@ class _Group(NamedTuple):
     outcomes: list[Outcome]
 
 
-class Turns:
+class Batcher:
     def __init__(self, registry: Registry, settings: Settings) -> None:
         self._registry = registry
         self._limits = settings.limits
@@ -45,31 +44,31 @@ class Turns:
         self._waiting: dict[asyncio.AbstractEventLoop, list[_Waiting]] = {}
 
     def answer(self, route: Route, body: bytes) -> Outcome:
-        """Return the future answer, which is None if the request proves too costly to do in place."""
+        """Return the future answer, which is None if the request proves large."""
         loop = asyncio.get_running_loop()
         if (waiting := self._waiting.get(loop)) is None:
             waiting = self._waiting[loop] = []
-            loop.call_soon(self._take_turn, loop)
+            loop.call_soon(self._answer_waiting, loop)
         outcome = loop.create_future()
         waiting.append((route, body, outcome))
         return outcome
 
-    def _take_turn(self, loop: asyncio.AbstractEventLoop) -> None:
+    def _answer_waiting(self, loop: asyncio.AbstractEventLoop) -> None:
         waiting = self._waiting.pop(loop)[::-1]
         started = time.monotonic()
         while waiting:
-            for group in self._gather(waiting):
-                self._answer_group(group)
+            for batch in self._gather(waiting):
+                self._answer_batch(batch)
             if waiting and time.monotonic() - started > self._max_wait:
                 for _, _, outcome in waiting:
                     _fail(outcome, unavailable("The service is overloaded. Try again shortly."))
                 return
 
-    def _gather(self, waiting: list[_Waiting]) -> list[_Group]:
-        """Take requests from the end of `waiting`, until they are as much work as a small one may be."""
-        groups: dict[Hashable, _Group] = {}
+    def _gather(self, waiting: list[_Waiting]) -> list[_Batch]:
+        """Take requests from the end of `waiting`, until they add up to the time allowed for a small one."""
+        batches: dict[Hashable, _Batch] = {}
         seconds, size = 0.0, 0
-        enough = min(costs.IN_PLACE, self._max_wait)
+        enough = min(costs.SMALL_REQUEST, self._max_wait)
         while waiting and seconds <= enough and size < _MOST_BYTES_AT_ONCE:
             route, body, outcome = waiting.pop()
             size += len(body)
@@ -80,19 +79,19 @@ class Turns:
             except Exception as error:
                 _fail(outcome, error)
                 continue
-            if cost > costs.IN_PLACE:
+            if cost > costs.SMALL_REQUEST:
                 _succeed(outcome, None)
                 continue
             seconds += cost
-            key = route.path, served, route.likeness(request)
-            if not (group := groups.get(key)):
-                group = groups[key] = _Group(route, served, [], [])
-            group.requests.append(request)
-            group.outcomes.append(outcome)
-        return list(groups.values())
+            key = route.path, served, route.batch_key(request)
+            if not (batch := batches.get(key)):
+                batch = batches[key] = _Batch(route, served, [], [])
+            batch.requests.append(request)
+            batch.outcomes.append(outcome)
+        return list(batches.values())
 
-    def _answer_group(self, group: _Group) -> None:
-        route, served, requests, outcomes = group
+    def _answer_batch(self, batch: _Batch) -> None:
+        route, served, requests, outcomes = batch
         try:
             answers = route.answer(served, requests, self._limits)
         except Exception as error:
@@ -101,7 +100,7 @@ class Turns:
                 return
             # Only the request that is at fault may be refused.
             for request, outcome in zip(requests, outcomes, strict=True):
-                self._answer_group(_Group(route, served, [request], [outcome]))
+                self._answer_batch(_Batch(route, served, [request], [outcome]))
         else:
             for outcome, answer in zip(outcomes, answers, strict=True):
                 _succeed(outcome, answer)

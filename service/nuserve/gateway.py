@@ -1,4 +1,4 @@
-"""The middleware that every request passes: the root path, its id, the API key, the log and the metrics."""
+"""The middleware for every request: handles the root path, request id, API key, log and metrics."""
 
 import hashlib
 import hmac
@@ -14,9 +14,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from nuserve.api.routes import PATHS
 from nuserve.http import logs
 from nuserve.http.exchange import EXCHANGE, Exchange
-from nuserve.http.metrics import OTHER
 from nuserve.http.problems import FAILURE, ClientLeft, Problem, respond
-from nuserve.workers.lifecycle import Service
+from nuserve.service import Service
+from nuserve.workers.metrics import OTHER
 
 _REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _METHODS = frozenset(method.value for method in HTTPMethod)
@@ -72,7 +72,7 @@ class Gateway:
             await exchange.discard_body()
 
     def _path_below_root(self, scope: Scope) -> str:
-        """Return the path as the router will see it. A mount's or the server's root path beats the option."""
+        """Return the path as the router will see it. A mount's or server's root path overrides the option."""
         path: str = scope["path"]
         root = scope.get("root_path")
         if not root and (root := self._settings.root_path):
@@ -103,12 +103,12 @@ class Gateway:
         if failure:
             logs.event("request", "error", **fields, **failure)
         else:
-            self._service.access_log.add(fields)
+            logs.event("request", "info", **fields)
 
 
 def _check_key(headers: dict[bytes, bytes], expected_digest: bytes) -> None:
     scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
-    # Digests have one length, so the time taken tells nothing of the key's.
+    # Comparing digests, which all have the same length, keeps the key's length out of the timing.
     is_right = hmac.compare_digest(hashlib.sha256(key.strip()).digest(), expected_digest)
     if not is_right or scheme.lower() != b"bearer":
         detail = "The API key is missing or wrong. Send it in the header `Authorization: Bearer KEY`."

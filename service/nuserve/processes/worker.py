@@ -20,20 +20,17 @@ import nucore
 from nuserve.app import build_app
 from nuserve.http import logs
 from nuserve.http.protocol import MOST_HEAD_BYTES, filtered_protocol
+from nuserve.processes.supervisor import BEAT_SECONDS, Heartbeat, drain_seconds
+from nuserve.service import Service
 from nuserve.settings import Settings
 from nuserve.workers.bus_errors import survive_truncation
-from nuserve.workers.compiling import sharing_the_compiling
-from nuserve.workers.lifecycle import Service
-from nuserve.workers.peers import SharedRoster
-from nuserve.workers.supervisor import BEAT_SECONDS, Pulse, drain_seconds
+from nuserve.workers.roster import SharedRoster
 
 # Longer than the idle time of common load balancers, so that they close a connection first.
 _KEEP_ALIVE_SECONDS = 75
-# Python's default of 700 is less than one turn's requests hold, so it would collect in every turn, in vain.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
-def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, pulse: Pulse) -> None:
+def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, heartbeat: Heartbeat) -> None:
     """Answer requests until a signal says to stop, or the parent dies."""
     logging.config.dictConfig(logs.CONFIG)
     logging.captureWarnings(True)
@@ -60,24 +57,24 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, pul
     greeting = _greeting(settings, *listener.getsockname()[:2])
     loader = threading.Thread(target=_load, args=(service, roster, is_restart, greeting), daemon=True)
     loader.start()
-    if is_restart and roster.holdings():
+    if is_restart and roster.ready_workers():
         loader.join()  # the other workers answer sooner than a cold one could
-    uvloop.run(_run(uvicorn.Server(config), listener, pulse))
+    uvloop.run(_run(uvicorn.Server(config), listener, heartbeat))
 
 
 def _telemetry_options() -> dict[str, object]:
-    """FastAPI looks for OpenTelemetry at each request. Here only the environment could have set it up."""
+    """Turn off FastAPI's check for OpenTelemetry on each request, unless the environment configures it."""
     if any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ):
         return {}
     return {"telemetry": {"tracing": False, "metrics": False, "logs": False}}
 
 
-async def _run(server: uvicorn.Server, listener: socket.socket, pulse: Pulse) -> None:
+async def _run(server: uvicorn.Server, listener: socket.socket, heartbeat: Heartbeat) -> None:
     async def beat() -> None:
         while True:
-            pulse.beat()
+            heartbeat.beat()
             await asyncio.sleep(BEAT_SECONDS)
-            if pulse.is_orphaned():
+            if heartbeat.is_orphaned():
                 os.kill(os.getpid(), signal.SIGTERM)
 
     beating = asyncio.create_task(beat())
@@ -87,8 +84,7 @@ async def _run(server: uvicorn.Server, listener: socket.socket, pulse: Pulse) ->
 
 def _load(service: Service, roster: SharedRoster, is_restart: bool, greeting: str) -> None:
     try:
-        with sharing_the_compiling(roster.folder):
-            service.registry.load(is_restart=is_restart)
+        service.registry.load(is_restart=is_restart)
     except Exception as error:
         if is_restart or not isinstance(error, nucore.Error | OSError):
             logs.event("worker_failed", "error", **logs.describe(error))
@@ -96,7 +92,6 @@ def _load(service: Service, roster: SharedRoster, is_restart: bool, greeting: st
         os._exit(1)
     # The compiler leaves very many lasting objects; a collection that walked them would pause requests.
     gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if roster.open_if_complete():
         logs.event("ready")
         with contextlib.suppress(OSError):

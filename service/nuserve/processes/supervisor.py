@@ -7,27 +7,25 @@ import signal
 import socket
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from nuserve.http import logs
 from nuserve.settings import Settings, StartupError
 from nuserve.workers.files import Stamp
-
-if TYPE_CHECKING:
-    from nuserve.workers.peers import SharedRoster
+from nuserve.workers.roster import SharedRoster
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 BEAT_SECONDS = 0.1
-# How long a worker's event loop may stand still, beyond --max-wait. A busy machine or a slow disk gets the
-# long time. The short one is for a stop, and for a changed model, whose tables may send a kernel in circles.
+# A worker is killed when its event loop has stood still for this many seconds beyond --max-wait. The long
+# time allows for a busy machine or a slow disk. The short one applies during shutdown, and after a model's
+# file has changed, since a kernel can loop for ever on half-written tables.
 _LONG_SILENCE = 60
 _SHORT_SILENCE = 2
 # A worker that keeps dying at once is not started again more often than this.
 _RESTART_SECONDS = 1
 
 
-class Pulse:
-    """The time at which a worker's event loop last turned, in memory that it shares with its parent."""
+class Heartbeat:
+    """The time at which a worker's event loop last ran, in memory that it shares with its parent."""
 
     def __init__(self) -> None:
         self._parent = os.getpid()
@@ -44,10 +42,10 @@ class Pulse:
 
 
 class _Worker:
-    def __init__(self, serve: Callable[[Pulse], None]) -> None:
-        self.pulse = Pulse()
+    def __init__(self, serve: Callable[[Heartbeat], None]) -> None:
+        self.heartbeat = Heartbeat()
         self.started = time.monotonic()
-        self._beat, self._silent_looks = 0.0, 0
+        self._beat, self._missed_beats = 0.0, 0
         self.process = multiprocessing.get_context("fork").Process(target=self._run, args=(serve,))
         # Until the fork has dropped the parent's handlers, they would swallow a signal.
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
@@ -57,25 +55,28 @@ class _Worker:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
     def silence(self) -> float:
-        """Call this once a beat. Counting calls, not the clock, lets the whole service be suspended."""
-        beat = self.pulse.last_beat()
-        self._silent_looks = self._silent_looks + 1 if beat and beat == self._beat else 0
-        self._beat = beat
-        return self._silent_looks * BEAT_SECONDS
+        """Return the seconds since the last heartbeat. Call this every BEAT_SECONDS.
 
-    def _run(self, serve: Callable[[Pulse], None]) -> None:
+        It counts calls and not the clock, so a service that was suspended doesn't seem to hang.
+        """
+        beat = self.heartbeat.last_beat()
+        self._missed_beats = self._missed_beats + 1 if beat and beat == self._beat else 0
+        self._beat = beat
+        return self._missed_beats * BEAT_SECONDS
+
+    def _run(self, serve: Callable[[Heartbeat], None]) -> None:
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-        serve(self.pulse)
+        serve(self.heartbeat)
 
 
 class Supervisor:
     def __init__(
         self,
-        serve: Callable[[Pulse], None],
+        serve: Callable[[Heartbeat], None],
         settings: Settings,
-        roster: "SharedRoster",
+        roster: SharedRoster,
         listener: socket.socket,
     ) -> None:
         self._serve = serve
@@ -99,7 +100,7 @@ class Supervisor:
             self._stop()
 
     def _on_signal(self, number: int, _frame: object) -> None:
-        # Only a second Ctrl-C is impatient: process managers may well repeat SIGTERM.
+        # A second Ctrl-C stops the workers at once. A second SIGTERM doesn't: process managers repeat it.
         self._stop_signals += number == signal.SIGINT or not self._stop_signals
 
     def _replace_dead_workers(self) -> None:
@@ -131,7 +132,7 @@ class Supervisor:
 
     def _has_model_changed(self, worker: _Worker) -> bool:
         stamps = map(Stamp.of, self._settings.models.values())
-        return any(stamp and stamp.changed / 1e9 > worker.pulse.last_beat() - 1 for stamp in stamps)
+        return any(stamp and stamp.changed / 1e9 > worker.heartbeat.last_beat() - 1 for stamp in stamps)
 
     def _stop(self) -> None:
         # Left open here, the port would go on taking connections that no worker will answer.

@@ -1,4 +1,4 @@
-"""The endpoints of the POST routes: they answer a small request in place, and a large one through the pool.
+"""The endpoints of the POST routes: the worker answers small requests, and forked processes large ones.
 
 They parse and write their own JSON: FastAPI's handling of bodies costs several times what scoring does.
 """
@@ -16,14 +16,14 @@ from starlette.types import Receive, Scope, Send
 
 from nuserve.api.parsing import decode
 from nuserve.api.routes import ROUTES, Route
+from nuserve.batching import Batcher
 from nuserve.http.answer import Answer
 from nuserve.http.exchange import EXCHANGE, Exchange
 from nuserve.http.problems import ClientLeft, unavailable
-from nuserve.http.turns import Turns
-from nuserve.workers.lifecycle import Service
+from nuserve.service import Service
 from nuserve.workers.served import Overwritten, Stage
 
-_LOOK_SECONDS = 0.25
+_CHECK_SECONDS = 0.25
 
 
 def add_post_routes(app: FastAPI, service: Service) -> None:
@@ -40,12 +40,12 @@ def add_post_routes(app: FastAPI, service: Service) -> None:
             tags=["Scoring"],
             response_model=route.reply,
             openapi_extra={"requestBody": {"required": True, "content": body}},
-            route_class_override=_QuickRoute,
+            route_class_override=_DirectRoute,
         )
 
 
-class _QuickRoute(APIRoute):
-    """Calls its endpoint directly while it has no dependencies, whose machinery is a fifth of a request."""
+class _DirectRoute(APIRoute):
+    """Skips FastAPI's solving of dependencies if there are none, which saves a fifth of a request's time."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -64,7 +64,7 @@ class _Dispatcher:
         self._registry = service.registry
         self._pool = service.pool
         self._limits = service.settings.limits
-        self._turns = Turns(service.registry, service.settings)
+        self._batcher = Batcher(service.registry, service.settings)
 
     def endpoint(self, route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
         async def answer_request(request: Request, response: Response) -> Response:
@@ -75,12 +75,12 @@ class _Dispatcher:
             else:
                 body = await exchange.read(route.small_bytes) if declared <= route.small_bytes else b""
                 if not exchange.is_body_read:
-                    self._hold_place(exchange, declared or self._limits.max_body_bytes)
+                    self._enter_queue(exchange, declared or self._limits.max_body_bytes)
                     body += await exchange.read(math.inf)
             try:
                 answer = await self._answer(route, body, exchange)
             except Overwritten:
-                await self._registry.wait_for_second_look()
+                await self._registry.wait_for_reverification()
                 answer = await self._answer(route, body, exchange)
             exchange.summary = answer.summary
             if response:  # it holds the headers that dependencies have set
@@ -94,13 +94,13 @@ class _Dispatcher:
         if len(body) <= route.small_bytes:
             if registry.stage is not Stage.WARM:
                 await registry.wait_for(route.stage_for(decode(body, route.body)), self._limits.max_seconds)
-            if answer := await self._turns.answer(route, body):
+            if answer := await self._batcher.answer(route, body):
                 return answer
-        self._hold_place(exchange, len(body))
+        self._enter_queue(exchange, len(body))
         await registry.wait_for(Stage.WARM, self._limits.max_seconds)
         return await self._answer_in_pool(route, body, exchange)
 
-    def _hold_place(self, exchange: Exchange, body_bytes: int) -> None:
+    def _enter_queue(self, exchange: Exchange, body_bytes: int) -> None:
         if not exchange.release:
             exchange.release = self._pool.queue.enter(exchange, body_bytes)
 
@@ -109,11 +109,11 @@ class _Dispatcher:
         deadline = time.monotonic() + seconds
         files = self._registry.intact_files()
         work = asyncio.ensure_future(self._pool.run(route.path, body, exchange))
-        # With the body read, the only message left to come is the client's leaving.
+        # With the body read, the only message that can still come is a disconnection.
         leaving = asyncio.ensure_future(exchange.receive())
         try:
             while (left := deadline - time.monotonic()) > 0:
-                timeout = min(left, _LOOK_SECONDS)
+                timeout = min(left, _CHECK_SECONDS)
                 await asyncio.wait((work, leaving), timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
                 if work.done():
                     return Answer(*work.result(), max_seconds=seconds)

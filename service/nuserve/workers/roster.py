@@ -1,5 +1,6 @@
 """What the workers know of each other: who is ready, what each serves, and their counters."""
 
+import array
 import contextlib
 import hashlib
 import mmap
@@ -7,14 +8,13 @@ import os
 from pathlib import Path
 from typing import TypedDict
 
-import numpy as np
 import orjson
 import psutil
 
 import nucore
 
 
-class Holding(TypedDict):
+class OpenModel(TypedDict):
     """A model that a worker serves."""
 
     fingerprint: str
@@ -25,17 +25,17 @@ class Roster:
     """The roster of a process that serves alone, as an app from `create_app` does."""
 
     workers = 1
-    #: A file whose lock all the forked processes of the service share, if they have several parents.
+    #: The file that all workers' forked processes lock to share memory. None if there is one worker.
     lock_path: Path | None = None
 
     def __init__(self) -> None:
-        self._models: dict[str, Holding] = {}
+        self._models: dict[str, OpenModel] = {}
 
-    def publish(self, models: dict[str, Holding]) -> None:
+    def publish(self, models: dict[str, OpenModel]) -> None:
         """Say that this worker is ready, and what it serves."""
         self._models = models
 
-    def holdings(self) -> dict[int, dict[str, Holding]]:
+    def ready_workers(self) -> dict[int, dict[str, OpenModel]]:
         """Return the models of each worker that is ready and alive, by process id."""
         return {os.getpid(): self._models}
 
@@ -50,10 +50,10 @@ class Roster:
     def summed_counters(self) -> list[float]:
         return list(self._counters)
 
-    def keep_weights(self, name: str, weights: nucore.Weights) -> None:
+    def keep_weights(self, name: str, weights: "nucore.Weights") -> None:
         """Keep a model's last good weights, for a worker that starts while their file is damaged."""
 
-    def kept_weights(self, name: str) -> nucore.Weights | None:
+    def kept_weights(self, name: str) -> "nucore.Weights | None":
         return None
 
 
@@ -66,16 +66,16 @@ class SharedRoster(Roster):
         self.folder = folder
         self._is_open = False
 
-    def publish(self, models: dict[str, Holding]) -> None:
+    def publish(self, models: dict[str, OpenModel]) -> None:
         self._replace(f"{os.getpid()}.models", orjson.dumps(models))
 
-    def holdings(self) -> dict[int, dict[str, Holding]]:
+    def ready_workers(self) -> dict[int, dict[str, OpenModel]]:
         files = {int(file.stem): file for file in self.folder.glob("*.models")}
         return {pid: orjson.loads(file.read_bytes()) for pid, file in files.items() if psutil.pid_exists(pid)}
 
     def open_if_complete(self) -> bool:
         """Mark the service as open once every worker is ready. True for the one call that does so."""
-        if len(self.holdings()) < self.workers:
+        if len(self.ready_workers()) < self.workers:
             return False
         try:
             (self.folder / "open").touch(exist_ok=False)
@@ -96,16 +96,16 @@ class SharedRoster(Roster):
             return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
     def summed_counters(self) -> list[float]:
-        totals: list[float] = np.sum([*map(np.fromfile, self.folder.glob("*.counters"))], axis=0).tolist()
-        return totals
+        workers = [array.array("d", file.read_bytes()) for file in self.folder.glob("*.counters")]
+        return list(map(sum, zip(*workers, strict=True)))
 
-    def keep_weights(self, name: str, weights: nucore.Weights) -> None:
+    def keep_weights(self, name: str, weights: "nucore.Weights") -> None:
         draft = self.folder / f"{os.getpid()}.weights"
         with contextlib.suppress(OSError, nucore.Error):  # a full folder must not refuse good weights
             weights.save(draft)
             draft.replace(self._weights_path(name))
 
-    def kept_weights(self, name: str) -> nucore.Weights | None:
+    def kept_weights(self, name: str) -> "nucore.Weights | None":
         with contextlib.suppress(OSError, nucore.Error):
             return nucore.Weights.load(self._weights_path(name))
         return None

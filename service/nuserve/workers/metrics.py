@@ -14,7 +14,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from nuserve.http.answer import Summary
-from nuserve.workers.peers import Roster
+from nuserve.workers.roster import Roster
 
 OTHER = "other"
 _STATUSES = (200, 304, 307, 400, 401, 403, 404, 405, 408, 413, 415, 422, 429, 499, 500, 503, OTHER)
@@ -79,7 +79,7 @@ class Metrics(Collector):
         yield latency
 
     def _worker_metrics(self) -> Iterator[Metric]:
-        workers = self._roster.holdings().values()
+        workers = self._roster.ready_workers().values()
         versions = Counter((name, held["fingerprint"]) for models in workers for name, held in models.items())
         serving = GaugeMetricFamily(
             "nuserve_model_workers", "Workers that serve each model file.", labels=["model", "fingerprint"]

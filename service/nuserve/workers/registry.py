@@ -9,14 +9,14 @@ from pathlib import Path
 
 import nucore
 from nuserve.http import logs
-from nuserve.http.metrics import Metrics
 from nuserve.http.problems import bad_field, reason, shorten, unavailable
 from nuserve.settings import Settings
 from nuserve.workers.files import Stamp, WatchedFile
-from nuserve.workers.peers import Holding, Roster
+from nuserve.workers.metrics import Metrics
+from nuserve.workers.roster import OpenModel, Roster
 from nuserve.workers.served import Overwritten, Served, Stage
 
-_SECOND_LOOK_SECONDS = 0.5
+_REVERIFICATION_SECONDS = 0.5
 _POLL_SECONDS = 0.01
 
 
@@ -27,7 +27,7 @@ class Registry:
         self.stage = Stage.LOADING
         #: Grows with every change to the models or their weights.
         self.generation = 0
-        #: Held while a thread may hold the compiler's locks, which a fork would inherit for ever.
+        #: Held while a thread may be compiling. A process forked then would inherit locks that nobody frees.
         self.warming = threading.Lock()
         self._paths = settings.models
         self._weights_paths = settings.weights
@@ -65,9 +65,9 @@ class Registry:
         if not await _poll(lambda: self.stage >= stage, seconds):
             raise unavailable("The models are not loaded yet.")
 
-    async def wait_for_second_look(self) -> None:
+    async def wait_for_reverification(self) -> None:
         """Give a file that has just changed a moment to be verified again: it may only have been touched."""
-        await _poll(lambda: all(each.file.is_intact() for each in self.served()), _SECOND_LOOK_SECONDS)
+        await _poll(lambda: all(each.file.is_intact() for each in self.served()), _REVERIFICATION_SECONDS)
 
     def load(self, *, is_restart: bool = False) -> None:
         """Verify and warm every model. Each stage lets more kinds of request be answered.
@@ -83,23 +83,23 @@ class Registry:
                 logs.event("worker_failed", "error", model=name, detail=reason(error))
         for stage in (Stage.SCORING, Stage.RESCORING, Stage.WARM):
             for served in self.served():
-                with contextlib.suppress(Overwritten):  # the first look for changes will load it again
+                with contextlib.suppress(Overwritten):  # the first check for changes will load it again
                     served.warm_up(stage)
             if stage is Stage.WARM:
                 self._publish()
             self.stage = stage
 
     def reload_changed(self, *, is_due: bool) -> None:
-        """Take up replaced files if a look `is_due`. A model that was written over never waits for that."""
+        """Reload replaced files if the periodic check `is_due`, and overwritten models in any case."""
         for name, path in self._paths.items():
             if is_due and name in self._weights_paths:
                 self._reload_weights(name)
             served = self._served.get(name)
-            is_spoiled = served is not None and not served.file.is_intact()
-            if not (is_due or is_spoiled or served is None):
+            is_overwritten = served is not None and not served.file.is_intact()
+            if not (is_due or is_overwritten or served is None):
                 continue
             stamp = Stamp.of(path)
-            if is_spoiled or (stamp != self._tried[name] and not (served and stamp == served.file.stamp)):
+            if is_overwritten or (stamp != self._tried[name] and not (served and stamp == served.file.stamp)):
                 self._tried[name] = stamp
                 self._reload_model(name)
 
@@ -190,7 +190,7 @@ class Registry:
 
     def _open_from_sibling(self, name: str) -> Served | None:
         """Open the file that another worker serves, through Linux's /proc, although it has lost its name."""
-        for pid, models in self._roster.holdings().items():
+        for pid, models in self._roster.ready_workers().items():
             with contextlib.suppress(KeyError, nucore.Error, OSError):
                 served = self._open(name, Path(f"/proc/{pid}/fd/{models[name]['descriptor']}"))
                 if served.model.info.fingerprint == models[name]["fingerprint"]:
@@ -200,7 +200,7 @@ class Registry:
     def _publish(self) -> None:
         self._roster.publish(
             {
-                each.name: Holding(fingerprint=each.model.info.fingerprint, descriptor=each.file.descriptor)
+                each.name: OpenModel(fingerprint=each.model.info.fingerprint, descriptor=each.file.descriptor)
                 for each in self.served()
             }
         )

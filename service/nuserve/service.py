@@ -1,4 +1,4 @@
-"""The parts behind one app, and the thread that looks after them between requests."""
+"""The state of one app, and the background thread that reloads files and stops idle forked processes."""
 
 import threading
 import time
@@ -7,14 +7,14 @@ from nuserve.api.parsing import decode
 from nuserve.api.routes import PATHS, ROUTES
 from nuserve.http import logs
 from nuserve.http.answer import Answer
-from nuserve.http.metrics import Metrics
 from nuserve.settings import Settings
 from nuserve.workers.fork_pool import BulkPool
-from nuserve.workers.models import Registry
-from nuserve.workers.peers import Roster
+from nuserve.workers.metrics import Metrics
+from nuserve.workers.registry import Registry
+from nuserve.workers.roster import Roster
 from nuserve.workers.served import Stage
 
-_CHORE_SECONDS = 0.1
+_TICK_SECONDS = 0.1
 
 
 class Service:
@@ -23,19 +23,20 @@ class Service:
     def __init__(self, settings: Settings, roster: Roster) -> None:
         self.settings = settings
         self.roster = roster
-        self.access_log = logs.AccessLog()
         self.metrics = Metrics(roster, sorted(PATHS), list(settings.models))
         self.registry = Registry(settings, roster, self.metrics)
         self.pool = BulkPool(self._answer, self.registry, settings, roster)
         self.is_started = False
         self._stopping = threading.Event()
-        self._one_keeper = threading.Lock()
+        self._maintaining = threading.Lock()
 
     def start(self) -> None:
-        """Start the chores. A server may fork after it has made the app, so this waits for the first use."""
+        """Start the background thread. Called on first use, since a server may fork after making the app."""
         if not self.is_started:
             self.is_started, self._stopping = True, threading.Event()
-            threading.Thread(target=self._keep, args=(self._stopping,), name="nuserve", daemon=True).start()
+            threading.Thread(
+                target=self._maintain, args=(self._stopping,), name="nuserve", daemon=True
+            ).start()
 
     def stop(self) -> None:
         self.is_started = False
@@ -46,13 +47,13 @@ class Service:
         request = decode(body, route.body)
         return route.answer(self.registry.find(request.model), [request], self.settings.limits)[0]
 
-    def _keep(self, stopping: threading.Event) -> None:
+    def _maintain(self, stopping: threading.Event) -> None:
         interval = self.settings.reload_interval
-        last_look = time.monotonic()
-        with self._one_keeper:  # after a quick stop and start, the earlier thread may still be loading
-            while not stopping.wait(min(_CHORE_SECONDS, interval or _CHORE_SECONDS)):
-                if is_due := 0 < interval <= time.monotonic() - last_look:
-                    last_look = time.monotonic()
+        last_check = time.monotonic()
+        with self._maintaining:  # after a quick stop and start, the earlier thread may still be loading
+            while not stopping.wait(min(_TICK_SECONDS, interval or _TICK_SECONDS)):
+                if is_due := 0 < interval <= time.monotonic() - last_check:
+                    last_check = time.monotonic()
                 try:
                     if self.registry.stage is Stage.WARM:
                         self.registry.reload_changed(is_due=is_due)
