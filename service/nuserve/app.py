@@ -75,7 +75,7 @@ def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
         openapi_url=None,
         redirect_slashes=False,
         lifespan=lifespan,
-        middleware=[*_cors(service.settings.cors_origins), Middleware(Gateway, service)],
+        middleware=[*_cors(service.settings.cors_origins), Middleware(Gateway, service=service)],
         exception_handlers=HANDLERS,
         generate_unique_id_function=lambda route: route.name,
         **for_fastapi,

@@ -106,7 +106,7 @@ class Edit(Shape):
     before: str = Field(examples=["return"])
     after: str = Field(examples=["returned"])
     source: str = Field(examples=["vocabulary"])
-    """Where `after` came from: list, rule, vocabulary or history."""
+    """Where `after` came from: list, rule, vocabulary, history or terms."""
     confidence: float = Field(examples=[0.87])
 
 
@@ -122,6 +122,8 @@ class Ranking(Shape):
     """Best first, ties in input order."""
     best: Best
     """The transcript to use: the first hypothesis, with any corrections."""
+    out_of_domain: bool = False
+    """The utterance is unlike those that the weights were tuned on, so it was not reranked or corrected."""
 
 
 class RescoreReply(Reply):
