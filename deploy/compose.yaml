@@ -2,7 +2,7 @@
 name: nucore
 
 x-container: &container
-  image: nucore:0.1.0
+  image: nucore:0.2.0
   build: ..
   init: true
   read_only: true

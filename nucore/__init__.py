@@ -7,7 +7,9 @@ fast.
 import importlib
 from typing import TYPE_CHECKING
 
+from nucore import kernels
 from nucore.errors import Error, InputError, InputWarning, ModelFileError, ResourceError
+from nucore.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nucore.arpa import ArpaExport, export_arpa, import_arpa
@@ -42,11 +44,11 @@ if TYPE_CHECKING:
         rescore_lattice,
         tune,
     )
+    from nucore.speech.terms import Terms
     from nucore.training.mixture.mix import mix
     from nucore.training.sizing import prune
     from nucore.training.train import train
 
-__version__ = "0.1.0"
 __all__ = [
     "ArpaExport",
     "Best",
@@ -68,6 +70,7 @@ __all__ = [
     "SegmentArrays",
     "Segmentation",
     "State",
+    "Terms",
     "Token",
     "TokenArrays",
     "Totals",
@@ -112,9 +115,19 @@ _HOMES = {
         "rescore_lattice",
         "tune",
     ),
+    "speech.terms": ("Terms",),
     "training.sizing": ("prune",),
     "training.train": ("train",),
 }
+
+
+def _run_self_test(name: str) -> str | None:
+    from nucore.selftest import find_fault  # needed only when a kernel was just compiled
+
+    return find_fault(name)
+
+
+kernels.run_self_test = _run_self_test
 
 if not TYPE_CHECKING:
 

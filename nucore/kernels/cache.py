@@ -12,12 +12,14 @@ import os
 import pickle
 import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 
 from nucore.kernels import checked, linking
+from nucore.kernels.notices import warn_of_fallback
 from nucore.kernels.stamp import kernel_stamp
 
 _BESIDE_SOURCE = Path(__file__).resolve().parents[1] / "__pycache__" / "kernels"
@@ -40,6 +42,15 @@ def is_writable(folder: Path) -> bool:
     return os.access(nearest, os.W_OK) and nearest.is_dir()
 
 
+@contextlib.contextmanager
+def _warning_if_numba_changed() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError):
+        warn_of_fallback()
+        raise
+
+
 class KernelCache:
     """The cache of one kernel, with the methods that numba's dispatcher calls."""
 
@@ -54,11 +65,13 @@ class KernelCache:
             with contextlib.suppress(Exception):
                 data = (folder / self._file_name(signature)).read_bytes()
                 if hashlib.sha256(data[_DIGEST_BYTES:]).digest() == data[:_DIGEST_BYTES]:
-                    return linking.from_values(self._dispatcher.targetctx, pickle.loads(data[_DIGEST_BYTES:]))
+                    with _warning_if_numba_changed():
+                        values = pickle.loads(data[_DIGEST_BYTES:])
+                        return linking.from_values(self._dispatcher.targetctx, values)
         return None
 
     def save_overload(self, signature: Any, compiled: Any, *_: object) -> None:
-        checked.once_proved(lambda: self._write(signature, compiled))
+        checked.after_self_test(lambda: self._write(signature, compiled))
 
     def file_to_write(self, signature: Any) -> Path | None:
         """Return where the kernel will be saved, or None if some folder has it already."""
@@ -72,7 +85,8 @@ class KernelCache:
         with contextlib.suppress(Exception):  # without its file, the kernel still runs from memory
             if compiled.library.has_dynamic_globals:  # it holds addresses of this process
                 return
-            data = pickle.dumps(linking.to_values(compiled))
+            with _warning_if_numba_changed():
+                data = pickle.dumps(linking.to_values(compiled))
             path = cache_folders()[-1] / self._file_name(signature)
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_suffix(f".{uuid.uuid4().hex}.tmp")

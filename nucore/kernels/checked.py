@@ -1,7 +1,6 @@
-"""Holding a newly compiled scoring kernel back until it has given known answers."""
+"""Self-tests: a newly compiled scoring kernel is cached and used only after it has given known answers."""
 
 import contextlib
-import importlib
 import inspect
 import threading
 from collections.abc import Callable, Iterator
@@ -9,8 +8,9 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 
+from nucore import kernels
 from nucore.errors import ResourceError
-from nucore.kernels.compile_lock import claiming
+from nucore.kernels.compile_lock import compile_lock
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -20,7 +20,7 @@ DECLARED_TYPES: dict[object, Any] = {int: numba.int64, bool: numba.boolean}
 
 
 class _Thread(threading.local):
-    #: While a kernel awaits its proof, the writes to the cache that wait with it.
+    #: The writes to the cache that wait for a kernel's self-test to pass.
     held_back: list[Callable[[], None]] | None = None
 
 
@@ -29,7 +29,7 @@ _lock = threading.RLock()
 
 
 class Proved(Generic[Arguments, Result]):
-    """Python's way into a kernel. The first call compiles it, and asks it a question of `nucore.selftest`.
+    """Wraps a kernel so that its first call compiles it and runs the self-test named `question`.
 
     A kernel that comes from the cache has passed before. Calling this object checks the arguments' types, as
     numba does. `unchecked` skips that, which takes longer than scoring a word, so its callers must always
@@ -53,34 +53,32 @@ class Proved(Generic[Arguments, Result]):
         return self._code(*arguments)
 
     def prepare(self, *arguments: Any) -> None:
-        """Load the kernel for such arguments, or compile and prove it, without calling it."""
-        with _lock:  # other threads wait here, and the proof's own calls pass through
+        """Load the kernel for such arguments, or compile and test it, without calling it."""
+        with _lock:  # other threads wait here, and the self-test's own calls pass through
             if self._failure:
                 raise ResourceError(self._failure)
             if self._code is None:
                 try:
-                    self._compile_and_prove(arguments)
+                    self._compile_and_test(arguments)
                 except BaseException:
                     self._code = None
                     raise
 
-    def _compile_and_prove(self, arguments: tuple[Any, ...]) -> None:
+    def _compile_and_test(self, arguments: tuple[Any, ...]) -> None:
         parameters = inspect.signature(self.kernel.py_func).parameters.values()
         signature = tuple(
             DECLARED_TYPES.get(parameter.annotation) or numba.typeof(value)
             for parameter, value in zip(parameters, arguments, strict=True)
         )
         file_to_write = getattr(getattr(self.kernel, "_cache", None), "file_to_write", None)
-        with claiming(file_to_write(signature) if file_to_write else None):
-            self._load_or_prove(signature)
+        with compile_lock(file_to_write(signature) if file_to_write else None):
+            self._load_or_test(signature)
 
-    def _load_or_prove(self, signature: tuple[Any, ...]) -> None:
+    def _load_or_test(self, signature: tuple[Any, ...]) -> None:
         with _holding_back() as writes:
             self._code = self.kernel.compile(signature)
-        # The proofs query whole models, so they stand above this layer and are imported late.
-        if not self.kernel.stats.cache_hits.get(signature) and (
-            fault := importlib.import_module("nucore.selftest").find_fault(self._question)
-        ):
+        was_cached = self.kernel.stats.cache_hits.get(signature)
+        if not was_cached and (fault := kernels.run_self_test(self._question)):
             self._failure = (
                 f"numba {numba.__version__} compiled a kernel that gives wrong answers ({fault}), so it is "
                 "not used; unset any NUMBA_ variables, or install another version of numba"
@@ -96,8 +94,8 @@ def proved_by(question: str) -> Callable[[Callable[Arguments, Result]], Proved[A
     return lambda kernel: Proved(kernel, question)
 
 
-def once_proved(write: Callable[[], None]) -> None:
-    """Write to the cache now or, if this thread is compiling a kernel with a proof, when that has passed."""
+def after_self_test(write: Callable[[], None]) -> None:
+    """Write to the cache now or, if this thread is compiling a kernel with a self-test, after it passes."""
     if _thread.held_back is None:
         write()
     else:

@@ -1,4 +1,4 @@
-"""Dividing the compiling among processes that share a cache: one does a kernel, and the others wait."""
+"""A lock for processes that share a cache, so that one compiles a kernel and the others wait for it."""
 
 import contextlib
 import fcntl
@@ -13,26 +13,26 @@ _POLL_SECONDS = 0.02
 
 
 class _Thread(threading.local):
-    has_claim = False
+    holds_lock = False
 
 
 _thread = _Thread()
 
 
 @contextlib.contextmanager
-def claiming(cached: Path | None) -> Iterator[None]:
+def compile_lock(cached: Path | None) -> Iterator[None]:
     """Wait while another process compiles the kernel for the file `cached`, then keep others waiting.
 
-    A thread that has a claim never waits for a second one, so no two can wait for each other.
+    A thread that holds one lock never waits for a second, which rules out deadlock.
     """
     with contextlib.ExitStack() as stack:
-        if cached is not None and not _thread.has_claim:
+        if cached is not None and not _thread.holds_lock:
             with contextlib.suppress(OSError):  # without a lock, the kernel is only compiled twice
                 cached.parent.mkdir(parents=True, exist_ok=True)
                 file = stack.enter_context((lock := cached.with_suffix(".lock")).open("ab"))
                 stack.callback(_release, file.fileno(), lock)
                 _wait_for_lock(file.fileno())
-                _thread.has_claim = True
+                _thread.holds_lock = True
         yield
 
 
@@ -46,7 +46,7 @@ def _wait_for_lock(descriptor: int) -> None:
 
 
 def _release(descriptor: int, lock: Path) -> None:
-    _thread.has_claim = False
+    _thread.holds_lock = False
     with contextlib.suppress(OSError):
         lock.unlink(missing_ok=True)
     with contextlib.suppress(OSError):

@@ -1,11 +1,11 @@
 """Decorators that compile kernels with numba, and keep the result in a cache."""
 
-import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+
+from nucore.kernels.notices import warn_of_fallback
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,11 +15,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no
 try:
     from nucore.kernels.cache import KernelCache
     from nucore.kernels.linking import Pipeline
-except (
-    ImportError,
-    AttributeError,
-    TypeError,
-):  # numba's private classes have changed: compile its way, without a cache
+except (ImportError, AttributeError, TypeError):
+    # numba's private classes have changed, so kernels are compiled by its own pipeline and are not cached.
+    warn_of_fallback()
     HAS_CACHE = False
 else:
     HAS_CACHE = True
@@ -47,7 +45,7 @@ def object_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """Compile a lean kernel that only other kernels call, which saves compiling a way in from Python."""
+    """Compile a lean kernel that only other kernels call, which saves compiling a Python wrapper."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -63,22 +61,3 @@ def _compile(function: Function, **options: object) -> Function:
     if HAS_CACHE:
         dispatcher._cache = KernelCache(dispatcher)
     return cast(Function, dispatcher)
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Logs the first compilation of a process, so that a command can say why it is slow to start."""
-
-    has_compiled = False
-
-    def on_start(self, compiling: Any) -> None:
-        module = str(compiling.data["dispatcher"].py_func.__module__)
-        if not self.has_compiled and module.startswith("nucore."):
-            self.has_compiled = True
-            logging.getLogger("nucore.kernels").info("compiling kernels for this machine, which is done once")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-notice = _Notice()
-event.register("numba:compile", notice)

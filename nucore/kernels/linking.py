@@ -1,4 +1,4 @@
-"""How one compiled function reaches another. This is the only module that uses numba's private classes.
+"""Linking compiled functions to each other. This is the only module that uses numba's private classes.
 
 numba turns every function into machine code, and then copies its LLVM code into each caller. That is slow,
 and it is unsafe: making machine code merges stack variables in the LLVM code, and a caller that inlines the
@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.errors import NumbaError
+
+from nucore.kernels.notices import warn_of_fallback
 
 _HOOKS = (
     "_finalize_final_module",
@@ -90,6 +92,7 @@ class Pipeline(Compiler):  # type: ignore[misc]
         except NumbaError:
             raise
         except (AttributeError, TypeError):
+            warn_of_fallback()
             return self._plain().compile_extra(function)
 
 

@@ -57,7 +57,7 @@ def _describe_type(kind: Any) -> object:
 
 
 def _describe(value: Any, seen: set[int]) -> object:
-    """Spell a value without memory addresses. `seen` has the functions that are spelt already."""
+    """Describe a value without memory addresses. `seen` has the functions that are already described."""
     if isinstance(value, tuple | list):
         return getattr(value, "_fields", None), [_describe(item, seen) for item in value]
     if isinstance(value, frozenset):

@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-import nucore
+from nucore.errors import InputWarning
 from nucore.model import Model, load, parts_of
 from nucore.scoring.evaluate import tally
+from nucore.speech.lattice.search import rescore_lattice
+from nucore.speech.weights import Weights
 
 FOLDER = Path(__file__).parent
 #: An N-best list, since texts that start and end alike share work, and then other sentences.
@@ -76,7 +78,7 @@ def _samples(model: Model) -> Iterable[float]:
 
 
 def _lattice(model: Model) -> Iterable[float]:
-    ranking = nucore.rescore_lattice(model, _LATTICE, nucore.Weights(lm_weight=1.0))
+    ranking = rescore_lattice(model, _LATTICE, Weights(lm_weight=1.0))
     return [hypothesis.total for hypothesis in ranking.hypotheses]
 
 
@@ -84,7 +86,8 @@ def _lattice(model: Model) -> Iterable[float]:
 QUESTIONS: dict[str, Callable[[Model], Iterable[float]]] = {
     "words": _words,
     "scores": lambda model: model.score_batch(TEXTS),
-    "line": lambda model: map(model.score, TEXTS),
+    "line": lambda model: [model.score(f"<s> {text}") for text in TEXTS],
+    "short string": lambda model: map(model.score, TEXTS),
     "totals": _totals,
     "tokens": _tokens,
     "segments": _segments,
@@ -102,7 +105,7 @@ QUESTIONS: dict[str, Callable[[Model], Iterable[float]]] = {
 
 def ask(question: str, name: str) -> list[float]:
     """Put a question to one of the models."""
-    with warnings.catch_warnings(action="ignore", category=nucore.InputWarning):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return list(map(float, QUESTIONS[question](load(FOLDER / f"{name}.lmdb"))))
 
 

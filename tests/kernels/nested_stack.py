@@ -3,10 +3,17 @@
 import sys
 
 import numpy as np
-from numba.core import codegen
+from numba.core import codegen, compiler
 
-if "--other-numba" in sys.argv:
+# Each flag stands for a later numba whose private methods have changed in one way.
+if "--method-removed" in sys.argv:
     del codegen.CPUCodeLibrary.serialize_using_object_code
+if "--arguments-changed" in sys.argv:
+    from nucore.kernels import linking
+
+    linking._InlineLibrary._optimize_final_module = lambda self, another_argument: None
+if "--saving-changed" in sys.argv:
+    del compiler.CompileResult._reduce
 
 from nucore.kernels import jit
 from nucore.kernels.intrinsics import pointer, stack
@@ -48,4 +55,4 @@ def top(x):
     return outer(pointer(x, np.int64), len(x))
 
 
-print(top(np.arange(10)), jit.HAS_CACHE)
+print(top(np.arange(10)))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from nucore.kernels import cache, jit
+from nucore.kernels import cache, jit, notices
 
 SOURCE = '''
 STEP = {step}
@@ -91,9 +91,30 @@ def test_a_kernel_runs_with_nowhere_to_write(tmp_path, monkeypatch):
     assert not is_loaded()
 
 
-@pytest.mark.parametrize(("flags", "has_cache"), [([], True), (["--other-numba"], False)])
-def test_stack_arrays_never_share_memory(folder, flags, has_cache):
+def run_nested_stack(*flags):
     command = [sys.executable, Path(__file__).with_name("nested_stack.py"), *flags]
     done = subprocess.run(command, env=os.environ | {"NUMBA_OPT": "max"}, capture_output=True, text=True)
-    assert done.stdout == f"10010 {has_cache}\n", done.stderr
-    assert bool(list(folder.rglob("top-*-Omax-*.nbc"))) == has_cache
+    assert done.stdout == "10010\n", done.stderr
+    return done.stderr
+
+
+@pytest.mark.slow
+def test_stack_arrays_never_share_memory(folder):
+    assert run_nested_stack() == ""
+    assert list(folder.rglob("top-*-Omax-*.nbc"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ["--method-removed", "--arguments-changed", "--saving-changed"])
+def test_kernels_still_run_when_numba_changes_and_the_user_is_told_once(folder, change):
+    assert run_nested_stack(change).count("every process compiles them again") == 1
+
+
+def test_a_cached_kernel_that_this_numba_cannot_load_is_compiled_and_the_user_is_told(
+    folder, monkeypatch, caplog
+):
+    is_loaded()
+    notices.warn_of_fallback.cache_clear()
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_rebuild")
+    assert not is_loaded()
+    assert f"numba {numba.__version__} is not a version" in caplog.text

@@ -150,7 +150,10 @@ def test_having_no_workers_is_an_error_at_the_start_or_later(dask, corpus_path, 
     ("worker", "message"),
     [
         ({"preload": "import sys; sys.modules['nucore'] = None"}, "cannot load nucore .* install nucore"),
-        ({"preload": "import nucore; nucore.__version__ = '0.0.1'"}, "has nucore 0.0.1, and this is"),
+        (
+            {"preload": "import nucore.version as v; v.__version__ = '0.0.1'"},
+            "has nucore 0.0.1, and this is",
+        ),
         ({"limit": "600MiB"}, "limited to 600M"),
     ],
 )

@@ -4,4 +4,4 @@ resources:
   - job.yaml
 images:
   - name: nucore
-    newTag: 0.1.0
+    newTag: 0.2.0

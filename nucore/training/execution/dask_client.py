@@ -12,12 +12,12 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-import nucore
 from nucore.errors import Error, InputError, ResourceError
 from nucore.progress import Progress
 from nucore.training.execution import dask_worker
 from nucore.training.execution.budget import Budget
 from nucore.training.execution.runner import Runner
+from nucore.version import __version__
 
 CONNECT_SECONDS = 10.0
 #: How long the scheduler may leave a question unanswered.
@@ -43,7 +43,7 @@ def cluster_runner(address: str, budget: Budget, folder: Path, progress: Progres
             while not workers.poll():
                 progress("Waiting for workers", 0, None)
                 time.sleep(_POLL_SECONDS)
-            yield Runner(workers, workers.greet(), progress)
+            yield Runner(workers, workers.check_workers(), progress)
         finally:
             with contextlib.suppress(OSError):  # a lost scheduler cannot be told
                 client.close(timeout=2)
@@ -81,18 +81,20 @@ class _DaskWorkers:
         self.threads = 0
         self._client, self._address, self._folder = client, address, folder
         self._executor = client.get_executor(pure=False)
-        self._terms = nucore.__version__, str(folder), budget.memory
+        self._terms = __version__, str(folder), budget.memory
         self._scheduler_id: str | None = None
         self._worker_seen = self._polled = time.monotonic()
 
-    def greet(self) -> int:
+    def check_workers(self) -> int:
         """Check every worker, and return the smallest budget of a task."""
         (self._folder / dask_worker.GREETING).touch()
         with self._explaining_failures():
             # By name, which fails as an ImportError. The scheduler unpickles tasks too.
             for run in (self._client.run_on_scheduler, self._client.run):
                 run(importlib.import_module, dask_worker.__name__, callback_timeout=ANSWER_SECONDS)
-            replies = self._client.run(dask_worker.greet, *self._terms, callback_timeout=ANSWER_SECONDS)
+            replies = self._client.run(
+                dask_worker.check_worker, *self._terms, callback_timeout=ANSWER_SECONDS
+            )
         if not replies:
             raise self._no_workers()
         for worker, (_, name) in replies.items():
@@ -123,7 +125,7 @@ class _DaskWorkers:
             parcel: dask_worker.Parcel = future.result()
         return parcel.open(self._folder)
 
-    def rest(self) -> None:
+    def release_memory(self) -> None:
         """An idle worker keeps nothing."""
 
     def poll(self) -> int:
@@ -162,7 +164,7 @@ class _DaskWorkers:
             raise
         except ImportError as error:
             raise ResourceError(
-                f"the scheduler or a worker at {self._address} cannot load nucore {nucore.__version__} "
+                f"the scheduler or a worker at {self._address} cannot load nucore {__version__} "
                 f"({error}); {_INSTALL} on all of them"
             ) from None
         except KilledWorker:

@@ -12,11 +12,11 @@ import weakref
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import nucore
 from nucore.errors import ResourceError
 from nucore.resources import available_memory
 from nucore.training.execution.budget import pool_bytes, task_share
 from nucore.training.execution.memory import Pool
+from nucore.version import __version__
 
 #: A file that the client leaves in the shared folder.
 GREETING = "greeting"
@@ -73,7 +73,7 @@ def run_task(version: str, folder: str, memory: int, call: bytes) -> Parcel:
     return pack(pool.run(function, *arguments), Path(folder))
 
 
-def greet(version: str, folder: str, memory: int, dask_worker: Any) -> tuple[int, str]:
+def check_worker(version: str, folder: str, memory: int, dask_worker: Any) -> tuple[int, str]:
     """Check that this worker can take part; return a task's budget, and a file for the client to read."""
     _check(version, Path(folder))
     reply = Path(folder, f"{GREETING}.{uuid.uuid4().hex}")
@@ -83,9 +83,9 @@ def greet(version: str, folder: str, memory: int, dask_worker: Any) -> tuple[int
 
 def _check(version: str, folder: Path) -> None:
     worker = f"a worker on {socket.gethostname()}"
-    if version != nucore.__version__:
+    if version != __version__:
         raise ResourceError(
-            f"{worker} has nucore {nucore.__version__}, and this is {version}; install one version everywhere"
+            f"{worker} has nucore {__version__}, and this is {version}; install one version everywhere"
         )
     try:
         (folder / GREETING).read_bytes()

@@ -1,4 +1,4 @@
-"""Running a stage's tasks: on this process's threads here, and on a cluster in `cluster`."""
+"""Running a stage's tasks on this process's threads. `dask_client` runs them on a cluster."""
 
 import collections
 import contextlib
@@ -23,7 +23,7 @@ class Workers(Protocol):
 
     def result(self, future: Future[Any]) -> Any: ...
 
-    def rest(self) -> None:
+    def release_memory(self) -> None:
         """Let go of what is kept from one task for the next."""
 
 
@@ -55,7 +55,7 @@ class Runner:
 
     def _release_memory(self) -> None:
         """What one stage has freed must not count against the next."""
-        self.workers.rest()
+        self.workers.release_memory()
         with contextlib.suppress(AttributeError):  # only glibc has it, or needs it
             ctypes.CDLL(None).malloc_trim(0)
 
@@ -72,13 +72,13 @@ class _Threads:
     def result(self, future: Future[Any]) -> Any:
         return future.result()
 
-    def rest(self) -> None:
+    def release_memory(self) -> None:
         self._pool.release_idle()
 
     def close(self) -> None:
         self._pool.close()
         self._executor.shutdown(cancel_futures=True)
-        self.rest()
+        self.release_memory()
 
 
 @contextlib.contextmanager

@@ -1,0 +1,3 @@
+"""The version of the distribution, in a module that any layer may import."""
+
+__version__ = "0.2.0"
