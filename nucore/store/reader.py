@@ -5,6 +5,7 @@ import json
 import math
 import mmap
 import os
+import re
 import zlib
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,25 @@ from nucore.store.pages import DamagedFileError, ForeignFileError, locate_values
 from nucore.text.files import FilePath
 from nucore.text.rules import TextRules
 
+_HEAD_BYTES = 4096
+_MAKE_ONE = "; make one with `nucore train`, or from an ARPA file with `nucore import-arpa`"
+_IMPORT = "`nucore import-arpa FILE -o model.lmdb`"
+# How other toolkits' models start, and the way from each to a nucore model.
+_OTHER_MODELS = [
+    (
+        rb"mmap lm http",
+        " but a KenLM binary, which KenLM cannot convert back; "
+        f"give the ARPA file that it was built from to {_IMPORT}, or its corpus to `nucore train`",
+    ),
+    (rb"(?s)(.*\n|\xef\xbb\xbf)?\\data\\", f" but an ARPA file; convert it with {_IMPORT}"),
+    (rb"SRILM_BINARY", f" but an SRILM binary; write it as ARPA with `ngram -write-lm`, then run {_IMPORT}"),
+    (
+        rb"Trie Language Model|(?s:.{4})Darpa Trigram LM",
+        f" but a CMU Sphinx binary; write it as ARPA with `pocketsphinx_lm_convert`, then run {_IMPORT}",
+    ),
+    (rb"\xd6\xfd\xb2\x7e", f" but an OpenFst file; give the ARPA file that it was built from to {_IMPORT}"),
+]
+
 
 class ModelFile:
     """The mapping lasts as long as this object or any array taken from it."""
@@ -41,10 +61,7 @@ class ModelFile:
             self._values = locate_values(self._data)
             self.header = self._read_header()
         except ForeignFileError:
-            raise ModelFileError(
-                f"{self._name} is not a nucore model; make one with `nucore train`, "
-                "or from an ARPA file with `nucore import-arpa`"
-            ) from None
+            raise self._not_a_model(self._data[:_HEAD_BYTES]) from None
         except DamagedFileError as error:
             raise self.damaged(str(error)) from None
         self.size = len(self._data)
@@ -82,6 +99,10 @@ class ModelFile:
     def damaged(self, reason: str) -> ModelFileError:
         return ModelFileError(f"{self._name} is damaged: {reason}; copy or train it again")
 
+    def _not_a_model(self, head: bytes) -> ModelFileError:
+        advice = next((advice for start, advice in _OTHER_MODELS if re.match(start, head)), _MAKE_ONE)
+        return ModelFileError(f"{self._name} is not a nucore model{advice}")
+
     def _value(self, name: str, verify: bool) -> memoryview:
         description, span = self.header["arrays"].get(name), self._values.get(name.encode())
         if description is None or span is None:
@@ -110,7 +131,7 @@ class ModelFile:
         except OSError as error:
             raise ModelFileError(f"cannot open the model {self._name}: {error.strerror}") from None
         except ValueError:  # an empty file
-            raise ForeignFileError from None
+            raise self._not_a_model(b"") from None
         with contextlib.suppress(AttributeError, OSError):  # look-ups are random, so fewer pages are faster
             data.madvise(mmap.MADV_HUGEPAGE)
         return data

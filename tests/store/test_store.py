@@ -115,6 +115,22 @@ def test_damaged_tables_cannot_crash_an_unverified_model(model_path, corpus_path
     assert damaged.tokens_batch(corpus_path.read_text().splitlines()).ngram_length.max() == 1
 
 
+@pytest.mark.parametrize(
+    ("head", "advice"),
+    [
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM binary.*import-arpa"),
+        (b"\n\\data\\\nngram 1=3\n", "an ARPA file; convert it"),
+        (b"SRILM_BINARY_NGRAM_002\n", "SRILM binary.*-write-lm"),
+        (b"Trie Language Model\x03", "Sphinx binary.*lm_convert"),
+        (b"\xd6\xfd\xb2\x7e\x06\0\0\0vector", "OpenFst"),
+    ],
+)
+def test_another_toolkits_model_is_refused_with_the_way_to_convert_it(head, advice, tmp_path):
+    (tmp_path / "model.bin").write_bytes(head + bytes(9000))
+    with pytest.raises(nucore.ModelFileError, match=advice):
+        nucore.load(tmp_path / "model.bin")
+
+
 def test_foreign_and_newer_files_are_named(tiny, tmp_path):
     (tmp_path / "text").write_text("just some text\n" * 1000)
     for name, version in [("other", 0), ("lmdb-1", 1)]:
