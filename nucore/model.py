@@ -1,6 +1,7 @@
-"""A trained model, and every question that it answers."""
+"""`Model`, the public class for querying a model file, and `load`."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ from nucore.results import (
     log_scale,
 )
 from nucore.scoring.decode import SegmentArrays
-from nucore.scoring.evaluate import tally
+from nucore.scoring.evaluate import evaluate_short_string, tally
 from nucore.scoring.scorer import History
 from nucore.scoring.stepping import foreign_state, quick_step
 from nucore.store.reader import ModelFile
@@ -70,6 +71,8 @@ class Model:
         self._parts = open_parts(file)
         _, self._lexicon, self._scorer, self._stamp, self.info = self._parts
         self._rules, self._steps = self._lexicon.rules, self._scorer.steps_handle
+        self._ngrams = self._scorer.ngrams_handle
+        self._keeps_ascii = self._rules.case == "keep" and not self._rules.spoken
         self.order = self.info.order
 
     def __repr__(self) -> str:
@@ -113,6 +116,11 @@ class Model:
         """Return the log probability of a text."""
         if normalize or language is not None:
             (text,), history = self._spoken([text], history, normalize, language)
+        if self._ngrams and isinstance(text, str):
+            spelt = text if self._keeps_ascii and text.isascii() else self._rules.normalize(text)
+            logprob = evaluate_short_string.unchecked(self._ngrams, self._lexicon.handle, spelt, bos, eos)
+            if not math.isnan(logprob):
+                return logprob
         if isinstance(text, str) and "\n" not in text:
             data = self._rules.pack_lines(text)
         else:
@@ -338,6 +346,7 @@ class Model:
     def warm_up(self) -> None:
         """Compile or load every scoring kernel now, so that no later call waits."""
         self.score("a")
+        self.score(["a"])
         self.report(["a"], tokens=True, history=["a"])
         if (self.info.components or [self.info.as_dict()])[0]["kind"] != "backoff":
             self.segment("a")
@@ -394,7 +403,7 @@ def load(path: FilePath, *, verify: bool = True) -> Model:
 
 
 def parts_of(model: Model) -> Parts:
-    """The one door to a model's insides, for nucore's own modules. It is not public."""
+    """Return a model's internal parts, for nucore's own modules. It is not public."""
     return model._parts
 
 

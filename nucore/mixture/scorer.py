@@ -29,7 +29,7 @@ _adapt_texts = Proved(cache.adapt_texts, "mixed tokens")
 
 
 class _StateWithHistory(bytes):
-    """All states after one history share its counts, and spell only its digest, so they stay small."""
+    """A state whose bytes hold only a digest of the history. The counts are shared, so states stay small."""
 
     counts: Counts
 
@@ -37,7 +37,7 @@ class _StateWithHistory(bytes):
 class MixtureScorer:
     """The caches hold the history alone, never the text that is being scored."""
 
-    steps_handle = 0
+    steps_handle = ngrams_handle = 0
 
     def __init__(self, file: ModelFile, mixture: Mixture, lexicon: Lexicon, stamp: bytes) -> None:
         self.mixture = mixture
@@ -68,7 +68,7 @@ class MixtureScorer:
         for encoded in batches:
             probabilities, lengths = self._members.probabilities(encoded.ids, len(encoded.offsets) - 1)
             keys = cache.word_keys(encoded)
-            counts = cache.read_on(counts, self.mixture.term_length, encoded.ids, keys, probabilities)
+            counts = cache.add_texts(counts, self.mixture.term_length, encoded.ids, keys, probabilities)
             yield encoded, _log(probabilities), lengths
 
     def decode(self, encoded: Encoded, history: History) -> SegmentArrays:
@@ -130,7 +130,7 @@ class MixtureScorer:
         if not ((encoded.ids == UNK) | (encoded.ids > EOS)).any():
             return _NO_COUNTS
         empty = cache.empty_counts(self.mixture.caches)
-        return cache.read_on(empty, self.mixture.term_length, encoded.ids, cache.word_keys(encoded))
+        return cache.add_texts(empty, self.mixture.term_length, encoded.ids, cache.word_keys(encoded))
 
     def _counts_of(self, state: bytes) -> Counts:
         if (

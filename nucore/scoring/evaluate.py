@@ -8,7 +8,8 @@ import numpy as np
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
 from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
-from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel, object_kernel
+from nucore.kernels.objects import Object, clear_error, is_null, utf8_of
 from nucore.scoring.lookup import look_up
 from nucore.scoring.ngrams import BACKOFF, NONUNIFORM, STATE, View, view_at, with_constants
 from nucore.scoring.probing import WINDOW, Rows, length_at, row_at
@@ -26,6 +27,11 @@ from nucore.text.rules import PADDING
 from nucore.text.split import BOS, FIRST_PREDICTED, UNK
 
 _PADDING_BYTES = len(PADDING)
+_LINE_FEED, _MARKER_END = b"\n>"
+_LINE_END = np.frombuffer(b"\n" + PADDING, np.uint8)
+_SHORT_STRING_BYTES = 2048
+_SHORT_LINE_BYTES = _SHORT_STRING_BYTES + len(_LINE_END)
+_SHORT_SCRATCH_CELLS = 3 * (_SHORT_STRING_BYTES + 2)
 # A window's rows come after the last row of the window before.
 _ROW_COUNT = WINDOW + 1
 _ROW_CELLS = _ROW_COUNT * ROW_SIZE
@@ -88,6 +94,7 @@ def _recurse(
 
 @inner_kernel
 def _evaluate(handle: int, ids: Pointer, id_count: int, output: _Output) -> None:
+    """Score `id_count` ids, which are whole sentences as in an `Encoded`, into `output`."""
     view = view_at(handle)
     rows = Rows(
         stack(_ROW_CELLS, np.float32), stack(_ROW_COUNT, np.int32), advance(stack(_ROW_COUNT, np.int32), 1)
@@ -114,22 +121,57 @@ def _per_sentence(logprobs: Pointer) -> _Output:
 @proved_by("scores")
 @lean_kernel
 def evaluate(handle: int, ids: Ints, logprobs: Doubles) -> None:
-    """Write the log probability of each encoded sentence."""
+    """Write into `logprobs` (sentences) the log probability of each sentence in an `Encoded`'s `ids`."""
     _evaluate(handle, pointer(ids, np.int32), len(ids), _per_sentence(pointer(logprobs, np.float64)))
 
 
 @proved_by("line")
 @kernel
 def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) -> float:
-    """Encode and score one packed line, in a single call from Python."""
-    capacity = len(data) - _PADDING_BYTES + 1
-    scratch = np.empty(3 * capacity, np.int32)
-    ids, offsets, logprob = pointer(scratch, np.int32), stack(2, np.int64), stack(1, np.float64)
-    encode_into(
-        lexicon, data, bos, eos, widen(1), offsets, ids, advance(ids, capacity), advance(ids, 2 * capacity)
+    """Encode and score the one packed line in `data`, in a single call from Python."""
+    size = len(data) - _PADDING_BYTES
+    scratch = np.empty(3 * (size + 1), np.int32)
+    logprob = _line_logprob(
+        handle, lexicon, pointer(data, np.uint8), size, bos, eos, pointer(scratch, np.int32)
     )
-    _evaluate(handle, ids, offsets[1], _per_sentence(logprob))
-    return _keeping_alive(scratch, logprob[0])
+    return _keeping_alive(scratch, logprob)
+
+
+@proved_by("short string")
+@object_kernel
+def evaluate_short_string(handle: int, lexicon: int, text: Object, bos: bool, eos: bool) -> float:
+    """Score a string that the text rules have been applied to. Return NaN to leave it to `evaluate_line`.
+
+    Packing a sentence in Python and passing it to numba takes a fifth as long as scoring it, so this kernel
+    reads the string itself. It declines one that is long, or may hold a line feed or a marker.
+    """
+    size, data = stack(1, np.int64), stack(_SHORT_LINE_BYTES, np.uint8)
+    source = utf8_of(text, size)
+    if is_null(source):
+        clear_error()
+        return math.nan
+    length, is_plain = size[0], True
+    if length > _SHORT_STRING_BYTES:
+        return math.nan
+    for index in range(length):
+        data[index] = source[index]
+        is_plain &= (source[index] != _LINE_FEED) & (source[index] != _MARKER_END)
+    for index in range(1 + _PADDING_BYTES):
+        data[length + index] = _LINE_END[index]
+    scratch = stack(_SHORT_SCRATCH_CELLS, np.int32)
+    return _line_logprob(handle, lexicon, data, length + 1, bos, eos, scratch) if is_plain else math.nan
+
+
+@inner_kernel
+def _line_logprob(
+    handle: int, lexicon: int, data: Pointer, size: int, bos: bool, eos: bool, scratch: Pointer
+) -> float:
+    """`data` is a packed line of `size` bytes, then padding. `scratch` has 3 * (`size` + 1) int32."""
+    offsets, logprob = stack(2, np.int64), stack(1, np.float64)
+    starts, ends = advance(scratch, size + 1), advance(scratch, 2 * (size + 1))
+    encode_into(lexicon, data, size, bos, eos, widen(1), offsets, scratch, starts, ends)
+    _evaluate(handle, scratch, offsets[1], _per_sentence(logprob))
+    return float(logprob[0])
 
 
 @inline
@@ -142,6 +184,7 @@ def _keeping_alive(array: Ints, value: float) -> float:
 def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) -> bool:
     """Write each predicted token's probability and the length of its longest known n-gram.
 
+    `ids` are an `Encoded`'s. `values` and `ngram_lengths` have an item for each id but a sentence's first.
     Return whether the values are logarithms instead, as the backoff kind's are.
     """
     output = _Output(True, pointer(values, np.float64), pointer(ngram_lengths, np.uint8))
@@ -152,9 +195,10 @@ def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) 
 @proved_by("totals")
 @lean_kernel
 def tally(ids: Ints, offsets: Longs, values: Doubles, counts: Longs, sums: Doubles) -> None:
-    """Write each sentence's numbers of predicted tokens and of unknown ones into the two rows of `counts`.
+    """Count each sentence's predicted tokens and unknown tokens into `counts` (2, sentences).
 
-    Unless `sums` is empty, add up `values` too, which has a number for each token of the public vocabulary.
+    `ids` and `offsets` are an `Encoded`'s. Unless `sums` (sentences) is empty, it gets each sentence's sum of
+    `values`, which has a number for each token of `Model.vocabulary`.
     """
     tokens, by_id = pointer(ids, np.int32), advance(pointer(values, np.float64), -FIRST_PREDICTED)
     for sentence in range(len(offsets) - 1):
@@ -174,7 +218,10 @@ def tally(ids: Ints, offsets: Longs, values: Doubles, counts: Longs, sums: Doubl
 @proved_by("tokens")
 @lean_kernel
 def list_predicted(ids: Ints, offsets: Longs, token_offsets: Longs, indices: Ints) -> None:
-    """Leave out each sentence's opening id, and number the rest as the public vocabulary does."""
+    """Turn an `Encoded`'s `ids` and `offsets` into the `ids` and `offsets` of `TokenArrays`.
+
+    `indices` has an item for each id but a sentence's first, and `token_offsets` is as long as `offsets`.
+    """
     tokens, listed = pointer(ids, np.int32), pointer(indices, np.int32)
     token_offsets[0] = 0
     for sentence in range(1, len(offsets)):

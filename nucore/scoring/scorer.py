@@ -1,4 +1,4 @@
-"""Everything that can be asked of one set of n-gram tables, in terms of token ids."""
+"""The queries on one set of n-gram tables, in terms of token ids."""
 
 import functools
 import math
@@ -24,15 +24,17 @@ from nucore.text.split import FIRST_PREDICTED, NOTHING
 History = Sequence[Text] | None
 
 _conditionals, _sample = Proved(evaluate.conditionals, "tokens"), Proved(generate.sample, "samples")
-# A draw stops at the word drawn, which is usually a frequent one.
+# Sampling scans the vocabulary only up to the word that it draws, so this many draws cost about one scan.
 _DRAWS_PER_SCAN = 20
 
 
 class Scorer(Protocol):
     """What `Model` needs of a plain model or a mixture. A state's first bytes are the model's stamp."""
 
-    #: The handle for `stepping.quick_step`, or 0 where that does not apply.
+    #: The handles that let `Model` call kernels directly: for `stepping.quick_step`, and of the `Ngrams`.
+    #: A mixture has 0 for both.
     steps_handle: int
+    ngrams_handle: int
 
     def line_logprob(self, data: bytes, bos: bool, eos: bool, history: History) -> float:
         """Score one packed line."""
@@ -68,7 +70,7 @@ class Scorer(Protocol):
         """Draw ids after a state, up to and including EOS."""
 
     def index_words(self) -> None:
-        """Make now any index that `contenders` and `sample` would make once it had paid."""
+        """Build the index of successors now, as `contenders` and `sample` do after many calls."""
 
 
 class NgramScorer:
@@ -79,7 +81,7 @@ class NgramScorer:
         self._handle, self._words = ngrams.handle, lexicon.handle
         self._empty_state = stamp.ljust(states.state_size(ngrams.order), b"\0")
         self._steps = Steps(ngrams, lexicon, stamp)
-        self.steps_handle = self._steps.handle
+        self.steps_handle, self.ngrams_handle = self._steps.handle, ngrams.handle
         # The index is made once scans of the vocabulary have taken about as long as making it does.
         self._successors, bigrams = NO_INDEX, bigram_count(ngrams)
         self._scans_left = 2 * bigrams / ngrams.id_count if bigrams <= MAX_BIGRAMS else math.inf

@@ -57,7 +57,7 @@ def spell(words: Sequence[str]) -> Bytes:
 class Lexicon:
     """`letters` is every id's spelling in UTF-8, in order, each followed by the byte 0xFF.
 
-    Inside a text a marker is an unknown word, unless `predicts_markers`: an ARPA file's are words like any.
+    Inside a text a marker is an unknown word, unless `predicts_markers` is set, as for an ARPA model.
     """
 
     def __init__(self, letters: Bytes, rules: TextRules, *, predicts_markers: bool = False) -> None:
@@ -108,7 +108,7 @@ class Lexicon:
         return _with_inner_markers(encoded) if self.may_hold_markers(data) else encoded
 
     def may_hold_markers(self, data: bytes) -> bool:
-        """Tell quickly whether packed text needs a look for markers that are to be predicted."""
+        """Tell quickly whether packed text may hold markers that this model predicts."""
         return self.predicts_markers and b">" in data and b"s>" in data
 
     def tokens(self, encoded: Encoded) -> list[str]:
@@ -161,8 +161,9 @@ def _identify(
 ) -> None:
     """Look up those of `count` ids that are FRESH. A marker is an unknown word here.
 
-    Nine English words in ten have at most eight bytes and are in their home slot. They are settled without a
-    branch, and the rest are listed for a full search.
+    Token t is `data[starts[t]:ends[t]]`, and `places` is scratch space of `count` items. Nine English words
+    in ten have at most eight bytes and are in their home slot. They are found without a branch, and the rest
+    are listed for a full search.
     """
     fresh = left = 0
     for t in range(count):
@@ -199,7 +200,8 @@ def _is_word(handle: int, data: Pointer, start: int, stop: int) -> bool:
 @inner_kernel
 def encode_into(
     handle: int,
-    text: bytes,
+    data: Pointer,
+    padding: int,
     bos: bool,
     eos: bool,
     line_count: int,
@@ -208,8 +210,12 @@ def encode_into(
     starts: Pointer,
     ends: Pointer,
 ) -> bool:
-    """Write the arrays of an `Encoded`; return whether the packed text had just that many lines."""
-    fields, data, padding = pointer(handle, np.int64), pointer(text, np.uint8), len(text) - _PADDING_BYTES
+    """Write the arrays of an `Encoded`; return whether the packed text had exactly `line_count` lines.
+
+    The text is the bytes of `data` before `padding`. `offsets` has `line_count` + 1 items. `ids`, `starts`
+    and `ends` need room for an item for each byte and one for each line.
+    """
+    fields = pointer(handle, np.int64)
     position = used = offsets[0] = widen(0)
     before = Line(used, used, used, used)
     for line in range(line_count):
@@ -244,10 +250,11 @@ def encode_into(
 @proved_by("words")
 @kernel
 def encode_lines(handle: int, data: bytes, bos: bool, eos: bool, offsets: Longs) -> tuple[Ints, Ints, bool]:
-    """Fill `offsets`; return ids, spans, and whether `data` had just that many lines."""
-    capacity = len(data) - _PADDING_BYTES + len(offsets)
+    """Fill `offsets` (lines + 1); return the ids, the spans, and whether `data` had that many lines."""
+    size = len(data) - _PADDING_BYTES
+    capacity = size + len(offsets)
     ids, spans = np.empty(capacity, np.int32), np.empty((2, capacity), np.int32)
     starts, line_count = pointer(spans, np.int32), len(offsets) - 1
     arrays = pointer(offsets, np.int64), pointer(ids, np.int32), starts, advance(starts, capacity)
-    complete = encode_into(handle, data, bos, eos, line_count, *arrays)
+    complete = encode_into(handle, pointer(data, np.uint8), size, bos, eos, line_count, *arrays)
     return ids[: offsets[line_count]], spans, complete

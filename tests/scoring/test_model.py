@@ -150,3 +150,19 @@ def test_a_model_outlives_its_twin_and_its_file(model, tmp_path):
     assert second.score(TEXT) == model.score(TEXT)
     with pytest.raises(nucore.ModelFileError, match="replaced"):
         pickle.loads(pickled)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "the value",
+        "the\nvalue",
+        "<s> the </s>",
+        "caf\xe9 cafe\u0301",
+        *("a " * n for n in (1023, 1024, 1025)),
+    ],
+)
+@pytest.mark.parametrize("ends", [{}, {"bos": False, "eos": False}])
+def test_one_text_scores_as_in_a_batch_whichever_kernel_takes_it(model, text, ends):
+    assert model.score(text, **ends) == model.score_batch([text], **ends)[0]
