@@ -1,4 +1,4 @@
-"""Putting a model's parts together from its file."""
+"""Opening a model file's lexicon, scorer and description."""
 
 import dataclasses
 import itertools

@@ -99,7 +99,7 @@ class Cursor:
     def _read_loosely(
         self, before: Block, start: int, first_line: int, problem: int, is_word: Callable[[bytes], bool]
     ) -> Iterator[Block]:
-        """Yield `before`, which was read from `start`, then get past the faulty line or refuse it."""
+        """Yield `before`, which was read from `start`, then the faulty line if KenLM would take it."""
         length, lines = before.spans.shape[1], before.lines
         shift = 0
         if self._end - self._position < _LOOK_AHEAD:
@@ -198,7 +198,11 @@ def _parse(
     backoff: Floats,
     lines: Longs,
 ) -> tuple[int, int, int, int]:
-    """Return the number of n-grams, the start of the first line not taken, the last line taken, and why."""
+    """Parse the n-gram lines of `data[position:stop]` into the arrays of a `Block`, an item for each n-gram.
+
+    `line` is the number of the line before. Return the number of n-grams, the start of the first line that
+    was not parsed, the number of the last that was, and the reason for stopping.
+    """
     text, count = pointer(data, np.uint8), 0
     while position < stop:
         start = position

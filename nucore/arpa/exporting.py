@@ -115,7 +115,7 @@ def export_arpa(
     destination = _check_output(output, [model.path, *(file.path for file in dev_files)])
     letters = _arpa_letters(parts.lexicon)
     try:
-        # Before the long work, so that a wrong name is told at once.
+        # Before the long work, so that a wrong name is reported at once.
         scored = [] if dev is None else score_dev(model, dev_files, encoding)
         if exact:
             trie = read_tables(Ngrams(parts.file, parts.file.components[0]), progress)

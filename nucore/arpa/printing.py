@@ -66,6 +66,10 @@ def _write_log10(text: Pointer, position: int, natural_log: np.float32) -> int:
 
 @lean_kernel
 def _print(ids: Ints, logprob: Floats, backoff: Floats, letters: Bytes, offsets: Longs, buffer: Bytes) -> int:
+    """Write a line for each row of `ids` (n-grams, length) into `buffer`; return the number of bytes.
+
+    `logprob` and `backoff` are by n-gram. `letters` and `offsets` spell the words, as in `text.word_table`.
+    """
     text, source, position = pointer(buffer, np.uint8), pointer(letters, np.uint8), 0
     for line in range(len(ids)):
         # KenLM refuses a probability that rounding has put over 1.

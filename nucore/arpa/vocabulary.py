@@ -116,6 +116,7 @@ def _warn_of_stray_bytes(cursor: Cursor, words: list[str], lines: Longs) -> None
 
 @lean_kernel
 def _identify(handle: int, data: bytes, spans: Longs, ids: Ints) -> None:
+    """Write the ids (length, n-grams) of the words at `spans` (n-grams, length, 2) in `data`."""
     table, text = spellings_at(handle), pointer(data, np.uint8)
     for token in range(len(ids)):
         ids[token] = home_slot(table.slot_count, text, spans[token, 0], spans[token, 1] - spans[token, 0])

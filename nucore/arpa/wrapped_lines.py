@@ -14,7 +14,9 @@ _REST_OF_LINE = re.compile(rb"(?<=\n)|[ \t\v\f]*+\n")
 
 
 class Relined(NamedTuple):
-    """`text` has one n-gram a line, and `starts` is where each was. They take the data up to `stop`."""
+    """`text` has one n-gram a line. `starts` is where each began in the data, and `stop` where the last
+    ended.
+    """
 
     text: bytes
     starts: list[int]

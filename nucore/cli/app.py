@@ -1,4 +1,4 @@
-"""The command's entry point: the list of commands, and how a failure is told."""
+"""The command's entry point: the list of commands, and how a failure is reported."""
 
 import io
 import logging

@@ -31,7 +31,10 @@ _NEGLIGIBLE = 1e-20
 
 
 class Counts(NamedTuple):
-    """What a history leaves behind. `clock` is the number of words by which it has aged."""
+    """A history's counts. `caches` has a record for each cache, and `slots` is their shared hash table.
+
+    `used` is the number of slots in use, and `clock` the number of words by which the history has aged.
+    """
 
     caches: Array
     slots: Array
@@ -44,16 +47,17 @@ def empty_counts(caches: Sequence[Cache]) -> Counts:
     return Counts(np.array(rows, _CACHE), np.zeros(_FEWEST_SLOTS, _SLOT), 0, 0)
 
 
-def read_on(
+def add_texts(
     counts: Counts, term_length: int, ids: Ints, keys: Longs, probabilities: Doubles | None = None
 ) -> Counts:
-    """Take encoded texts into the counts, using up the old ones.
+    """Return `counts` with encoded texts added. The old `counts` must not be used again.
 
-    `probabilities`, one for each predicted token, are adapted in place to the texts before their own.
+    If `probabilities` are given, one for each predicted token, each is adapted in place to the texts before
+    its own.
     """
     offsets = np.append(np.flatnonzero(ids <= BOS), len(ids))
     adapted = np.empty(0) if probabilities is None else probabilities
-    return Counts(counts.caches, *_read_on(counts, term_length, ids, keys, offsets, adapted))
+    return Counts(counts.caches, *_add_texts(counts, term_length, ids, keys, offsets, adapted))
 
 
 def word_keys(encoded: Encoded) -> Longs:
@@ -76,6 +80,7 @@ def unknown_key(data: Pointer, start: int, length: int) -> int:
 @proved_by("mixed tokens")
 @lean_kernel
 def _spell_unknown(data: bytes, spans: Ints, keys: Longs) -> None:
+    """Replace each UNK in `keys` (ids) by a hash of its spelling. `data` and `spans` are an `Encoded`'s."""
     for t in range(len(keys)):
         if keys[t] == UNK:
             keys[t] = unknown_key(pointer(data, np.uint8), widen(spans[0, t]), spans[1, t] - spans[0, t])
@@ -118,7 +123,9 @@ def adapt(counts: Counts, previous: int, key: int, probability: float) -> float:
 
 @lean_kernel
 def adapt_texts(counts: Counts, ids: Ints, keys: Longs, probabilities: Doubles) -> None:
-    """Adapt the probability of each predicted token."""
+    """Adapt `probabilities` (predicted tokens) in place. `ids` are an `Encoded`'s, and `keys` its
+    `word_keys`.
+    """
     token = 0
     for t in range(len(ids)):
         if ids[t] > BOS:
@@ -129,7 +136,7 @@ def adapt_texts(counts: Counts, ids: Ints, keys: Longs, probabilities: Doubles) 
 @proved_by("mixed next")
 @lean_kernel
 def adapt_distribution(counts: Counts, previous: int, probabilities: Doubles) -> None:
-    """Adapt the probability of each id."""
+    """Adapt `probabilities`, one for each id after the id `previous`, in place."""
     for word in range(UNK, len(probabilities)):
         probabilities[word] = adapt(counts, previous, word, probabilities[word])
 
@@ -159,7 +166,7 @@ def _add_word(caches: Array, slots: Array, clock: int, previous: int, word: int,
 
 @kernel
 def _with_room(caches: Array, slots: Array, clock: int) -> tuple[Array, int]:
-    """Move the counts that still matter to a table a quarter full; return it and their number."""
+    """Copy the counts that have not decayed away to a table a quarter full; return it and their number."""
     alive = np.zeros(len(slots), np.bool_)
     for slot in range(len(slots)):
         if slots[slot]["key"]:
@@ -175,9 +182,12 @@ def _with_room(caches: Array, slots: Array, clock: int) -> tuple[Array, int]:
 
 @proved_by("mixed tokens")
 @kernel
-def _read_on(
+def _add_texts(
     counts: Counts, term_length: int, ids: Ints, keys: Longs, offsets: Longs, probabilities: Doubles
 ) -> tuple[Array, int, int]:
+    """Do `add_texts`, where text i is `ids[offsets[i]:offsets[i + 1]]`; return the last three fields of
+    `Counts`.
+    """
     caches, slots, used, clock = counts
     for text in range(len(offsets) - 1):
         start, stop = offsets[text], offsets[text + 1]

@@ -37,7 +37,11 @@ _ROW = np.dtype(
 
 
 class Members:
-    """Keeps alive everything that `rows`, the kernels' view of the members, points at."""
+    """The members for kernels, whose argument `rows` has a record for each. This keeps their arrays alive.
+
+    A record has the member's `Ngrams` handle, the addresses of its `Projection`, the bounds of its part of a
+    state, whether it is a model of words and not of classes, and its weight.
+    """
 
     def __init__(self, file: ModelFile, members: Sequence[Member]) -> None:
         self.ngrams = [Ngrams(file, member.component) for member in members]
@@ -82,6 +86,7 @@ def _knows(row: Array, word: int) -> bool:
 @proved_by("mixed tokens")
 @kernel
 def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: Bytes) -> None:
+    """Fill the zeroed `probabilities` and `lengths` (predicted tokens), for an `Encoded`'s `ids`."""
     own_ids, values, own_lengths = np.empty_like(ids), np.empty_like(probabilities), np.empty_like(lengths)
     for row in rows:
         for t in range(len(ids)):
@@ -99,6 +104,7 @@ def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: B
 
 @inner_kernel
 def _step_members(rows: Array, state: Pointer, word: int) -> tuple[float, int]:
+    """Advance each member's part of `state` by a word; return its probability and longest n-gram length."""
     probability, length = 0.0, 0
     for row in rows:
         logprob, own_length = step_word(row["ngrams"], advance(state, row["start"]), _id_in(row, word))
@@ -149,9 +155,10 @@ def _draw_share(row: Array, id_count: int, own_id: int, left: float) -> int:
 def sample_words(
     rows: Array, id_count: int, buffer: bytearray, spare: bytearray, rng: np.random.Generator, words: Ints
 ) -> int:
-    """Draw a member, one of its ids, then a word of that id, up to EOS; return how many were drawn.
+    """Draw ids into `words`, from the state in `buffer` up to EOS or the array's end; return their number.
 
-    `spare` has room for any member's state.
+    Each draw picks a member, one of its ids, and then a word of that id. `spare` has room for any member's
+    state.
     """
     state, own_id = pointer(buffer, np.uint8), np.empty(1, np.int32)
     no_index = Successors(np.empty(0, np.int64), own_id[:0])

@@ -18,6 +18,8 @@ from nucore.text.split import FIRST_PREDICTED
 _LEAST_LOGPROB = -46.0
 _LEAST_ESCAPE = 1e-7
 _NEWTON_STEPS = 4
+# The sums over a context's n-grams: of their own probabilities, and of their suffixes'.
+_OWN, _BELOW = range(2)
 
 
 def interpolate_backoff(layers: list[Layer], allocate: Allocator) -> None:
@@ -36,24 +38,28 @@ def interpolate_backoff(layers: list[Layer], allocate: Allocator) -> None:
 
 @lean_kernel
 def _split(prefix: Ints, suffix: Ints, below: Floats, sums: Doubles, mass: Floats, escape: Floats) -> None:
-    """Solve escape + Σ max(p − escape · below, 0) = 1 for each context. `mass` comes in as p."""
+    """Solve escape + Σ max(p − escape · below, 0) = 1 for each context, by Newton's method.
+
+    `prefix`, `suffix` and `mass` are a `Layer`'s, and `mass` comes in as p. `below` and `escape` are the
+    shorter layer's probabilities and escapes. `sums` is zeroed scratch space, (contexts, 2).
+    """
     for _ in range(_NEWTON_STEPS):
         for gram in range(len(mass)):
             lower = below[suffix[gram]]
             if mass[gram] > escape[prefix[gram]] * lower > 0:
-                sums[prefix[gram], 0] += mass[gram]
-                sums[prefix[gram], 1] += lower
+                sums[prefix[gram], _OWN] += mass[gram]
+                sums[prefix[gram], _BELOW] += lower
         for context in range(len(escape)):
             # Where every word follows a context, the equation says nothing of the escape.
-            if sums[context, 1] < 1 - 1e-5:
-                escape[context] = (1 - sums[context, 0]) / (1 - sums[context, 1])
+            if sums[context, _BELOW] < 1 - 1e-5:
+                escape[context] = (1 - sums[context, _OWN]) / (1 - sums[context, _BELOW])
             escape[context] = min(max(escape[context], _LEAST_ESCAPE), 1.0)
-            sums[context, 0] = sums[context, 1] = 0
+            sums[context, _OWN] = sums[context, _BELOW] = 0
     for gram in range(len(mass)):
         lower = below[suffix[gram]]  # 0 only for `<s>`, which is never predicted
         mass[gram] = max(mass[gram] - escape[prefix[gram]] * lower, 0) if lower else 0
-        sums[prefix[gram], 0] += mass[gram]
+        sums[prefix[gram], _OWN] += mass[gram]
     for gram in range(len(mass)):
-        mass[gram] /= sums[prefix[gram], 0] + escape[prefix[gram]]
+        mass[gram] /= sums[prefix[gram], _OWN] + escape[prefix[gram]]
     for context in range(len(escape)):
-        escape[context] /= sums[context, 0] + escape[context]
+        escape[context] /= sums[context, _OWN] + escape[context]

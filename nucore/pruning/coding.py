@@ -86,9 +86,11 @@ def _round(
     code: Array,
     shortfall: Ints,
 ) -> None:
-    """Round each mass to the nearest code, but up only while its context keeps half of its escape.
+    """Round each mass to the nearest in `codebook`, but up only while its context keeps half of its escape.
 
-    `totals` takes each context's sum of rounded masses.
+    `prefix`, `mass` and the result `code` have an item for each n-gram. `escape`, `totals` and `shortfall`
+    have one for each context: `totals` gets its rounded masses' sum, and `shortfall` that sum in steps of
+    ESCAPE_STEP.
     """
     for gram in range(len(mass)):
         below, step = 0, len(codebook) >> 1

@@ -1,8 +1,8 @@
-"""How often a model comes to each context, in the text that it would generate itself.
+"""How often a model uses each context, in the text that it would generate itself.
 
 Entropy pruning usually takes a context's probability from the shorter n-grams. That goes wrong for Kneser-Ney
 and its kin, whose lower orders describe only what the higher ones leave. The stationary rates found here hold
-for any estimator. Every kind is read as the context kind for this, which is close enough to rank by.
+for any estimator. Every kind is read as the context kind for this, which is close enough for ranking.
 """
 
 import itertools
@@ -24,8 +24,8 @@ _LEAST_REACH = 1e-30
 class Flows(NamedTuple):
     """For each layer: p(w|h) of each n-gram, and its *reach* as a context, which the last layer lacks.
 
-    The reach is the share of all tokens that the context is asked about: it is the longest that matches, or
-    the longer ones escaped. `root` is the reach of the empty context.
+    A context's reach is the share of all tokens for which it is consulted, because it is the longest that
+    matches or because the longer ones escaped. `root` is the reach of the empty context.
     """
 
     probability: list[Floats]
@@ -74,6 +74,7 @@ def find_flows(layers: list[Layer], allocate: Allocator, progress: Progress) -> 
 def _interpolate(
     prefix: Ints, suffix: Ints, mass: Floats, escape: Floats, below: Floats, probability: Floats
 ) -> None:
+    """`escape` and `below` are the shorter layer's escapes and probabilities. The rest are by n-gram."""
     for gram in range(len(mass)):
         probability[gram] = mass[gram] + escape[prefix[gram]] * below[suffix[gram]]
 
@@ -90,10 +91,11 @@ def _pass_down(
     reach: Floats,
     to_shorter: Floats,
 ) -> None:
-    """Update one layer's reach, and hand each suffix what escapes to it.
+    """Update one layer's `reach`, and add to each suffix's item of `to_shorter` the rate that escapes to it.
 
-    A suffix also counts the tokens that were predicted below this layer. Those arrive here first, so they
-    are taken off what it is handed.
+    `prefix_reach` and `to_shorter` belong to the shorter layer, and the other arrays have an item for each
+    n-gram. `from_longer` is what the longer layer added in the same way. A suffix also counts the tokens that
+    were predicted below this layer, which arrive here first, so they are subtracted.
     """
     for gram in range(len(mass)):
         asked = prefix_reach[prefix[gram]]
@@ -106,7 +108,7 @@ def _pass_down(
 
 @lean_kernel
 def _predicting(reach: Floats, escape: Floats) -> float:
-    """How often one layer's contexts predict a token."""
+    """Return how often one layer's contexts predict a token, given each one's reach and escape."""
     total = 0.0
     for context in range(len(reach)):
         total += reach[context] * (1 - escape[context])

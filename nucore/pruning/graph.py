@@ -76,12 +76,13 @@ def read_layers(ngrams: Ngrams, allocate: Allocator, progress: Progress) -> list
 
 
 def _first_of(layer: Layer, count: int) -> int:
-    """Shards come in order, so no suffix of the next shard is below the last one that was read."""
+    """Return a lower bound for the next shard's suffixes: the last one read, since shards come in order."""
     return int(layer.suffix[count - 1]) if count else 0
 
 
 @lean_kernel
 def _renumber_parents(entries: Entries, indices: Ints, first: int) -> None:
+    """Replace each entry's parent, a slot, by `indices[slot] - first`: its place in the shorter layer."""
     for slot in range(len(entries.word)):
         if entries.word[slot]:
             entries.parent[slot] = indices[entries.parent[slot]] - first
@@ -99,6 +100,10 @@ def _append(
     escape: Floats,
     indices: Ints,
 ) -> int:
+    """Copy the entries, in the `order` of their slots, to a `Layer`'s four columns from `count` on.
+
+    Return the new count. `indices` (slots) gets each slot's place in the layer.
+    """
     for slot in order:
         if entries.word[slot]:
             suffix[count], word[count] = entries.parent[slot] + first, entries.word[slot]
@@ -111,7 +116,10 @@ def _append(
 
 @lean_kernel
 def _find_children(suffixes: Ints, first_child: Ints) -> None:
-    """The n-grams whose suffix is i go from `first_child[i]` up to `first_child[i + 1]`."""
+    """Fill the zeroed `first_child` (shorter n-grams + 1) from a layer's `suffixes`.
+
+    The n-grams whose suffix is i go from `first_child[i]` up to `first_child[i + 1]`.
+    """
     for suffix in suffixes:
         first_child[suffix + 1] += 1
     for index in range(1, len(first_child)):
@@ -127,7 +135,10 @@ def _find_prefixes(
     first_child: Ints,
     prefixes: Ints,
 ) -> None:
-    """The prefix of "a b c d" is the child, by the word a, of the prefix of "b c d"."""
+    """Fill a layer's `prefixes`: that of "a b c d" is the child, by the word a, of the prefix of "b c d".
+
+    The `shorter_` arrays are the columns of the layer below, and `first_child` indexes that layer.
+    """
     starts, candidates, last = (
         pointer(first_child, np.int32),
         pointer(shorter_words, np.int32),

@@ -1,4 +1,4 @@
-"""Ranking n-grams by the relative entropy that the model would gain without them, for each bit they take."""
+"""Ranking n-grams by the relative entropy that dropping each would cost, for each bit that it takes."""
 
 import math
 from typing import NamedTuple
@@ -21,9 +21,9 @@ _TINY = 1e-30
 
 
 class Ranks(NamedTuple):
-    """For one layer: each n-gram's rank, and the best rank among those that it is the context of.
+    """For one layer: each n-gram's rank, and the best rank among the n-grams whose context it is.
 
-    An n-gram ranks no lower than those that it is the prefix or suffix of, since they are found through it.
+    The prefixes and suffixes of a kept n-gram must be kept, so their ranks are raised to at least its own.
     """
 
     own: Array
@@ -68,6 +68,11 @@ def _rank(
     ranks: Ranks,
     shorter: Ranks,
 ) -> None:
+    """Fill a layer's `ranks`, and raise those of the `shorter` layer to match.
+
+    The first four arrays are the layer's columns. `escape`, `reach` and the probabilities `below` are the
+    shorter layer's.
+    """
     for gram in range(len(mass)):
         context, lower = prefix[gram], np.float64(below[suffix[gram]])
         # The word's probability after its context, with the n-gram and once its mass has gone to the escape.
@@ -86,6 +91,9 @@ def _rank(
 
 @lean_kernel
 def _tally(words: Ints, ranks: Ranks, counts: Ints) -> None:
+    """Count into `counts[threshold, section]` the n-grams of that rank or more; the last column counts
+    contexts.
+    """
     for gram in range(len(words)):
         counts[ranks.own[gram], section_of(words[gram])] += 1
     for rank in ranks.successors:

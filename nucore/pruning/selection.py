@@ -1,4 +1,4 @@
-"""Dropping the n-grams below a rank, and fitting the rest to the work that is left to them.
+"""Dropping the n-grams below a rank, and re-estimating those that remain.
 
 A dropped n-gram's mass goes to its context's escape. The tokens that it predicted then come to its suffix, so
 the suffix's mass grows by as much. For Kneser-Ney, that moves an adjusted count back towards the true one.
@@ -54,7 +54,12 @@ def _refit(
     grown: Array,
     passed_on: Floats,
 ) -> None:
-    """`inherited` is the share of all tokens that each n-gram takes over from longer, dropped ones."""
+    """Re-estimate one layer's `mass` and its contexts' `escape` in place.
+
+    The arrays up to `inherited` are by n-gram, and the rest belong to the shorter layer. `inherited` is the
+    share of all tokens that each n-gram takes over from longer, dropped ones, and `passed_on` gets the same
+    for the shorter layer. `grown` is zeroed, and gets each context's new reach.
+    """
     for gram in range(len(mass)):
         context = prefix[gram]
         grown[context] += inherited[gram]
@@ -72,7 +77,7 @@ def _refit(
 
 @lean_kernel
 def _number_kept(ranks: Array, threshold: int, numbers: Ints) -> int:
-    """Number the n-grams that are kept, and give the others -1."""
+    """Write into `numbers` the new index of each n-gram that is kept, or -1; return how many are kept."""
     count = 0
     for gram in range(len(ranks)):
         numbers[gram] = count if ranks[gram] >= threshold else -1
@@ -82,6 +87,7 @@ def _number_kept(ranks: Array, threshold: int, numbers: Ints) -> int:
 
 @lean_kernel
 def _gather(source: Ints, numbers: Ints, target: Ints) -> None:
+    """Copy the kept items of a column to the places that `_number_kept` gave them."""
     for gram in range(len(source)):
         if numbers[gram] >= 0:
             target[numbers[gram]] = source[gram]

@@ -26,7 +26,7 @@ from nucore.store.writer import ModelWriter, deflate
 #: The memory that `shrink` asks its allocator for at once, for each n-gram of the larger model.
 BYTES_AN_NGRAM = 56
 
-# An n-gram's worth changes as those around it go, so a first round leaves this many times the size.
+# Dropping n-grams changes the others' ranks, so a first round stops at this many times the size.
 _FIRST_ROUND = 1.5
 _MAX_SLOTS = 2**31 - 2
 _WRITTEN_AFRESH = ("format", "format_version", "text", "components", "arrays")
@@ -126,7 +126,7 @@ def _layers_of(ngrams: Ngrams, allocate: Allocator, progress: Progress) -> list[
 
 
 def _lowest_threshold(size_at: Callable[[int], int], room: float) -> int:
-    """Bisection returns a rank that it saw fit, or else one that keeps no n-gram, which is known to fit."""
+    """Return the lowest rank at which the model fits. The highest keeps no n-gram, and is known to fit."""
     return bisect.bisect_left(
         range(ABOVE_ALL), True, LOWEST, key=lambda threshold: size_at(threshold) <= room
     )

@@ -45,8 +45,11 @@ class SegmentArrays(NamedTuple):
 
 
 class _Trellis(NamedTuple):
-    """Per token of one sentence: its look-up row, 1 / p(token), and for each context length the forward
-    probability of reaching it and the best path's back-pointer."""
+    """What the forward pass over one sentence keeps for the backward pass.
+
+    `scales` (tokens) is 1 / p(token). For each context length, `reach` (tokens, order) is the forward
+    probability of coming down to it, and `back` (tokens, order) is the best path's back-pointer.
+    """
 
     rows: Rows
     scales: Pointer
@@ -183,6 +186,11 @@ def _move_down(found: SegmentArrays, first: int, stop: int, to: int) -> float:
 @proved_by("segments")
 @lean_kernel
 def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int, found: SegmentArrays) -> int:
+    """Decode an `Encoded`'s `ids` and `offsets` into `found`; return the number of segments.
+
+    `scratch` holds the trellis: 3 * order + 3 numbers for each of `room` tokens, more than the longest text
+    has.
+    """
     view = view_at(handle)
     order = view.order
     scales = pointer(scratch, np.float64)

@@ -47,7 +47,7 @@ def _probability(
 @proved_by("next")
 @lean_kernel
 def probabilities_of(handle: int, buffer: bytes, words: Ints, probabilities: Doubles) -> None:
-    """Write the probability of each of these ids after a state."""
+    """Write into `probabilities` that of each id in `words`, after the state in `buffer`."""
     view = view_at(handle)
     state = fields_of(view.order, pointer(buffer, np.uint8))
     # A step over a word whose masses are all 1 leaves the weight of each context length in the belief.
@@ -109,9 +109,9 @@ def _draw_word(
 
 @kernel
 def sample(handle: int, buffer: bytearray, rng: np.random.Generator, words: Ints, index: Successors) -> int:
-    """Continue from a state, up to EOS or until `words` is full; return how many were drawn.
+    """Draw ids into `words`, from the state in `buffer` up to EOS or the array's end; return their number.
 
-    The same words are drawn with `NO_INDEX`, more slowly.
+    With `NO_INDEX` as `index` the same words are drawn, more slowly.
     """
     view = view_at(handle)
     state = fields_of(view.order, pointer(buffer, np.uint8))

@@ -19,11 +19,12 @@ _RECENT_SLOTS = 1 << _RECENT_BITS
 def _share_rows(
     view: View, ids: Pointer, count: int, places: Pointer, used: int, new_tokens: Pointer, latest: Pointer
 ) -> int:
-    """Give each token a place, and list those that need a new row. Most of an N-best list repeats itself.
+    """Give each of `count` tokens a row in `places`, sharing one where the last `order` ids are equal.
 
-    `latest` maps a hash of four ids to the last token that ended in them.
+    Most of an N-best list repeats itself, so few rows are new. Return their number; `new_tokens` gets their
+    tokens' positions. `latest` is scratch space that maps a hash of four ids to the last token that ended so.
     """
-    bits = _RECENT_BITS if count > 64 else 7  # one sentence should not pay for clearing it all
+    bits = _RECENT_BITS if count > 64 else 7  # a small table is quicker to clear
     for slot in range(1 << bits):
         latest[slot] = 0
     new_count, whole = 0, (1 << view.order) - 1
@@ -44,9 +45,10 @@ def _share_rows(
 
 @inner_kernel
 def look_up(handle: int, ids: Pointer, first: int, count: int, rows: Rows, used: int) -> int:
-    """Fill `rows.places` for `count` ids from `ids[first]`, at most WINDOW; return the new number of rows.
+    """Look up `count` ids from `ids[first]`, at most WINDOW, into `rows`; return the number of rows in use.
 
-    `used` rows are taken, and `rows.places[-1]` must name one: that of the id before, if it matters.
+    The first `used` rows are already taken. `rows.places[-1]` must be the row of the id before, or any valid
+    row if a sentence starts here.
     """
     window = advance(stack(_PADDED_WINDOW, np.int32), MAX_ORDER)
     for t in range(-MAX_ORDER, 0):

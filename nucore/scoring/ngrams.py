@@ -22,7 +22,7 @@ WORD_CELLS, FIRST_TABLE, INDEX_IN_SHARD = 4, 2, 3
 
 
 class Ngrams:
-    """Keeps alive everything that `handle` points at."""
+    """One component's tables. Kernels make a `View` from `handle`, which is valid while this lives."""
 
     def __init__(self, file: ModelFile, component: Component) -> None:
         self.component = component
@@ -94,7 +94,11 @@ def _open_tables(file: ModelFile, component: Component, shard: int, parents: int
 
 
 class View(NamedTuple):
-    """What a kernel sees of `Ngrams`. `persistence[m]` is κ for a span of m tokens."""
+    """What a kernel sees of `Ngrams`.
+
+    `words` is (ids, WORD_CELLS). `directory` is (tables, 3): each table's address, bucket count and shift.
+    `persistence[m]` is κ for a span of m tokens.
+    """
 
     order: int
     kind: int

@@ -1,4 +1,4 @@
-"""Searching packed tables, for `probing`, which has filled the rows with absent pairs."""
+"""`probing`'s searches for packed tables. The rows arrive filled with the values of absent n-grams."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from nucore.store.packed import (
 )
 from nucore.text.split import BOS, NOTHING
 
-#: A search is these integers. Its key is at first its parent, and its count in the end its escape's place.
+#: The columns of a search. _KEY holds the parent at first, and _COUNT the escape's place in the end.
 _TOKEN, _KEY, _SECTION, _START, _COUNT, SEARCH_CELLS = range(6)
 
 
@@ -39,7 +39,11 @@ def find_packed_ngrams(
     places: Pointer,
     searches: Pointer,
 ) -> None:
-    """Each loop reads what the one before prefetched for all the tokens, so their cache misses overlap."""
+    """Do what `probing.find_ngrams` does. `cells`, `lengths` and `places` are the fields of its `Rows`.
+
+    `searches` is scratch space, (count, SEARCH_CELLS). Each loop reads what the loop before prefetched for
+    all the tokens, so that their cache misses overlap.
+    """
     view = view_at(handle)
     order, growing = view.order, 0
     for index in range(count):
@@ -86,7 +90,7 @@ def find_packed_ngrams(
 
 @inner_kernel
 def look_up_packed_word(directory: Pointer, order: int, recent: Pointer, word: int, row: Pointer) -> int:
-    """Fill one word's row from its bigram on, and return its length."""
+    """Do what `probing.look_up_word` does, from the bigram on. `directory` is a `View`'s."""
     parent, length = widen(word), 1
     while length < order and recent[length - 1] != NOTHING:
         table = packed_table_of(directory, length + 1)

@@ -41,7 +41,10 @@ _BURST = 32
 
 
 class Rows(NamedTuple):
-    """Token t's row is number `places[t]`: tokens with the same last `order` ids may share one."""
+    """Look-up results. `cells` is (rows, order, 2) and `lengths` (rows); token t has the row `places[t]`.
+
+    Tokens with the same last `order` ids may share a row.
+    """
 
     cells: Pointer
     lengths: Pointer
@@ -89,10 +92,10 @@ def _fetch_burst(probes: Pointer, first: int, count: int) -> None:
 def _extend(
     view: View, layout: Layout, length: int, search: _Search, tokens: Pointer, count: int, probes: Pointer
 ) -> None:
-    """Find these tokens' n-grams of one length.
+    """Find the n-grams of one length that end at the `count` positions in `tokens`.
 
-    One burst of buckets arrives while the one before is read. Nothing branches on what a bucket holds, which
-    the processor could not predict.
+    Buckets are prefetched in bursts, so that one burst loads while the one before is read. Nothing branches
+    on what a bucket holds, which the processor could not predict. `probes` is scratch space, (count, 4).
     """
     ids, parents, rows = search
     pairs = advance(pointer(rows.cells, np.int64), length - 1)
@@ -127,7 +130,8 @@ def _extend(
 
 @inner_kernel
 def find_ngrams(handle: int, ids: Pointer, tokens: Pointer, count: int, rows: Rows, first_row: int) -> None:
-    """Fill the rows from `first_row` on, for the `count` positions in `tokens`, which is used up.
+    """Fill the rows from `first_row` on, for `count` positions in `ids`. `tokens` lists them, and is
+    overwritten.
 
     A position t is below WINDOW, and `rows.places` must name its row and that of t - 1. Of a row before
     `first_row` only the length is read, and `ids` is read no further back than that length allows.
@@ -176,7 +180,7 @@ def prefetch_bigram(view: View, previous: int, word: int) -> None:
 
 @inline
 def _fetch_children(table: Table, first_slot: int, width: int, older: int) -> None:
-    """While a bucket is on its way, start to load the next length's bucket for each of its entries."""
+    """While a bucket loads, prefetch the next length's bucket for each of its entries."""
     for parent in range(first_slot, first_slot + width):
         prefetch(table.cells, CELLS * place(table, parent, older)[0])
 

@@ -31,6 +31,10 @@ STAMP_BYTES = 8
 
 
 class Fields(NamedTuple):
+    """A state's parts: `belief` (order + 1), the last token's `row` (order, 2) and the `recent` ids (order -
+    1).
+    """
+
     belief: Pointer
     row: Pointer
     recent: Pointer
@@ -93,7 +97,7 @@ def take_in(view: View, state: Fields, word: int, row: Pointer, length: int, rea
 
 @inner_kernel
 def step_word(handle: int, buffer: Pointer, word: int) -> tuple[float, int]:
-    """Advance a state in place; return the word's log probability and n-gram length."""
+    """Advance the state in `buffer` by a word; return the word's log probability and n-gram length."""
     view = view_at(handle)
     state, row = fields_of(view.order, buffer), stack(ROW_SIZE, np.float32)
     length = look_up_word(view, state.recent, word, row, True)
@@ -111,7 +115,10 @@ def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tupl
 @proved_by("steps")
 @lean_kernel
 def walk(handle: int, buffer: bytearray, ids: Ints, logprobs: Doubles, lengths: Bytes) -> None:
-    """Write the state after one encoded sentence, and each token's log probability and n-gram length."""
+    """Write into `buffer` the state after one encoded sentence.
+
+    `logprobs` and `lengths` get the log probability and the n-gram length of each of `ids` but the first.
+    """
     view = view_at(handle)
     state = pointer(buffer, np.uint8)
     _start(view, fields_of(view.order, state), BOS if ids[0] == BOS else NOTHING)

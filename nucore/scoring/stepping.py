@@ -41,7 +41,7 @@ _ROW_CELLS = 2 * WINDOW + MAX_ORDER * ROW_SIZE
 
 
 class Steps:
-    """Most tokens go straight to the kernels. The rest are first respelt by the text rules."""
+    """Tokens go straight to the kernels, unless the text rules may change their case or Unicode form."""
 
     def __init__(self, ngrams: Ngrams, lexicon: Lexicon, stamp: bytes) -> None:
         self._lexicon, rules = lexicon, lexicon.rules
@@ -112,7 +112,7 @@ def _data_of(fields: Pointer, state: Object) -> Pointer:
 @proved_by("steps")
 @object_kernel
 def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer:
-    """Return what `Model.step` or, if `full`, `Model.step_full` does. An empty tuple leaves it to `Steps`."""
+    """Return what `Model.step` or, if `full`, `Model.step_full` does; or () if `Steps.step` must do it."""
     fields = pointer(handle, np.int64)
     word, data = _identify(fields, token, stack(1, np.int64)), _data_of(fields, state)
     if word == NOTHING or is_null(data):
@@ -123,7 +123,7 @@ def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer
     following = copy_to_bytes(data, fields[_STATE_SIZE])
     if is_null(following):
         return following
-    logprob, length = step_word(fields[_NGRAMS], bytes_data(following), word)  # nobody has seen it yet
+    logprob, length = step_word(fields[_NGRAMS], bytes_data(following), word)  # the copy is still private
     set_tuple_item(result, 0, new_float(logprob))
     set_tuple_item(result, 3 if full else 1, following)
     if full:
@@ -135,7 +135,7 @@ def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer
 @proved_by("step batches")
 @object_kernel
 def _identify_tokens(handle: int, tokens: Object, ids: Ints) -> bool:
-    """Write the id of each token of a list; return whether any is NOTHING."""
+    """Write the id of each string in the list `tokens` into `ids`; return whether any is NOTHING."""
     size, any_left = stack(1, np.int64), False
     table = spellings_at(pointer(handle, np.int64)[_LEXICON])
     for index in range(len(ids)):  # so that the cache misses of all the tokens overlap
@@ -153,7 +153,10 @@ def _identify_tokens(handle: int, tokens: Object, ids: Ints) -> bool:
 @proved_by("step batches")
 @object_kernel
 def _step_states(handle: int, states: Object, words: Ints, logprobs: Doubles) -> Pointer:
-    """Replace each state of a list by the one after its word. Return False at a foreign state."""
+    """Advance each item of the list `states` by its id in `words`, and write that word's item of `logprobs`.
+
+    Return False if a state is not one of this model.
+    """
     fields = pointer(handle, np.int64)
     view = view_at(fields[_NGRAMS])
     order = view.order

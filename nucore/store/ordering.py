@@ -15,6 +15,7 @@ def stable_order(keys: Ints, key_count: int, allocate: Allocator, within: Ints |
 
 @lean_kernel
 def _distribute(keys: Ints, within: Ints, starts: Ints, order: Ints) -> None:
+    """Do `stable_order` into `order` (keys). `within` may be empty. `starts` (key_count + 1) is zeroed."""
     for key in keys:
         starts[key + 1] += 1
     for key in range(1, len(starts)):

@@ -97,6 +97,7 @@ def pack_table(
 
 @lean_kernel
 def _count_sections(words: Ints, sizes: Longs) -> None:
+    """Count into `sizes` (SECTIONS) the n-grams of each section, given each one's oldest word."""
     for word in words:
         sizes[section_of(word)] += 1
 
@@ -124,7 +125,12 @@ def _start_runs(table: Pointer, row: Pointer, first: int, stop: int, index: int)
 def _fill(
     cells: Longs, parents: Ints, words: Ints, coded: Coded, order: Ints, progress: Longs, slots: Ints
 ) -> None:
-    """`order` sorts the n-grams by parent and word, so each section gets its keys in order."""
+    """Write the n-grams into a planned table's `cells`, and each one's slot into `slots`.
+
+    `parents`, `words` and `slots` are by n-gram. `order` sorts them by parent and word, so each section gets
+    its keys in order. `progress` is zeroed scratch space, (2, SECTIONS): the entries and the runs written so
+    far.
+    """
     table, entries, runs = pointer(cells, np.int64), progress[0], progress[1]
     for gram in order:
         section, key = section_of(words[gram]), key_of(widen(parents[gram]), words[gram])
@@ -154,7 +160,7 @@ def _fill(
 
 @lean_kernel
 def unpack(cells: Longs, parents: Ints, words: Ints, masses: Floats, escapes: Floats) -> None:
-    """Decode every slot. The top order's escapes are left alone."""
+    """Decode a table's `cells` into four arrays with an item for each slot. The top order has no escapes."""
     table = pointer(cells, np.int64)
     for section in range(SECTIONS):
         row = section_row(table, section)

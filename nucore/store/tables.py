@@ -110,6 +110,10 @@ def list_entries(table: BuiltTable | PackedTable, allocate: Allocator = np.zeros
 def _insert(
     cells: Ints, shift: int, layout: Layout, records: Array, escape: np.float32, filled: Bytes, slots: Ints
 ) -> bool:
+    """Enter `records` (RECORD) into `cells` (buckets, 16), and each one's slot into `slots`.
+
+    `filled` counts each bucket's entries. Return False if a record found no room.
+    """
     table = Table(pointer(cells, np.int32), len(cells), shift)
     for index in range(len(records)):
         ahead = records[min(index + _PREFETCH_DISTANCE, len(records) - 1)]
@@ -132,6 +136,7 @@ def _insert(
 
 @lean_kernel
 def _set_escapes(cells: Ints, shift: int, layout: Layout, records: Array, slots: Ints) -> None:
+    """Do `set_escapes`, for a table's `cells` (buckets, 16). `slots` has an item for each record."""
     table = Table(pointer(cells, np.int32), len(cells), shift)
     for index in range(len(records)):
         ahead = records[min(index + _PREFETCH_DISTANCE, len(records) - 1)]
@@ -147,6 +152,7 @@ def _set_escapes(cells: Ints, shift: int, layout: Layout, records: Array, slots:
 
 @lean_kernel
 def _list_entries(cells: Ints, shift: int, layout: Layout, entries: Entries) -> None:
+    """Do `list_entries`, for a table's `cells` (buckets, 16)."""
     table = Table(pointer(cells, np.int32), len(cells), shift)
     for bucket in range(table.bucket_count):
         line = advance(table.cells, CELLS * bucket)

@@ -64,7 +64,7 @@ def _clear_abandoned(parent: Path, prefix: str) -> None:
 
 
 def _remove(folder: Path) -> None:
-    # Tasks that still run can add nothing under the new name, and the next run knows it for rubbish.
+    # Tasks that still run can add nothing under the new name, and the next run can tell that it is left over.
     with contextlib.suppress(OSError):
         folder = folder.rename(folder.with_name(folder.name + _ENDED))
     try:

@@ -11,7 +11,7 @@ from nucore.kernels.arrays import Pointer
 from nucore.kernels.intrinsics import advance, leading_zeros, trailing_zeros, unequal_bytes
 from nucore.kernels.jit import inline
 
-#: In place of an id: a word that must be looked up. Any negative number is the way back to the same word.
+#: In place of an id: a word that must be looked up. A negative id is the distance back to the same word.
 FRESH = 1 << 30
 
 
@@ -45,7 +45,10 @@ def _shared_bytes(data: Pointer, before: Line, line: Line) -> tuple[int, int]:
 def mark_repeats(
     data: Pointer, before: Line, line: Line, starts: Pointer, ends: Pointer, ids: Pointer
 ) -> None:
-    """Write FRESH or a way back for each word. A word counts as repeated only with its separators."""
+    """Write into `ids`, for each word of `line`, FRESH or the negative distance to its copy in `before`.
+
+    A word counts as repeated only if the bytes around it are repeated too.
+    """
     head, tail = _shared_bytes(data, before, line)
     from_start = before.first - line.first
     from_end = from_start + before.size - line.size

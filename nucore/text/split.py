@@ -126,9 +126,9 @@ def split_line(
     starts: Pointer,
     ends: Pointer,
 ) -> tuple[int, int]:
-    """Write the spans of the line at `position`; return their number and where the next line starts.
+    """Find the tokens of the line at `data[position]`; return their number and where the next line starts.
 
-    `padding` is where the padding after the last line starts.
+    `starts` and `ends` get each token's bounds in `data`. `padding` is where the last line ends.
     """
     if data[position] >= LIST_END:
         return _split_list(data, position, starts, ends)

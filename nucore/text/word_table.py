@@ -86,7 +86,10 @@ def fill_slot(table: Spellings, slot: int, word: int, data: Pointer, start: int,
 
 @lean_kernel
 def index_words(slots: Longs, letters: Bytes, offsets: Longs, word_count: int) -> None:
-    """Enter words into empty `slots`, shaped (n, 2). Low ids, the frequent words, get their home slots."""
+    """Enter `word_count` words into the empty `slots` (n, 2).
+
+    `letters` and `offsets` are as above. Frequent words have low ids, and so get their home slots.
+    """
     table = spellings_of(slots, letters, offsets)
     for word in range(1, word_count):
         start = offsets[word]

@@ -1,1 +1,1 @@
-"""N-grams in memory, on their way into a model's tables or out of them."""
+"""N-grams in memory, for writing a model's tables and for reading them back."""

@@ -144,7 +144,7 @@ def _home(slots: Ints, suffix: int, word: int) -> int:
 
 @lean_kernel
 def _index(slots: Ints, keys: Ints, count: int) -> None:
-    """Enter the keys into an empty hash table. A slot holds an n-gram's number plus one, or 0 if empty."""
+    """Enter `count` of `keys` (n-grams, 2) into the empty hash table `slots`, as each one's number plus 1."""
     for number in range(count):
         ahead = min(number + _PREFETCH_DISTANCE, count - 1)
         prefetch(pointer(slots, np.int32), _home(slots, keys[ahead, SUFFIX], keys[ahead, WORD]))
@@ -158,9 +158,10 @@ def _index(slots: Ints, keys: Ints, count: int) -> None:
 def _number(
     slots: Ints, keys: Ints, count: int, suffixes: Ints, words: Ints, first: int, enter: bool, numbers: Ints
 ) -> tuple[int, int]:
-    """Fill `numbers` from `first` on, until done or out of room; return how far it got, and the count.
+    """Look up the keys `suffixes[i]`, `words[i]` into `numbers[i]`, for i from `first` on.
 
-    A key that the table lacks is added with `enter`, and is otherwise ABSENT.
+    `slots` and `keys` are as for `_index`. A key that the table lacks is added with `enter`, and is otherwise
+    ABSENT. Return the i at which it finished or ran out of room, and the new `count` of keys.
     """
     if len(keys) == 0:
         return first, count

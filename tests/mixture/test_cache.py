@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nucore
-from nucore.mixture.cache import empty_counts, read_on
+from nucore.mixture.cache import add_texts, empty_counts
 from nucore.mixture.section import Cache, read_mixture
 from nucore.perplexity import score_batches
 from nucore.store.reader import ModelFile
@@ -102,4 +102,4 @@ def test_the_counts_stop_growing():
     counts, rng = empty_counts([Cache(0, 50.0, 1.0, 0.1), Cache(1, 50.0, 1.0, 0.1)]), np.random.default_rng(0)
     ids = rng.integers(FIRST_WORD, 1 << 24, 300_000).astype(np.int32)
     ids[::20] = BOS
-    assert len(read_on(counts, 4, ids, ids.astype(np.int64)).slots) < 50_000
+    assert len(add_texts(counts, 4, ids, ids.astype(np.int64)).slots) < 50_000

@@ -62,6 +62,7 @@ def _read_token(mass: Floats, escape: Floats, t: int, row: Pointer) -> None:
 def _expect(
     mass: Floats, escape: Floats, opens: Array, persistence: Doubles, state_kind: bool, found: Expectations
 ) -> None:
+    """Do `expect`, whose docstring has the shapes, into `found`."""
     order, tokens = mass.shape
     settings = Settings(order, STATE if state_kind else NONUNIFORM, pointer(persistence, np.float64))
     beliefs, reaches, scales = np.empty((tokens, order)), np.empty((tokens, order)), np.empty(tokens)

@@ -77,6 +77,10 @@ def fit_kneser_ney(job: Job, runner: Runner, partitions: Sequence[Pieces]) -> Fi
 
 @lean_kernel
 def _discount(first_gram: Ints, adjusted: Ints, discounts: Doubles, mass: Floats, escape: Floats) -> None:
+    """Write each n-gram's `mass` and each context's `escape`.
+
+    `first_gram` is a field of `Contexts` and `adjusted` one of `Grams`. `discounts` is by count, from 0 to 3.
+    """
     for context in range(len(escape)):
         total, taken = 0, 0.0
         for gram in range(first_gram[context], first_gram[context + 1]):

@@ -23,6 +23,7 @@ from nucore.training.stages.rows import load_rows
 DEFAULT_ITERATIONS = 12
 _LOWEST, _HIGHEST = 1e-6, 0.999
 _TOKENS_AT_ONCE = 1 << 14
+_USED, _ESCAPED = range(2)
 
 
 def check_budget(length: int, order: int, memory: int) -> None:
@@ -168,7 +169,11 @@ def _improve(job: Job, tokens: Ints, contexts: Ints, deltas: Floats, weights: Do
 
 @lean_kernel
 def _subtract_blocks(level: Level, blocks: Longs, in_block: Ints, context_of: Ints, delta: Floats) -> None:
-    """A context's members are in corpus order, so those of one block are adjacent."""
+    """Write each member's context, and its δ from the counts outside its own block.
+
+    `blocks`, `context_of` and `delta` are by member, and `in_block` (n-grams) is zeroed scratch space. A
+    context's members are in corpus order, so those of one block are adjacent.
+    """
     grams, bounds = level.members.gram, level.contexts.first_member
     for context in range(len(bounds) - 1):
         start = stop = bounds[context]
@@ -189,15 +194,17 @@ def _subtract_blocks(level: Level, blocks: Longs, in_block: Ints, context_of: In
 
 @lean_kernel
 def _accumulate(contexts: Ints, used: Array, escaped: Array, expected: Doubles) -> None:
+    """Add the expected counts λ⁺ and λ⁻ to `expected` (contexts, 2). The others are (order, tokens)."""
     for length in range(1, len(contexts)):
         for t in range(contexts.shape[1]):
-            expected[contexts[length, t], 0] += used[length, t]
-            expected[contexts[length, t], 1] += escaped[length, t]
+            expected[contexts[length, t], _USED] += used[length, t]
+            expected[contexts[length, t], _ESCAPED] += escaped[length, t]
 
 
 @lean_kernel
 def _maximize(expected: Doubles, weights: Doubles) -> None:
+    """The paper's MAXIMIZATION-STEP: set each context's λ in `weights` from `expected` (contexts, 2)."""
     for context in range(1, len(weights)):
-        total = expected[context, 0] + expected[context, 1]
+        total = expected[context, _USED] + expected[context, _ESCAPED]
         if total > 0:
-            weights[context] = min(max(expected[context, 0] / total, _LOWEST), _HIGHEST)
+            weights[context] = min(max(expected[context, _USED] / total, _LOWEST), _HIGHEST)

@@ -1,4 +1,4 @@
-"""What every task of one training run is told.
+"""The settings that all tasks of one training run share.
 
 The work is cut into partitions by a context's last word. A partition then holds everything that its contexts'
 estimates depend on, apart from the unigrams and the discounts. The same ranges of ids cut the model into

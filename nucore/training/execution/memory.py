@@ -36,7 +36,7 @@ def prefer_huge_pages(block: mmap.mmap) -> None:
 class Pool:
     """Counts an array for as long as it lives, so a result that waits for the writer counts too.
 
-    Blocks are mapped and reused here because malloc keeps what each thread frees, out of any budget's sight.
+    Blocks are mapped and reused here because malloc keeps what each thread frees, outside the budget.
     """
 
     def __init__(self, size: int, threads: int) -> None:
@@ -61,12 +61,13 @@ class Pool:
                 self._changed.notify_all()
 
     def admit(self, expected: int, own: int, shared: int, spill: Allocator) -> Allocator:
-        """Wait until there is room for this task, and return its allocator.
+        """Wait until there is room for a task, and return its allocator.
 
-        It expects to ask for `expected` bytes. Outside the pool, it takes `own` and the whole run `shared`.
+        The task will allocate about `expected` bytes here. Outside the pool it needs `own` bytes, and the
+        whole run `shared`.
         """
         room = self._size - shared - (self._threads - 1) * min(own, _KEPT_BY_MALLOC)
-        # Two tasks that spill are faster than one that does not.
+        # Two tasks that partly work on disk are faster than one that works in memory.
         claim = max(min(expected + own, room // 2), 2 * own)
         with self._changed:
             self._claims.pop(threading.get_ident(), None)

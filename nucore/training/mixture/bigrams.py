@@ -37,7 +37,10 @@ def count_bigrams(corpus: Corpus, allocate: Allocator) -> tuple[Neighbours, Neig
 
 @lean_kernel
 def _file_followers(ids: Ints, ends: Longs, followers: Ints) -> None:
-    """Append each token to the row of the word before it. `ends` is where each row's next token goes."""
+    """Append each of `ids` to the row in `followers` of the word before it.
+
+    `ends` (vocabulary) is where each row's next token goes.
+    """
     for t in range(1, len(ids)):
         if ids[t] != BOS:
             followers[ends[ids[t - 1]]] = ids[t]
@@ -46,9 +49,9 @@ def _file_followers(ids: Ints, ends: Longs, followers: Ints) -> None:
 
 @lean_kernel
 def _merge_repeats(starts: Longs, words: Ints, counts: Ints, place_of: Longs) -> int:
-    """Turn each row into its distinct words and their counts, in place; return the number in all rows.
+    """Turn each row of a `Neighbours` into its distinct words and their counts; return the number in all.
 
-    `place_of` is where a word was last put. A place before the row's start is left from an earlier row.
+    `place_of` (vocabulary) is scratch space: where a word was last put, which may be in an earlier row.
     """
     distinct = 0
     for row in range(len(starts) - 1):
@@ -65,7 +68,11 @@ def _merge_repeats(starts: Longs, words: Ints, counts: Ints, place_of: Longs) ->
 
 @lean_kernel
 def _transpose(rows: Neighbours, columns: Neighbours) -> None:
-    """A counting sort. The starts are summed one place late, so that filling a column moves its end there."""
+    """Fill `columns` by a counting sort.
+
+    Its `starts` has one item to spare and is summed one place late, so that filling a column leaves its end
+    there.
+    """
     for word in rows.words:
         columns.starts[word + 2] += 1
     for index in range(2, len(columns.starts)):

@@ -102,6 +102,7 @@ def _diagonal_gain(after: _Side, before: _Side, home: int, repeats: int, table: 
 def _exchange(
     after: _Side, before: _Side, counts: Longs, classes: Ints, totals: Longs, table: Doubles
 ) -> float:
+    """Do `exchange`. `counts` and `classes` are by id, `totals` by class, and `table` gets f's values."""
     for count in range(_TABULATED):
         table[count] = count * math.log(max(count, 1))
     for word in range(len(classes)):

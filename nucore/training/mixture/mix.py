@@ -88,7 +88,7 @@ def mix(
             f"the models have {count} components, and a mixture holds {MAX_COMPONENTS}; mix fewer"
         )
     for file in files:
-        file.verify()  # the copy gets new checksums, which must not vouch for damage
+        file.verify()  # or the copy's new checksums would hide any damage
 
     sources = list(map(InputModel, files, _names(files)))
     joint = JointVocabulary(sources)

@@ -38,7 +38,7 @@ class InputModel:
             )
 
     def words(self, rules: TextRules) -> list[str]:
-        """Spell the words as queries under the joint rules will, unless that makes two of them one."""
+        """Return the words as the joint text rules would change them, unless two would then be equal."""
         words = list(self.lexicon.words[FIRST_WORD:])
         if self.lexicon.rules.verbatim and not rules.verbatim:
             taken = set(words)

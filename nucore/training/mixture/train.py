@@ -13,7 +13,7 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints
-from nucore.mixture.cache import empty_counts, read_on
+from nucore.mixture.cache import add_texts, empty_counts
 from nucore.mixture.members import Members
 from nucore.mixture.section import Cache, Member, Mixture, identity
 from nucore.store.reader import ModelFile
@@ -147,7 +147,7 @@ def _cached(probabilities: Doubles, document: Ints, cache: Cache, term_length: i
     The probability is linear in the caches' weights, so EM can fit them as it does a mixture's.
     """
     counts, adapted = empty_counts([dataclasses.replace(cache, weight=1.0)]), probabilities.copy()
-    read_on(counts, term_length, document, document.astype(np.int64), adapted)
+    add_texts(counts, term_length, document, document.astype(np.int64), adapted)
     return adapted
 
 

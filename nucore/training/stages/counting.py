@@ -1,7 +1,7 @@
 """Counting a partition's n-grams, one context length at a time and without sorting.
 
-Each level splits the contexts of the one before by the next older word. Within a context, two rows are the
-same n-gram just where they were the same n-gram one level down, so no hash table is needed either.
+Each level splits the contexts of the level before by the next older word. Within a context, two rows are the
+same n-gram exactly if they were the same n-gram one level down, so no hash table is needed either.
 """
 
 from collections.abc import Iterator
@@ -43,10 +43,10 @@ class Grams(NamedTuple):
 
 
 class Members(NamedTuple):
-    """The rows, grouped by context and in corpus order within each.
+    """The rows of a `Rows`, grouped by context and in corpus order within each.
 
-    `time` is a row's position, wrapped. A query is a row that is looked up but not counted: it comes last in
-    its context, its `time` is negative, and its `gram` may be UNSEEN.
+    `time` is a row's position in the corpus, modulo 2³¹. A *query* is a held-out row that is looked up but
+    not counted: it comes last in its context, its `time` is negative, and its `gram` may be UNSEEN.
     """
 
     row: Ints
@@ -122,6 +122,7 @@ def take_row(cells: Ints, row: int, time: int, members: Members, index: int) -> 
 
 @lean_kernel
 def _take_all(cells: Ints, positions: Longs, members: Members) -> None:
+    """Make every row a member of the empty context. `cells` and `positions` are those of `Rows`."""
     for row in range(len(cells)):
         take_row(cells, row, positions[row], members, row)
 
@@ -138,7 +139,12 @@ def _group(
     contexts: Contexts,
     members: Members,
 ) -> int:
-    """Split each context's members by an older word, keeping their order; return the number of contexts."""
+    """Split each `shorter` context's members by an older word, keeping their order.
+
+    The word is in that `column` of `cells` (rows, width). `contexts` and `members` get the result, and the
+    number of contexts is returned. `context_of_word` (ids, zeroed) and `member_keys` (members) are scratch
+    space.
+    """
     keys, seen_as = pointer(member_keys, np.int32), pointer(context_of_word, np.int32)
     bounds, cursors = pointer(contexts.first_member, np.int32), pointer(contexts.first_gram, np.int32)
     rows, times, grams = (
@@ -184,7 +190,10 @@ def _is_fresh(time: int, previous: int) -> bool:
 def _count(
     shorter: Grams, latest_pairs: Ints, last: bool, contexts: Contexts, members: Members, grams: Grams
 ) -> int:
-    """Count each context's n-grams and point the members at them; return the number of n-grams."""
+    """Count each context's n-grams into `grams` and point the members at them; return the number of n-grams.
+
+    `latest_pairs` is zeroed scratch space, (shorter n-grams, 2). `last` says that this is the top order.
+    """
     # For each shorter n-gram: its newest extension's number plus 1, and when that last occurred.
     latest = pointer(latest_pairs, np.int32)
     times, gram_of = pointer(members.time, np.int32), pointer(members.gram, np.int32)

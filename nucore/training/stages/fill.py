@@ -63,7 +63,7 @@ def estimate_partition(job: Job, estimator: LevelEstimator, partition: int, piec
 
 @lean_kernel
 def _prune(level: Level, threshold: int, mass: Floats, escape: Floats) -> None:
-    """A dropped n-gram's mass goes to its context's escape, so conditionals still sum to 1."""
+    """Add the `mass` (n-grams) of each dropped n-gram to its context's `escape`, so conditionals sum to 1."""
     for context in range(len(escape)):
         total, any_kept = np.float64(escape[context]), False
         for gram in range(level.contexts.first_gram[context], level.contexts.first_gram[context + 1]):
@@ -75,7 +75,7 @@ def _prune(level: Level, threshold: int, mass: Floats, escape: Floats) -> None:
 
 @lean_kernel
 def count_by_shard(level: Level, threshold: int, shard_of: Ints, sizes: Longs) -> None:
-    """Add up the n-grams that each shard keeps."""
+    """Add to `sizes` (shards) the n-grams that each keeps. `shard_of` (ids) is a last word's shard."""
     for gram in range(len(level.grams.count)):
         sizes[shard_of[level.grams.last_word[gram]]] += level.grams.count[gram] > threshold
 
@@ -92,6 +92,11 @@ def _route(
     places: Ints,
     records: Array,
 ) -> None:
+    """Write a record for each kept n-gram, grouped by shard: shard s starts at `records[offsets[s]]`.
+
+    `places` (n-grams) gets each one's place within its shard, and `suffix_places` is the same one level down.
+    `filled` (shards, zeroed) counts the records so far.
+    """
     contexts, grams = level.contexts, level.grams
     context = 0
     for gram in range(len(mass)):
@@ -112,6 +117,11 @@ def _route(
 def _list_contexts(
     level: Level, threshold: int, escape: Floats, suffix_places: Ints, places: Ints, records: Array
 ) -> int:
+    """Write a record with the `escape` of each kept context; return their number.
+
+    `places` (contexts) gets each one's place among the records, and `suffix_places` is the same one level
+    down.
+    """
     contexts, count = level.contexts, 0
     for context in range(len(escape)):
         places[context] = count

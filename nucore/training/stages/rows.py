@@ -56,6 +56,11 @@ def load_rows(job: Job, pieces: Pieces) -> Rows:
 
 @lean_kernel
 def _scatter(tokens: Ints, lead: int, partition_of: Ints, offsets: Longs, rows: Ints) -> None:
+    """Write into `rows` (tokens, width) a row for each token from `lead` on, grouped by partition.
+
+    `partition_of` is by id. `offsets` (partitions + 2) is zeroed, and gets the start of each partition's
+    rows.
+    """
     # A context may run past its sentence's start here. Counting never reads beyond BOS.
     for t in range(lead, len(tokens)):
         if tokens[t] != BOS:
@@ -74,6 +79,7 @@ def _scatter(tokens: Ints, lead: int, partition_of: Ints, offsets: Longs, rows: 
 
 @lean_kernel
 def _locate(cells: Ints, sizes: Longs, stretch_length: int, positions: Longs) -> None:
+    """Turn each row's position within its stretch into one in the corpus. Stretch i sent `sizes[i]` rows."""
     first = 0
     for stretch in range(len(sizes)):
         for row in range(first, first + sizes[stretch]):

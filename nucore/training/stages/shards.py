@@ -41,7 +41,10 @@ def build_shard(job: Job, shard: int, grams: Sequence[Pieces], context_counts: S
 
 @lean_kernel
 def _resolve_parents(records: Array, sizes: Longs, parent_starts: Longs, parent_slots: Ints) -> None:
-    """Replace each parent's place within its piece by its slot."""
+    """Replace each record's parent, a place within its piece, by that parent's slot.
+
+    Piece i has `sizes[i]` records, and their parents' slots start at `parent_slots[parent_starts[i]]`.
+    """
     first = 0
     for piece in range(len(sizes)):
         for index in range(first, first + sizes[piece]):

@@ -86,5 +86,6 @@ def _unigram_share(root: Level, bigrams: Level, allocate: Allocator) -> tuple[Lo
 
 @lean_kernel
 def _tally(adjusted: Ints, counts_of_counts: Longs) -> None:
+    """Add to `counts_of_counts` (6) the n-grams with each `adjusted` count, 5 standing for 5 or more."""
     for count in adjusted:
         counts_of_counts[min(count, 5)] += 1

@@ -52,6 +52,10 @@ def _reweigh(
     mass: Floats,
     escape: Floats,
 ) -> None:
+    """Scale the masses and escapes of the listed `contexts` in place, and make each one's sum to 1 again.
+
+    `factors` scales each listed context's escape. An n-gram's mass is scaled by `weights[buckets[n-gram]]`.
+    """
     for index, context in enumerate(contexts):
         total = np.float64(escape[context] * factors[index])
         for gram in range(first_gram[context], first_gram[context + 1]):

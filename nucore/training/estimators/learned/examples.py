@@ -135,7 +135,7 @@ def _examples_of(part: Described) -> Examples:
 
 @lean_kernel
 def _queried_contexts(level: Level, wanted: Ints) -> int:
-    """List the contexts that have both a query and a counted row."""
+    """List in `wanted` the contexts that have both a query and a counted row; return their number."""
     count, bounds, time = 0, level.contexts.first_member, level.members.time
     for context in range(len(bounds) - 1):
         if time[bounds[context]] >= 0 and time[bounds[context + 1] - 1] < 0:
@@ -146,6 +146,10 @@ def _queried_contexts(level: Level, wanted: Ints) -> int:
 
 @lean_kernel
 def _fill_histograms(part: Described, cell_of: Longs, histograms: Histograms) -> int:
+    """Sum each context's masses by bucket; return the number of cells that this took.
+
+    `cell_of` (BUCKET_COUNT) is scratch space that starts as -1.
+    """
     first_gram, used = part.start.level.contexts.first_gram, 0
     for index, context in enumerate(part.contexts):
         histograms.start[index] = used
@@ -161,6 +165,7 @@ def _fill_histograms(part: Described, cell_of: Longs, histograms: Histograms) ->
 
 @lean_kernel
 def _count_queries(level: Level, contexts: Ints) -> int:
+    """Count the queries of the listed contexts."""
     count = 0
     for context in contexts:
         member = level.contexts.first_member[context + 1] - 1
@@ -171,6 +176,7 @@ def _count_queries(level: Level, contexts: Ints) -> int:
 
 @lean_kernel
 def _list_queries(part: Described, token: Ints, context_of: Ints, mass: Floats, bucket: Array) -> None:
+    """Fill the fields of `Examples` that are by token, with an item for each query."""
     members, count = part.start.level.members, 0
     for index, context in enumerate(part.contexts):
         member = part.start.level.contexts.first_member[context + 1] - 1

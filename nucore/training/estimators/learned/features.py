@@ -1,4 +1,4 @@
-"""What the learned estimator knows of each context and n-gram. Fitting and estimating both read it here."""
+"""The learned estimator's features of each context and n-gram, for both fitting and estimating."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -135,6 +135,7 @@ class Describer:
 
 @lean_kernel
 def _word_buckets(table: Longs, expected: np.float32, word_class: Longs, buckets: Array) -> None:
+    """Write each id's bucket, from a table of unigram counts (3, ids) and each id's `word_class`."""
     for word in range(len(buckets)):
         counts = table[ADJUSTED, word], table[COUNT, word], table[FRESH, word]
         buckets[word] = bucket_of(*counts, expected, word_class[word])
@@ -150,6 +151,10 @@ def _sum_grams(
     buckets: Array,
     probability: Floats,
 ) -> None:
+    """Write into `sums` (_SUMS, len(part)) the sums over the n-grams of each context that `part` lists.
+
+    `facts` is (4, ids). `buckets` and `probability`, Kneser-Ney's, get an item for each of those n-grams.
+    """
     grams, first_gram = start.level.grams, start.level.contexts.first_gram
     for index in range(len(part)):
         context = part[index]

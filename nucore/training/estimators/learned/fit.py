@@ -97,7 +97,7 @@ def _standardize(features: Sequence[Floats]) -> Scaling:
 
 
 def _compare(parameters: Parameters, batches: Sequence[Batch], kind: Kind) -> dict[str, Any]:
-    # The starting point has no persistence: it is the Kneser-Ney that everyone means.
+    # The starting point has no persistence: it is standard Kneser-Ney.
     start_kind: Kind = "state" if kind == "state" else "context"
     before = np.concatenate([token_logprobs(Parameters(parameters.order), b, start_kind) for b in batches])
     after = np.concatenate([token_logprobs(parameters, batch, kind) for batch in batches])

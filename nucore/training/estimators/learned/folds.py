@@ -53,14 +53,19 @@ def rows_outside(rows: Rows, fold: Fold) -> Members:
 
 @lean_kernel
 def _select(cells: Ints, positions: Longs, bounds: Longs, fold: Fold, members: Members) -> int:
+    """Do `rows_outside` into `members`; return their number. `cells` and `positions` are those of `Rows`.
+
+    `bounds` is (4, blocks): the rows at which each block starts and stops, and at which its sample does.
+    """
     count, block_count = 0, len(fold.blocks)
+    starts, stops, sample_starts, sample_stops = bounds[0], bounds[1], bounds[2], bounds[3]
     for block in range(block_count + 1):
-        kept_from = bounds[1, block - 1] if block else 0
-        for row in range(kept_from, bounds[0, block] if block < block_count else len(cells)):
+        kept_from = stops[block - 1] if block else 0
+        for row in range(kept_from, starts[block] if block < block_count else len(cells)):
             take_row(cells, row, positions[row], members, count)
             count += 1
     for block in range(block_count):
-        for row in range(bounds[2, block], bounds[3, block]):
+        for row in range(sample_starts[block], sample_stops[block]):
             index = block * fold.sample_length + positions[row] - fold.sample_start[block]
             take_row(cells, row, -1 - index, members, count)
             count += 1

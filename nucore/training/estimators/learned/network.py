@@ -1,7 +1,9 @@
 """A linear model with one small hidden layer beside it, which scores how far to trust a context.
 
-Arrays are shaped (features, contexts), so the kernels' inner loops run along the contexts and vectorise. They
-stand in for matrix products, whose threads would compete with ours and change the model's last bits.
+`features` are shaped (FEATURE_COUNT, contexts) and `activations` (HIDDEN + 1, contexts), so the kernels'
+inner loops run along the contexts and vectorise. `layer` has LAYER_SHAPE, `output` is (HIDDEN), and scores
+are (contexts); a gradient has its variable's shape. The kernels replace BLAS, whose threads would compete
+with ours and change the model's last bits.
 """
 
 from typing import NamedTuple

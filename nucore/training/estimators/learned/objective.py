@@ -70,7 +70,9 @@ def gradient(parameters: Parameters, batch: Batch, kind: Kind) -> Parameters:
     for length, (examples, kept) in enumerate(zip(batch.levels, passes, strict=True), 1):
         theta, score_gradient = np.zeros(BUCKET_COUNT), np.zeros_like(kept.scores)
         visits = np.zeros(len(kept.scores))
-        _push_back(examples, kept, found.used[length], found.escaped[length], visits, theta, score_gradient)
+        _backpropagate(
+            examples, kept, found.used[length], found.escaped[length], visits, theta, score_gradient
+        )
         score_gradient *= abs(kept.scores) < network.SCORE_LIMIT
         slopes.theta[length] = parameter_gradient(theta)
         slopes.layer[length], slopes.output[length] = network.backward(
@@ -112,6 +114,7 @@ def _forward(
 
 @lean_kernel
 def _normalize(examples: Examples, kept: _Pass, mass: Array, escape: Array) -> None:
+    """Write the reweighted `mass` and `escape` of each token of a batch, for one context length."""
     histograms = examples.histograms
     for context in range(len(kept.scale)):
         total = np.float64(kept.escape[context])
@@ -125,7 +128,7 @@ def _normalize(examples: Examples, kept: _Pass, mass: Array, escape: Array) -> N
 
 
 @lean_kernel
-def _push_back(
+def _backpropagate(
     examples: Examples,
     kept: _Pass,
     used: Array,
@@ -134,7 +137,11 @@ def _push_back(
     theta: Doubles,
     scores: Array,
 ) -> None:
-    """Each gradient is what was observed, less what the context's present shares would lead one to expect."""
+    """Add one context length's gradients to `theta` (buckets) and `scores` (contexts).
+
+    `used` and `escaped` are a row of `Expectations`, and `visits` (contexts) is zeroed scratch space. Each
+    gradient is an observed count less the count that the current parameters expect.
+    """
     for index, token in enumerate(examples.token):
         visits[examples.context[index]] += used[token] + escaped[token]
         scores[examples.context[index]] -= escaped[token]
