@@ -1,12 +1,11 @@
 import threading
 
-from nucore.kernels import compile_lock
-from nucore.kernels.compile_lock import claiming
+from nucore.kernels.compile_lock import compile_lock
 
 
 def claim_in_thread(path, entered):
     def claim():
-        with claiming(path):
+        with compile_lock(path):
             entered.set()
 
     (thread := threading.Thread(target=claim)).start()
@@ -15,7 +14,7 @@ def claim_in_thread(path, entered):
 
 def test_a_second_claim_waits_for_the_first(tmp_path):
     entered = threading.Event()
-    with claiming(tmp_path / "kernel.nbc"):
+    with compile_lock(tmp_path / "kernel.nbc"):
         other = claim_in_thread(tmp_path / "kernel.nbc", entered)
         assert not entered.wait(0.2)
     other.join()
@@ -24,8 +23,8 @@ def test_a_second_claim_waits_for_the_first(tmp_path):
 
 
 def test_a_claim_that_is_never_given_up_is_passed_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(compile_lock, "_PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("nucore.kernels.compile_lock._PATIENCE_SECONDS", 0.05)
     entered = threading.Event()
-    with claiming(tmp_path / "kernel.nbc"):
+    with compile_lock(tmp_path / "kernel.nbc"):
         claim_in_thread(tmp_path / "kernel.nbc", entered).join()
         assert entered.is_set()
