@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark clean
+.PHONY: run quick test lint benchmark clean
 
 run: $(VENV)/.installed  ## Serve the demo model on http://127.0.0.1:8000
 	$(BIN)/nuserve --demo
@@ -10,6 +10,9 @@ run: $(VENV)/.installed  ## Serve the demo model on http://127.0.0.1:8000
 test: $(VENV)/.installed-test
 	$(BIN)/python -m nucore.precompile
 	$(BIN)/pytest -n 2 --dist loadfile
+
+quick: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

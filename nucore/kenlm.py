@@ -22,8 +22,9 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import nucore
 from nucore.errors import Error, InputError, ModelFileError
+from nucore.model import Model as CoreModel
+from nucore.model import load
 from nucore.results import State as CoreState
 from nucore.results import log_scale
 from nucore.text.invalid_bytes import decode_with_stand_ins
@@ -195,13 +196,15 @@ class LanguageModel(Model):
     """KenLM's older name for `Model`."""
 
 
-def _open(path: Path, verify: bool) -> nucore.Model:
+def _open(path: Path, verify: bool) -> CoreModel:
     with path.open("rb") as file:
         if file.read(_LMDB_MAGIC_END).endswith(_LMDB_MAGIC):
-            return nucore.load(path, verify=verify)
+            return load(path, verify=verify)
+    from nucore.arpa import import_arpa  # slow to import
+
     # The mapping outlives the file, so nothing is left behind.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        return nucore.import_arpa(path, Path(folder, "model.lmdb"))
+        return import_arpa(path, Path(folder, "model.lmdb"))
 
 
 def _text(value: str | bytes) -> str:
