@@ -15,6 +15,7 @@ from nucore.errors import InputError, InputWarning
 from nucore.model import Model
 from nucore.outputs import check_destination
 from nucore.speech.ctc_weights import CtcWeights
+from nucore.speech.domain_profile import DomainProfile
 from nucore.speech.learnt_corrections import Corrections
 from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath, display_name, read_blocks
@@ -29,6 +30,7 @@ _CARRIED = {
     "language": (str, "a string"),
     "corrections": (Corrections, "from `tune` or `Weights.load`"),
     "ctc": (CtcWeights, "a nucore.CtcWeights"),
+    "domain": (DomainProfile, "from `tune` or `Weights.load`"),
 }
 # A vocabulary's rarest words are taken at this percentile, since a few may have no count at all.
 _RARE_PERCENTILE = 5
@@ -50,9 +52,9 @@ class Weights:
     place in the recognizer's list, from 1. Spaces don't count as characters.
 
     Weights from `tune` also carry the fingerprint of the model that they were `tuned_for`, the `normalize`
-    and `language` that they were tuned with, any `corrections`, and the `ctc` decoder's own weights. These
-    are not fields, so `dataclasses.asdict` gives the numbers alone, but `dataclasses.replace` keeps them.
-    Two `Weights` are equal if they give the same results, so only `tuned_for` is not compared.
+    and `language` that they were tuned with, any `corrections`, the `ctc` decoder's own weights, and the
+    words of their `domain`. These are not fields, so `dataclasses.asdict` gives the numbers alone, but
+    `dataclasses.replace` keeps them. `==` compares all of them except `tuned_for`, which changes no result.
 
     Raises:
         InputError: A weight is not a finite number.
@@ -75,12 +77,14 @@ class Weights:
         language: str | None = None
         corrections: Corrections | None = None
         ctc: CtcWeights | None = None
+        domain: DomainProfile | None = None
     else:
         tuned_for: InitVar[str | None] = None
         normalize: InitVar[bool] = False
         language: InitVar[str | None] = None
         corrections: InitVar[Corrections | None] = None
         ctc: InitVar[CtcWeights | None] = None
+        domain: InitVar[DomainProfile | None] = None
 
     def __post_init__(self, *carried: object) -> None:
         for name, value in zip(TERMS, numbers_of(self), strict=True):
@@ -138,7 +142,7 @@ class Weights:
         from nucore.speech.weights_file import serialize  # slow to import
 
         settings = {name: value for name in _SETTINGS if (value := getattr(self, name))}
-        text = serialize(dataclasses.asdict(self) | settings, self.corrections, self.ctc)
+        text = serialize(dataclasses.asdict(self) | settings, self.corrections, self.ctc, self.domain)
         replace_text(check_destination(path), text)
 
     def check_model(self, model: Model) -> None:

@@ -20,6 +20,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic import create_model as create_schema
 
 from nucore.speech.ctc_weights import CtcWeights
+from nucore.speech.domain_profile import DomainProfile
 from nucore.speech.learnt_corrections import (
     LONGEST_RULE,
     MAX_RULE_CHARACTERS,
@@ -138,6 +139,21 @@ class _Corrections(_Schema):
         )
 
 
+class _WordGroup(_Schema):
+    log_odds: _Number
+    words: str
+
+
+class _Domain(_Schema):
+    threshold: _Number
+    unlisted: _Number
+    groups: list[_WordGroup]
+
+    def parsed(self) -> DomainProfile:
+        log_odds = {word: group.log_odds for group in self.groups for word in group.words.split()}
+        return DomainProfile(log_odds, self.unlisted, self.threshold)
+
+
 _CTC_FIELDS: dict[str, Any] = {field.name: (float, field.default) for field in dataclasses.fields(CtcWeights)}
 _Ctc = create_schema("_Ctc", __base__=_Schema, **_CTC_FIELDS)
 
@@ -163,6 +179,7 @@ class _VersionedFile(_FlatFile):
     version: Literal[2, 3]
     ctc: _Ctc | None = None  # type: ignore[valid-type]
     corrections: _Corrections | None = None
+    domain: _Domain | None = None
 
 
 def parse(text: str) -> dict[str, Any]:
@@ -179,17 +196,25 @@ def parse(text: str) -> dict[str, Any]:
     if isinstance(file, _VersionedFile):
         arguments["ctc"] = file.ctc and CtcWeights(**dict(file.ctc))
         arguments["corrections"] = file.corrections and file.corrections.parsed()
+        arguments["domain"] = file.domain and file.domain.parsed()
     return arguments
 
 
-def serialize(flat: dict[str, Any], corrections: Corrections | None, ctc: CtcWeights | None) -> str:
+def serialize(
+    flat: dict[str, Any],
+    corrections: Corrections | None,
+    ctc: CtcWeights | None,
+    domain: DomainProfile | None,
+) -> str:
     """Return a file's text. `flat` holds the weights and the settings."""
     sections: dict[str, Any] = {}
     if ctc:
         sections["ctc"] = dataclasses.asdict(ctc)
-    version = 3 if sections or (corrections and (corrections.spellings or corrections.language)) else 2
     if corrections:
         sections["corrections"] = _corrections_section(corrections)
+    if domain:
+        sections["domain"] = _domain_section(domain)
+    version = 3 if ctc or domain or (corrections and (corrections.spellings or corrections.language)) else 2
     header = {"format": FORMAT, "version": version} if sections else {}
     return _layout(header | flat | sections) + "\n"
 
@@ -209,6 +234,15 @@ def _corrections_section(corrections: Corrections) -> dict[str, Any]:
         "trees": [tree._asdict() for tree in corrections.trees],
     }
     return {name: value for name, value in section.items() if value is not None}
+
+
+def _domain_section(domain: DomainProfile) -> dict[str, Any]:
+    """Put the words with the same odds on one line, the most typical of the domain first."""
+    by_odds: dict[float, list[str]] = {}
+    for word, odds in domain.log_odds.items():
+        by_odds.setdefault(odds, []).append(word)
+    groups = [{"log_odds": odds, "words": " ".join(by_odds[odds])} for odds in sorted(by_odds, reverse=True)]
+    return {"threshold": domain.threshold, "unlisted": domain.unlisted, "groups": groups}
 
 
 def _spaced(text: str) -> str:
