@@ -1,6 +1,6 @@
 """Fitting weights to N-best lists whose errors are known.
 
-The count of errors is a jagged function of the weights, and its lowest point is mostly luck. The fit
+The count of errors is a step function of the weights, and its exact minimum overfits. The fit
 minimises a smooth bound in its place: for each list, with totals t and errors e,
 
     log Σ exp(t + e) - log Σ exp(t - 2 e)
@@ -19,9 +19,9 @@ from nucore.speech.weights import TERMS
 
 _SCORE = len(TERMS)
 _MAY_BE_NEGATIVE = (WORDS, FIRST, CHARACTERS)
-_PULL_OF_THE_BEST = 2.0
-# The weight of a score that tells nothing. It can't be 0, since totals always include the score.
-_FAINTEST_SCORE = 0.01
+_REWARD_FOR_FEW_ERRORS = 2.0
+# The least weight of the recognizer's score. It can't be 0, since the other weights are divided by it.
+_MIN_SCORE_WEIGHT = 0.01
 _MAX_STEPS = 50
 _MAX_HALVINGS = 20
 _TOLERANCE = 1e-3
@@ -61,9 +61,9 @@ class Problem:
             negative = [term for term in free if scaled[term] < 0 and term not in _MAY_BE_NEGATIVE]
             if not negative:
                 break
-            worst = min(negative, key=scaled.__getitem__)
-            free.remove(worst)
-            scaled[worst] = 0.0
+            most_negative = min(negative, key=scaled.__getitem__)
+            free.remove(most_negative)
+            scaled[most_negative] = 0.0
         return scaled
 
     def loss(self, scaled: Doubles, chosen: Array) -> float:
@@ -73,7 +73,7 @@ class Problem:
         """Turn a fit into the numbers of `Weights`, short enough to read and to type."""
         weights = np.divide(scaled, self._spreads, np.zeros_like(scaled), where=self._spreads > 0)
         if self._spreads[_SCORE]:
-            weights *= self._spreads[_SCORE] / max(scaled[_SCORE], _FAINTEST_SCORE)
+            weights *= self._spreads[_SCORE] / max(scaled[_SCORE], _MIN_SCORE_WEIGHT)
         return [float(f"{weight:.{_DIGITS}g}") or 0.0 for weight in weights[:_SCORE]]
 
     def _loss(self, terms: list[int], chosen: Array | None) -> "_Loss":
@@ -83,17 +83,19 @@ class Problem:
 
 
 class _Loss:
+    """`values` is (terms, hypotheses), `errors` is (hypotheses,), and `sizes` has each list's length."""
+
     def __init__(self, values: Doubles, errors: Doubles, sizes: Longs) -> None:
         self._values, self._sizes, self._firsts = values, sizes, np.cumsum(sizes) - sizes
-        self._margins = errors, -_PULL_OF_THE_BEST * errors
+        self._margins = errors, -_REWARD_FOR_FEW_ERRORS * errors
 
     def at(self, weights: Doubles) -> float:
         totals = weights @ self._values
-        (feared, _), (hoped, _) = (self._softmax(totals + margin) for margin in self._margins)
-        return feared - hoped
+        (worst, _), (best, _) = (self._softmax(totals + margin) for margin in self._margins)
+        return worst - best
 
     def minimize(self, weights: Doubles, penalty: float) -> Doubles:
-        """Newton's method. The loss is not convex, so directions of negative curvature are turned round."""
+        """Newton's method. The loss is not convex, so the Hessian's eigenvalues are made positive."""
 
         def penalised(point: Doubles) -> float:
             return self.at(point) + penalty / 2 * float(point @ point)
@@ -101,9 +103,9 @@ class _Loss:
         lowest = penalised(weights)
         for _ in range(_MAX_STEPS):
             totals = weights @ self._values
-            feared, hoped = (self._moments(totals + margin) for margin in self._margins)
-            curvatures, axes = np.linalg.eigh(feared[1] - hoped[1])
-            step = axes @ ((feared[0] - hoped[0] + penalty * weights) @ axes / (np.abs(curvatures) + penalty))
+            worst, best = (self._moments(totals + margin) for margin in self._margins)
+            curvatures, axes = np.linalg.eigh(worst[1] - best[1])
+            step = axes @ ((worst[0] - best[0] + penalty * weights) @ axes / (np.abs(curvatures) + penalty))
             for _ in range(_MAX_HALVINGS):
                 if (reached := penalised(weights - step)) < lowest:
                     break

@@ -17,10 +17,10 @@ _ENOUGH_GROUPS = 5
 _DEEPEST_PREFIX = 6
 # A prefix that most ids share names the corpus, and not a speaker.
 _LARGEST_SHARE = 0.75
-# The spread of fewer groups than this says little, so utterances stand in for them.
+# With fewer groups than this, a standard error over groups is unreliable, and it is taken over utterances.
 _GROUPS_FOR_SPREAD = 20
-# In standard errors. Chance passes it once in ten times.
-_CLEAR = 1.28
+# A gain counts if it is over this many standard errors, which happens by chance once in ten times.
+_SIGNIFICANT = 1.28
 _SEPARATOR = re.compile(r"(?=[-_#/.:\s])")
 
 
@@ -50,13 +50,13 @@ class Folds(NamedTuple):
         return self.folds // 2 if self.folds.max() > _ENOUGH_GROUPS else self.folds
 
     def standard_error(self, values: Array) -> float:
-        """Of the sum of one value for each utterance. A speaker's errors go together, so count as one."""
+        """The standard error of a sum over utterances. A speaker's values are correlated, so pooled."""
         if self.groups.max() + 1 >= _GROUPS_FOR_SPREAD:
             values = np.bincount(self.groups, values)
         return math.sqrt(np.square(values, dtype=float).sum())
 
     def clearly_fewer(self, errors: Longs, than: Longs) -> bool:
-        return bool((than - errors).sum() > _CLEAR * self.standard_error(than - errors))
+        return bool((than - errors).sum() > _SIGNIFICANT * self.standard_error(than - errors))
 
 
 def _groups_by_prefix(ids: Sequence[str]) -> Longs | None:

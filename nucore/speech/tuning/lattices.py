@@ -8,13 +8,15 @@ from nucore.speech.hypotheses import Hypothesis, Utterance
 from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import STRINGS_FOR_CORRECTIONS, best_strings, strings_to_draw
 from nucore.speech.nbest import rescore
+from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.tuning.selection import LATTICE_TERMS
-from nucore.speech.tuning.tune import Options, Tuner, Tuning
+from nucore.speech.tuning.tuner import Tuner
 from nucore.speech.weights import FIRST_PASS, Weights
 
 _STRINGS_A_ROUND = 20
 _ROUNDS = 3
-# The new model in place of the old one, and at the scale of a lattice with acoustic scores alone.
+# The first strings are drawn with these weights: the recognizer's own scores, the new model in place of its
+# old one, and the weight that suits a lattice with acoustic scores alone.
 _STARTS = [FIRST_PASS, Weights(lm_weight=1, old_lm_weight=1), Weights(lm_weight=10)]
 
 
@@ -49,7 +51,7 @@ def tune_lattices(
         tuner = tuner_after(tuner.fit_unchecked())
     tuner.choose_weights()
     tuner.learn_corrections(STRINGS_FOR_CORRECTIONS)
-    # By the search that `nucore rescore` will run, so that it repeats these rates.
+    # The rates come from the search that `nucore rescore` runs, so that it gives the same ones.
     weights = tuner.weights
     rankings = rescore(model, draw(weights, strings_to_draw(1, weights)), weights, history=options.history)
     winners = (ranking.best.text for ranking in rankings)

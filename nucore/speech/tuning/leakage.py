@@ -1,8 +1,8 @@
 """Noticing tuning references that are in the model's corpus.
 
 The model then looks far better on them than on new text, and every weight comes out wrong. The sign is a long
-reference of which the model has every n-gram. In a narrow domain many new sentences are like that too, but
-then the rest lack only one or two.
+reference of which the model has every n-gram. In a narrow domain that also happens by chance, so the share
+to expect by chance is estimated from how many n-grams the other references lack, and is subtracted.
 """
 
 import math
@@ -32,7 +32,7 @@ def warn_if_in_corpus(model: Model, references: Sequence[Reference], normalizer:
     if (share := share_in_corpus(model, references, normalizer)) > _SUSPECT_SHARE:
         warnings.warn(
             f"about {share:.0%} of the references seem to be in the model's corpus, since it has all their "
-            "n-grams. The weights will trust it too much; train it without them, or tune on other speech",
+            "n-grams. The weights will trust it too much; train it without them, or use `nucore adapt`",
             InputWarning,
             stacklevel=2,
         )

@@ -49,7 +49,7 @@ class Choice(NamedTuple):
 
 
 def cross_validate(lists: Lists, errors: Longs, folds: Folds, allowed: Collection[int]) -> Choice:
-    """Return the fit whose held-out loss is lowest. The loss is steadier than a count of errors."""
+    """Return the fit whose held-out loss is lowest. The loss is less noisy than a count of errors."""
     problem, parts = Problem(lists, errors), folds.paired()
     held_out = [parts == part for part in np.unique(parts)]
     term_sets = dict.fromkeys(problem.varying([t for t in terms if t in allowed]) for terms in _TERM_SETS)
