@@ -18,6 +18,15 @@ def test_a_speaker_is_in_one_fold(form):
     assert len(set(folds.paired())) == 5
 
 
+@pytest.mark.parametrize("speakers", [2, 3, 4, 7])
+@pytest.mark.parametrize("corpus", ["", "calls_"])
+def test_few_speakers_with_several_recordings_are_each_in_one_fold(corpus, speakers):
+    triples = [(who, recording, n) for who in range(speakers) for recording in range(5) for n in range(6)]
+    folds = Folds.of([f"{corpus}s{who}-r{recording}-{n}" for who, recording, n in triples])
+    assert len({(who, fold) for (who, _, _), fold in zip(triples, folds.folds, strict=True)}) == speakers
+    assert len(set(folds.paired())) >= min(speakers, 4)
+
+
 def test_ids_without_a_prefix_are_held_out_in_runs():
     folds = Folds.of([f"u{number}" for number in range(200)])
     assert not folds.by_prefix

@@ -13,7 +13,6 @@ FOLDS = 10
 #: With fewer utterances, nothing can be held out.
 FEWEST_UTTERANCES = 10
 
-_ENOUGH_GROUPS = 5
 _DEEPEST_PREFIX = 6
 # A prefix that most ids share names the corpus, and not a speaker.
 _LARGEST_SHARE = 0.75
@@ -47,7 +46,7 @@ class Folds(NamedTuple):
 
     def paired(self) -> Longs:
         """Give half as many folds, for a fit that is too costly to repeat for each."""
-        return self.folds // 2 if self.folds.max() > _ENOUGH_GROUPS else self.folds
+        return self.folds // 2 if self.folds.max() > FOLDS // 2 else self.folds
 
     def standard_error(self, values: Array) -> float:
         """The standard error of a sum over utterances. A speaker's values are correlated, so pooled."""
@@ -60,19 +59,16 @@ class Folds(NamedTuple):
 
 
 def _groups_by_prefix(ids: Sequence[str]) -> Longs | None:
-    """Take the shortest prefix that makes enough groups, or failing that, any groups."""
+    """Take the shortest prefix that divides the ids. A longer one could put a speaker in two folds."""
     parts = [_SEPARATOR.split(str(id), _DEEPEST_PREFIX) for id in ids]
-    found = None
     for depth in range(1, max(map(len, parts))):
         groups = _numbered(["".join(each[:depth]) for each in parts])
         sizes = np.bincount(groups)
         if len(sizes) == len(ids):
             break
         if sizes.max() <= _LARGEST_SHARE * len(ids):
-            found = groups
-            if len(sizes) >= _ENOUGH_GROUPS:
-                break
-    return found
+            return groups
+    return None
 
 
 def _natural_order(ids: Sequence[str]) -> list[str]:

@@ -51,6 +51,7 @@ def tune_lattices(
         tuner = tuner_after(tuner.fit_unchecked())
     tuner.choose_weights()
     tuner.learn_corrections(STRINGS_FOR_CORRECTIONS)
+    tuner.learn_domain()
     # The rates come from the search that `nucore rescore` runs, so that it gives the same ones.
     weights = tuner.weights
     rankings = rescore(model, draw(weights, strings_to_draw(1, weights)), weights, history=options.history)

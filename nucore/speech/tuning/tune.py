@@ -13,7 +13,7 @@ from nucore.speech.tuning import selection
 from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.tuning.tuner import Tuner
 
-__all__ = ["Options", "Tuning", "tune", "tune_lists"]
+__all__ = ["Options", "Tuning", "texts_for", "tune", "tune_lists"]
 
 
 def tune(
@@ -52,23 +52,32 @@ def tune(
     0.0
     """
     batch = list_of_utterances(utterances)
+    options = Options(history, cer, unigram, correct, normalize, language)
+    truths = [options.reference(model, text) for text in texts_for(batch, references)]
+    return tune_lists(model, batch, truths, options)
+
+
+def texts_for(utterances: Sequence[Utterance], references: Mapping[str, str]) -> list[str]:
+    """Return each utterance's true text. A segment gets its share of its recording's."""
     if not isinstance(references, Mapping):
         raise InputError(f"references must map ids to texts, not be {references!r:.40}")
-    references = with_shares(references, batch)
-    for utterance in batch:
+    references = with_shares(references, utterances)
+    for utterance in utterances:
         if not isinstance(references.get(utterance.id), str):
             raise InputError(f"utterance {utterance.id!r:.60} has no reference text")
-    options = Options(history, cer, unigram, correct, normalize, language)
-    return tune_lists(
-        model, batch, [options.reference(model, references[each.id]) for each in batch], options
-    )
+    return [references[utterance.id] for utterance in utterances]
 
 
 def tune_lists(
-    model: Model, utterances: Sequence[Utterance], references: Sequence[Reference], options: Options
+    model: Model,
+    utterances: Sequence[Utterance],
+    references: Sequence[Reference],
+    options: Options,
+    fold_models: Mapping[int, Model] | None = None,
 ) -> Tuning:
-    tuner = Tuner(model, utterances, references, options, selection.LIST_TERMS)
+    tuner = Tuner(model, utterances, references, options, selection.LIST_TERMS, fold_models)
     tuner.choose_weights()
     tuner.learn_corrections()
+    tuner.learn_domain()
     rankings = rescore(model, utterances, tuner.weights, history=options.history)
     return tuner.result(error_rates(references, rankings))

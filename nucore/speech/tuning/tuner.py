@@ -1,8 +1,9 @@
 """The stages of tuning on N-best lists: reranking, corrections, and the check for other subjects."""
 
 import dataclasses
+import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Longs
 from nucore.model import Model
+from nucore.speech.domain import learn_profile
 from nucore.speech.edits import Best
 from nucore.speech.evaluation.wer import ErrorRates, Reference
 from nucore.speech.formats.markers import without_markers
@@ -28,7 +30,10 @@ if TYPE_CHECKING:
 
 
 class Tuner:
-    """One run of tuning on fixed lists. Each stage is kept only if it clearly beats the one before."""
+    """One run of tuning on fixed lists. Each stage is kept only if it clearly beats the one before.
+
+    If `model` was trained on the references, `fold_models` has for each fold of `Folds.of` one that was not.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class Tuner:
         references: Sequence[Reference],
         options: Options,
         terms: Sequence[int],
+        fold_models: Mapping[int, Model] | None = None,
     ) -> None:
         if not any(reference.words for reference in references):
             raise InputError("the references have no words, so there is no error rate")
@@ -51,11 +57,13 @@ class Tuner:
         self._folds = (
             Folds.of([each.id for each in utterances]) if len(utterances) >= FEWEST_UTTERANCES else None
         )
+        self._fold_models = fold_models or {}
+        self._score_with_fold_models(utterances)
         self._notes: list[str] = []
         self._weights = selection.first_pass_weights(self._lists, self._terms)
         #: The lists' order and each utterance's errors when it is held out, after the stages so far.
         self._order = order_lists(self._lists, numbers_of(self._weights))
-        self._held_out = self._errors_of_winners(self._order)
+        self._held_out = self._first_pass = self._errors_of_winners(self._order)
 
     @property
     def weights(self) -> Weights:
@@ -69,7 +77,8 @@ class Tuner:
         return selection.fit_without_check(self._lists, self._errors, self._terms)
 
     def choose_weights(self) -> None:
-        warn_if_in_corpus(self._model, self._references, self._normalizer)
+        if not self._fold_models:
+            warn_if_in_corpus(self._model, self._references, self._normalizer)
         if self._folds is None:
             self._notes.append(
                 f"fewer than {FEWEST_UTTERANCES} utterances cannot be cross-validated: expect little"
@@ -79,7 +88,7 @@ class Tuner:
             if self._errors_of_winners(order).sum() < self._held_out.sum():
                 self._weights = fitted
         elif np.diff(self._lists.offsets).max() <= 1:
-            advice = "" if self._options.correct else "; --correct can still mend it"
+            advice = "" if self._options.correct else "; --correct can still correct it"
             self._notes.append(f"with one hypothesis a list there is nothing to rerank{advice}")
         else:
             fitted, totals = selection.cross_validate(self._lists, self._errors, self._folds, self._terms)
@@ -103,8 +112,7 @@ class Tuner:
             self._notes.append(otherwise)
             return
         lists = RankedLists.of(spelling, self._lists, self._order, hypotheses)
-        truths = [without_markers(plain_text(reference.text)) for reference in self._references]
-        learner = Learner(lists, truths, self._folds.folds, self._options.history)
+        learner = Learner(lists, self._truths(), self._folds.folds, self._options.history, self._fold_models)
         corrected = learner.held_out(self._folds.paired())
         if "vocabulary" in learner.sources:
             only = {number: _only("vocabulary", best) for number, best in corrected.items()}
@@ -117,6 +125,35 @@ class Tuner:
             final = order_lists(self._lists, numbers_of(self._weights))
             gap = RankedLists.of(spelling, self._lists, final).usual_gap()
             self._weights = dataclasses.replace(self._weights, corrections=learner.corrections(gap))
+
+    def learn_domain(self) -> None:
+        """Profile the tuning set's words. The held-out errors then include what the check leaves alone."""
+        # Weights that keep the first pass can do no harm, and those for a decoder stay a plain file.
+        is_for_decoder = not (self._options.unigram or self._options.correct)
+        if self._folds is None or self._held_out is self._first_pass or is_for_decoder:
+            return
+        truths = self._normalizer.batch(self._truths()) if self._normalizer else self._truths()
+        bounds = itertools.pairwise(self._lists.offsets.tolist())
+        heard = [self._lists.spoken[start:stop] for start, stop in bounds]
+        profile, left_alone = learn_profile(
+            self._model, self._options.language, heard, truths, self._folds.folds, self._fold_models
+        )
+        self._weights = dataclasses.replace(self._weights, domain=profile)
+        self._held_out = np.where(left_alone, self._first_pass, self._held_out)
+        self._notes.append(
+            f"the check for other subjects leaves {left_alone.mean():.1%} of this speech alone"
+        )
+
+    def _truths(self) -> list[str]:
+        return [without_markers(plain_text(reference.text)) for reference in self._references]
+
+    def _score_with_fold_models(self, utterances: Sequence[Utterance]) -> None:
+        for fold, model in self._fold_models.items():
+            assert self._folds is not None
+            members = self._folds.folds == fold
+            chosen = list(itertools.compress(utterances, members))
+            scored = score_lists(model, chosen, self._options.history, self._normalizer)
+            self._lists.terms[:, np.repeat(members, np.diff(self._lists.offsets))] = scored.terms
 
     def _errors_after(self, corrected: dict[int, Best]) -> Longs:
         errors = self._held_out.copy()
