@@ -1,0 +1,67 @@
+"""Sound tags: what captions write for things that nobody said, such as `[Music]`, `(laughs)` or `♪`."""
+
+import re
+from collections.abc import Iterator
+
+_ENCLOSED = re.compile(
+    r"\[[^\[\]]{1,100}\]|【[^【】]{1,100}】|\([^()]{1,100}\)|\uff08[^\uff08\uff09]{1,100}\uff09"
+    r"|(?<![\w*])(\*{1,2})[^\s*][^*]{0,99}(?<!\s)\1(?![\w*])|[♩♪♫♬🎵🎶]+"
+)
+_SOUND_WORD = re.compile(
+    r"\b(music|applau|laugh|chuckl|giggl|cough|sneez|sniff|gasp|groan|grunt|inaudib|unintellig|indistinct"
+    r"|crosstalk|cheering|clapping|musik|musique|m[uú]sica|muziek|muzyka|aplauso|музык|аплодисм)"
+    r"|\b(sigh(s|ing)?|sob(s|bing)|cheers|silence|noise|static|beep(s|ing)?|bleep|clears throat"
+    r"|mumbl(es|ing)|foreign language|rires?|risas?|risos|risate|lach(t|en)|gelächter|beifall|смех)\b"
+    r"|音楽|音乐|音樂|拍手|掌声|掌聲|笑|음악|박수|웃음",
+    re.IGNORECASE,
+)
+# A longer remark in parentheses is more likely speech that happens to have a word such as "music".
+_MOST_TAG_WORDS = 4
+_SENTENCE_END = ".!?…。\uff01\uff1f])\uff09】*♩♪♫♬->:\n"
+_UNKNOWN_WORD = "[unk]"
+
+
+def sound_tag_spans(text: str, captions: bool = True) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of each sound tag.
+
+    Parentheses and asterisks may also hold spoken words. They are a tag if they name a common sound or, in
+    `captions` (subtitles, and text from Whisper or a service), if they stand between sentences. In other
+    text, a toolkit's filler such as `[noise]` or `[NOISE]` is left alone, since a model may have that word.
+    """
+    for match in _ENCLOSED.finditer(text):
+        if _is_tag(match, captions):
+            yield match.span()
+
+
+def without_sound_tags(text: str, captions: bool = True) -> str:
+    """Drop the sound tags. A text that has none comes back as it is.
+
+    >>> without_sound_tags("(door slams) The WHO (World Health Organization) *laughs* said so. [Music]")
+    'The WHO (World Health Organization) said so.'
+    """
+    kept, position = [], 0
+    for start, end in sound_tag_spans(text, captions):
+        kept.append(text[position:start])
+        position = end
+        # Punctuation after a tag stays with the word before it.
+        if text[end : end + 1] in tuple(".,:;!?"):
+            kept[-1] = kept[-1].rstrip()
+            position += not kept[-1][-1:].isalnum()
+    return " ".join("".join([*kept, text[position:]]).split()) if kept else text
+
+
+def _is_tag(match: re.Match[str], captions: bool) -> bool:
+    tag = match[0]
+    if tag[0] not in "[【(\uff08*":
+        return True
+    before, after = match.string[max(match.start() - 20, 0) : match.start()], match.string[match.end() :][:20]
+    # As in `a[i]` or `friend(s)`.
+    is_in_word = before[-1:].isascii() and before[-1:].isalnum()
+    if not any(map(str.isalpha, tag)) or tag.lower() == _UNKNOWN_WORD:
+        return False
+    names_sound = bool(_SOUND_WORD.search(tag)) and len(tag.split()) <= _MOST_TAG_WORDS
+    if tag[0] == "[":
+        is_filler = " " not in tag and (tag.islower() or tag.isupper())
+        return (names_sound or not is_in_word) and (captions or not is_filler)
+    starts_sentence = before.rstrip(" ")[-1:] in _SENTENCE_END
+    return names_sound or (captions and starts_sentence and not after.lstrip(" ")[:1].islower())
