@@ -20,7 +20,7 @@ from nucore.speech.formats.markers import (
     is_pause,
     may_have_markers,
     noises_in,
-    plain_noises,
+    non_words,
     without_markers,
     without_tokens,
 )
@@ -52,7 +52,7 @@ def read_nbest(
         encoding: That of a file which is neither UTF-8 nor marked.
         beam_size: The length of each of NeMo's lists.
         acoustic_scale: Multiplies Kaldi's acoustic costs.
-        scores: "probability" for confidences from 0 to 1, or "log". Left unsaid, scores are logs unless the
+        scores: "probability" for confidences from 0 to 1, or "log". By default, scores are logs unless the
             format says otherwise, with an `InputWarning` if they look like confidences.
 
     Raises:
@@ -109,7 +109,7 @@ class RecognizerOutput:
             raise InputError(f"{name} has no hypotheses")
         places: dict[str, str] = {}
         for utterance, place in found:
-            _claim_id(places, utterance.id, place, "utterance")
+            _check_new_id(places, utterance.id, place, "utterance")
         kinds = {reading.scores for reading in readings if reading.lists}
         if len(kinds) > 1 and "probability" in kinds and not self._scores:
             raise InputError(f"some files in {name} have confidences and others not; rescore them apart")
@@ -127,14 +127,14 @@ class RecognizerOutput:
         places: dict[str, str] = {}
         found = self._slf_lattices(references) if self.format == "slf" else self._kaldi_lattices()
         for lattice, place in found:
-            _claim_id(places, lattice.id, place, "lattice")
+            _check_new_id(places, lattice.id, place, "lattice")
             if references:
-                references.noises.meet_lattice(lattice)
+                references.fillers.compare_with_lattice(lattice)
             yield lattice, place
         if not places:
             raise InputError(f"{display_name(self.path)} has no lattices")
         if references:
-            references.noises.after_lattices()
+            references.fillers.warn_of_lattice_fillers()
 
     def kaldi_texts(self) -> Table:
         """Read the `utt-N text` lines of a Kaldi text file, or of the one in an archive folder."""
@@ -221,19 +221,19 @@ class RecognizerOutput:
             yield from read_kaldi_lattices(document, words, self.kaldi.acoustic_scale, self._max_links)
 
 
-def _claim_id(places: dict[str, str], id: str, place: str, what: str) -> None:
+def _check_new_id(places: dict[str, str], id: str, place: str, what: str) -> None:
     if id in places:
         raise InputError(f"{place}: {id!r:.60} is already the id of the {what} in {places[id]}")
     places[id] = place
 
 
 def _words_only(found: list[Placed], vocabulary: Container[str], has_pauses: bool) -> list[Placed]:
-    """Drop the markers and the plain noises. With `has_pauses`, every `sil` and `sp` is one."""
+    """Drop markers, and fillers that cannot be words. With `has_pauses`, so is every `sil` and `sp`."""
     texts = [each.text for utterance, _ in found for each in utterance.hypotheses]
     tokens = distinct_tokens(texts)
     spoken = list(map(without_markers, texts)) if may_have_markers(tokens) else texts
     written = noises_in(tokens if spoken == texts else spoken)
-    noises = plain_noises(written, spoken) | set(filter(is_pause, written if has_pauses else ()))
+    noises = non_words(written, spoken) | set(filter(is_pause, written if has_pauses else ()))
     noises = {token for token in noises if token not in vocabulary}
     if not noises and spoken == texts:
         return found

@@ -10,8 +10,8 @@ from nucore.kernels.arrays import Array, Longs
 from nucore.speech.formats.transcript import Role, Transcript
 from nucore.speech.lattice.graph import Lattice, Link
 
-# One integer holds an alignment's errors, then its substitutions, then its reference words, so that the least
-# breaks ties as sclite mostly does: it prefers an insertion or a deletion to a substitution.
+# An alignment's cost packs three counts into one integer: errors, substitutions and reference words, from the
+# highest bits down. Of two with equal errors, the one with fewer substitutions wins, as is usual in sclite.
 _WORD = 1
 _SUBSTITUTION = 1 << 20
 _ERROR = 1 << 40
@@ -22,8 +22,8 @@ class _Arc(NamedTuple):
     source: int
     target: int
     word: str
-    #: The errors for passing this arc without a word of the hypothesis.
-    skipping: int
+    #: The errors for passing this arc without a word of the hypothesis: 0 if its word is optional.
+    deletion_cost: int
 
 
 class Readings:
@@ -66,7 +66,7 @@ class Readings:
         for arc in self._arcs:
             row = reached = rows.pop(arc.source) if last_use[arc.source] is arc else rows[arc.source]
             if arc.word:
-                reached = row + arc.skipping * _ERROR
+                reached = row + arc.deletion_cost * _ERROR
                 np.minimum(
                     reached[1:],
                     row[:-1] + (heard != numbers.get(arc.word, -1)) * (_ERROR + _SUBSTITUTION),
@@ -83,11 +83,11 @@ class Readings:
         sources, targets = (np.array([arc[end] for arc in worded], np.int64) for end in (0, 1))
         numbers = {arc.word: number for number, arc in enumerate(worded)}
         reference = np.array([numbers[arc.word] for arc in worded], np.int32)
-        with_skips = _Skipping(self._arcs, self._trunk)
+        with_deletions = _DeletionClosure(self._arcs, self._trunk)
 
         def after(row: Longs, words: Sequence[str]) -> Longs:
             for position, word in enumerate(words):
-                row = with_skips(row) if position else row
+                row = with_deletions(row) if position else row
                 following = row + 1
                 # A state has one arc with a word leading to it at most, so no target is repeated.
                 differs = reference != numbers.get(word, -1)
@@ -96,20 +96,20 @@ class Readings:
             return row
 
         # For each node of the lattice, the errors of reaching it in each state.
-        rows = [with_skips(np.array([0, *[_ERROR] * self._last]))]
+        rows = [with_deletions(np.array([0, *[_ERROR] * self._last]))]
         for links in lattice.incoming[1:]:
             arrivals = [after(rows[link.source], spoken[link.label]) for link in links]
-            rows.append(with_skips(np.min(arrivals, axis=0)))
+            rows.append(with_deletions(np.min(arrivals, axis=0)))
         return int(rows[-1][-1])
 
-    def _add(self, sources: list[int], word: str, skipping: int) -> int:
+    def _add(self, sources: list[int], word: str, deletion_cost: int) -> int:
         self._last += 1
-        self._arcs += [_Arc(source, self._last, word, skipping) for source in sources]
+        self._arcs += [_Arc(source, self._last, word, deletion_cost) for source in sources]
         return self._last
 
 
-class _Skipping:
-    """Lowers the errors of each state to those of reaching it from an earlier one without a word heard."""
+class _DeletionClosure:
+    """Lowers each state's errors where it is cheaper to reach it from an earlier state by deletions."""
 
     def __init__(self, arcs: Sequence[_Arc], trunk: Sequence[int]) -> None:
         """Every reading passes through the states of the `trunk`. The others lie inside alternations."""
@@ -118,12 +118,12 @@ class _Skipping:
         # How many arcs into its alternation a state lies. All the arcs of one depth are taken at once.
         depths: dict[int, int] = {}
         layers: dict[int, list[tuple[int, int, int]]] = {}
-        for source, target, word, skipping in arcs:
-            from_start[target] = min(from_start.get(target, _ERROR), from_start[source] + skipping)
+        for source, target, word, deletion_cost in arcs:
+            from_start[target] = min(from_start.get(target, _ERROR), from_start[source] + deletion_cost)
             depth = 0 if source in on_trunk else depths[source]
             depths[target] = max(depths.get(target, 0), depth + 1)
             if not (word and target in on_trunk):
-                layers.setdefault(depth, []).append((source, target, skipping))
+                layers.setdefault(depth, []).append((source, target, deletion_cost))
         self._along_trunk = np.array([from_start[state] for state in trunk])
         self._layers = [np.array(layers[depth]).T for depth in sorted(layers)]
 
@@ -134,8 +134,8 @@ class _Skipping:
         return row
 
     def _cross_alternations(self, row: Longs) -> None:
-        for sources, targets, skipping in self._layers:
-            np.minimum.at(row, targets, row[sources] + skipping)
+        for sources, targets, deletion_cost in self._layers:
+            np.minimum.at(row, targets, row[sources] + deletion_cost)
 
 
 def fewest_errors(words: Sequence[str], lattice: Lattice, spoken: Mapping[str, Sequence[str]]) -> int:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from rapidfuzz.distance import Indel
 
 from nucore.errors import InputError
-from nucore.speech.evaluation.fillers import ReferenceNoises
+from nucore.speech.evaluation.fillers import ReferenceFillers
 from nucore.speech.evaluation.segment_references import divide, segments_by_recording
 from nucore.speech.formats.fields import Placed, warn
 from nucore.speech.formats.ids import IdIndex
@@ -24,7 +24,7 @@ def read_references(path: FilePath, *, encoding: str | None = None) -> dict[str,
     """Read true transcripts, and return the text of each id. The kind of file is detected.
 
     Markers, times and speakers are left out. A text shows only the first choice of each of sclite's
-    alternations, but `tune` knows the others as long as it is given the very strings that this returns.
+    alternations. Pass the returned objects to `tune` unchanged, or the other choices are lost.
 
     Args:
         path: Kaldi text (`id text`); sclite's trn, stm or ctm; Sphinx's transcription; HTK's labels or MLF;
@@ -44,7 +44,7 @@ def read_references(path: FilePath, *, encoding: str | None = None) -> dict[str,
 
 
 class References:
-    """Hands each reference to one utterance, and knows which are left. `vocabulary` is the model's."""
+    """Matches each reference to one utterance, and tracks unused ones. `vocabulary` is the model's."""
 
     def __init__(self, path: FilePath, encoding: str | None, vocabulary: Container[str] = ()) -> None:
         self._name = display_name(path)
@@ -52,8 +52,8 @@ class References:
         self._table = self._file.table
         self._index = IdIndex(self._table, self._file.aliases)
         texts = [plain_text(text) for _, text in self._table.values()]
-        self.noises = ReferenceNoises(self._name, texts, self._file.has_pauses, vocabulary)
-        self._takers: dict[str, str] = {}
+        self.fillers = ReferenceFillers(self._name, texts, self._file.has_pauses, vocabulary)
+        self._utterance_of: dict[str, str] = {}
         self._shares: dict[str, str] = {}
 
     def __len__(self) -> int:
@@ -73,15 +73,21 @@ class References:
         """Return an utterance's reference, and mark it as used."""
         if id in self._shares:
             return self._shares[id]
-        if not self._takers and id not in self and IdIndex(self._file.segments, self._file.aliases).find(id):
+        if (
+            not self._utterance_of
+            and id not in self
+            and IdIndex(self._file.segments, self._file.aliases).find(id)
+        ):
             self._use_segments()
         if (key := self.find(id)) is None:
             raise InputError(
                 f"{place}: utterance {recording_of(id)!r:.60} is not in {self._name}, "
                 f"whose ids are like {next(iter(self._table))!r:.60}"
             )
-        if self._takers.setdefault(key, id) != id:
-            raise InputError(f"{place}: both {id!r:.60} and {self._takers[key]!r:.60} match {key!r:.60}")
+        if self._utterance_of.setdefault(key, id) != id:
+            raise InputError(
+                f"{place}: both {id!r:.60} and {self._utterance_of[key]!r:.60} match {key!r:.60}"
+            )
         if key in self._file.gaps:
             warn(
                 f"{self._name} has IGNORE_TIME_SEGMENT_IN_SCORING, but hypotheses have no times: any words "
@@ -91,10 +97,10 @@ class References:
         return self._text(key)
 
     def meet(self, found: list[Placed]) -> None:
-        """See all the lists before any takes its reference, to divide those that span several segments."""
+        """Call this before `take`. It compares both sides' fillers, and divides recordings' references."""
         places = {utterance.id: place for utterance, place in found}
         utterances = [utterance for utterance, _ in found]
-        self.noises.meet_lists(utterances)
+        self.fillers.compare_with_lists(utterances)
         for recording, segments in segments_by_recording(utterances, self.__contains__).items():
             self._shares |= divide(self.take(recording, places[segments[0].id]), segments)
 
@@ -112,17 +118,17 @@ class References:
         return [Placed(each, place) for each, (_, place) in zip(named, numbered, strict=True)]
 
     def check_all_taken(self) -> None:
-        if unused := [key for key in self._table if key not in self._takers]:
+        if unused := [key for key in self._table if key not in self._utterance_of]:
             raise InputError(
                 f"{self._table[unused[0]][0]}: {unused[0]!r:.60} has no hypotheses "
                 f"({len(unused)} of {len(self)} have none); pass --partial to leave those out"
             )
 
     def _text(self, key: str) -> str:
-        return self.noises.removed_from(self._table[key][1])
+        return self.fillers.removed_from(self._table[key][1])
 
     def _use_segments(self) -> None:
-        """Go over from an stm file's recordings to its single lines."""
+        """Match utterances to an stm file's single lines, and no longer to its whole recordings."""
         self._table = self._file.segments
         self._index = IdIndex(self._table, self._file.aliases)
 

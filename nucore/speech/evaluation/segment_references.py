@@ -1,7 +1,7 @@
 """Dividing a recording's reference among its segments, so that each list has a reference of its own.
 
-The cuts follow the best alignment with the recognizer's first choices. Tuning works on the shares. Reported
-error rates do not depend on the cuts: they compare the joined segments with the whole reference.
+The cuts follow the best alignment with the recognizer's first choices. Tuning uses each segment's share.
+Reported error rates do not depend on the cuts: they compare the joined segments with the whole reference.
 """
 
 import itertools
@@ -14,11 +14,11 @@ from nucore.errors import InputError
 from nucore.speech.formats.recordings import recording_of
 from nucore.speech.formats.transcript import Transcript, plain_text
 from nucore.speech.hypotheses import Utterance
+from nucore.text.scripts import UNSPACED
 
 MAX_WORDS = 200_000
-# Thai, Lao, Burmese, Khmer, kana and Han are written without spaces, so a cut may follow any character.
-_UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
-_UNIT = re.compile(f"[{_UNSPACED}]|[^\\s{_UNSPACED}]+")
+# In a script without spaces, a cut may follow any character.
+_UNIT = re.compile(f"[{UNSPACED}]|[^\\s{UNSPACED}]+")
 
 
 def with_shares(references: Mapping[str, str], utterances: Iterable[Utterance]) -> dict[str, str]:
@@ -57,7 +57,10 @@ def divide(whole: str, segments: Sequence[Utterance]) -> dict[str, Transcript]:
         raise InputError(f"recording {recording!r:.60} has over {MAX_WORDS:,} words; cut it into parts")
     # For each word that was heard, how many words of the reference lie before it.
     before: list[int] = []
-    steps = Levenshtein.opcodes([*map(_bare, itertools.chain(*heard))], [_bare(unit[0]) for unit in units])
+    steps = Levenshtein.opcodes(
+        [*map(_without_case_or_punctuation, itertools.chain(*heard))],
+        [_without_case_or_punctuation(unit[0]) for unit in units],
+    )
     for step in steps:
         count = step.src_end - step.src_start
         before += (
@@ -77,5 +80,5 @@ def divide(whole: str, segments: Sequence[Utterance]) -> dict[str, Transcript]:
     return shares
 
 
-def _bare(word: str) -> str:
+def _without_case_or_punctuation(word: str) -> str:
     return re.sub(r"\W", "", word.casefold())

@@ -1,4 +1,4 @@
-"""Scores that are probabilities, where a total needs natural logs."""
+"""Converting scores that are probabilities to the natural logs that rescoring needs."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ def _converted(placed: Placed) -> Placed:
 
 
 def _look_like_probabilities(found: list[Placed]) -> bool:
-    """Scores that are equal within each list choose nothing, whatever they are."""
+    """Scores that are equal within each list don't affect the ranking, so they get no warning."""
     lists = [utterance.hypotheses for utterance, _ in found]
     return all(0 <= each.score <= _HIGHEST for hypotheses in lists for each in hypotheses) and any(
         each.score != hypotheses[0].score for hypotheses in lists for each in hypotheses

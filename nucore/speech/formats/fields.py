@@ -1,4 +1,7 @@
-"""What the readers share. A `place` is a file and a line, and opens every error."""
+"""Parsing the fields of a line: numbers, keys and tabs.
+
+Throughout the readers, a `place` is a text such as "lists.tsv, line 3", with which an error message starts.
+"""
 
 import math
 import re

@@ -15,7 +15,7 @@ _KeysOf = dict[tuple[str, ...], set[str]]
 
 
 class IdIndex:
-    """An id that is there as it is always wins. Another form is accepted only if it fits one id alone."""
+    """An exact match always wins. Another spelling of an id is accepted only if it matches just one id."""
 
     def __init__(self, ids: Collection[str], aliases: Mapping[str, str]) -> None:
         self._ids, self._aliases = ids, aliases
@@ -30,32 +30,34 @@ class IdIndex:
             if (key := f"{id[: cut.start()]}-{id}") in self._ids:
                 return key
         parts = _path_parts(id)
-        by_path, by_end = self._paths
-        keys = set(by_end.get(parts, ())).union(*(by_path.get(parts[cut:], ()) for cut in range(len(parts))))
+        by_path, by_suffix = self._paths
+        keys = set(by_suffix.get(parts, ())).union(
+            *(by_path.get(parts[cut:], ()) for cut in range(len(parts)))
+        )
         return keys.pop() if len(keys) == 1 else None
 
     @cached_property
     def _paths(self) -> tuple[_KeysOf, _KeysOf]:
-        """Index the ids by their whole paths, and by every way in which those end."""
+        """Index the ids by their whole paths, and by every suffix of those."""
         by_path: _KeysOf = {}
-        by_end: _KeysOf = {}
+        by_suffix: _KeysOf = {}
         for form, key in [*zip(self._ids, self._ids, strict=True), *self._aliases.items()]:
             if key in self._ids and len(form) <= _LONGEST:
                 parts = _path_parts(form)
-                _note(by_path, parts, key)
+                _add_key(by_path, parts, key)
                 for cut in range(len(parts)):
-                    _note(by_end, parts[cut:], key)
-        return by_path, by_end
+                    _add_key(by_suffix, parts[cut:], key)
+        return by_path, by_suffix
 
 
-def _note(index: _KeysOf, parts: tuple[str, ...], key: str) -> None:
-    """Two keys are enough to show that a form is ambiguous."""
+def _add_key(index: _KeysOf, parts: tuple[str, ...], key: str) -> None:
+    """Keep at most two keys, which is enough to show that a spelling is ambiguous."""
     if len(keys := index.setdefault(parts, set())) < 2:
         keys.add(key)
 
 
 def _path_parts(id: str) -> tuple[str, ...]:
-    """Fold away letter case, a file's endings, and how times are written."""
+    """Split an id at its slashes, ignoring letter case, file extensions and the padding of times."""
     *folders, name = without_endings(id).casefold().replace("\\", "/").split("/")
     if timed := _TIMED_ID.fullmatch(name):
         name = f"{timed[1].replace('_', '-')} {int(timed[2])} {int(timed[3])}"

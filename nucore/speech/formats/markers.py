@@ -55,7 +55,7 @@ def lattice_word(label: str, vocabulary: Container[str]) -> str:
 
 
 def distinct_tokens(texts: Iterable[str]) -> set[str]:
-    """Searching these is far quicker than searching every hypothesis."""
+    """Collect each token once, since searching those is far quicker than searching every hypothesis."""
     return set(itertools.chain.from_iterable(map(str.split, texts)))
 
 
@@ -74,7 +74,7 @@ def common_pauses(texts: list[str]) -> set[str]:
     return {pause for pause in pauses if 4 * sum(pause in text.split() for text in texts) >= len(texts)}
 
 
-def plain_noises(noises: set[str], texts: list[str]) -> set[str]:
+def non_words(noises: set[str], texts: list[str]) -> set[str]:
     """Pick those of the texts' `noises` that cannot be words.
 
     Those are Sphinx's `++FILLERS++`, and HTK's pauses if most texts both start and end with one.

@@ -47,19 +47,19 @@ def read_nemo(document: Document, beam_size: int | None, reference_count: int) -
     return FileLists(found, numbered=True)
 
 
-def _likeness(beams: list[Hypothesis], line: int) -> float:
+def _similarity(beams: list[Hypothesis], line: int) -> float:
     """Compare a line's text with the one before it."""
     before, text = (beam.text[:_COMPARED_CHARACTERS] for beam in beams[line - 1 : line + 1])
     return Indel.normalized_similarity(before, text)
 
 
 def _fit_equal_lists(beams: list[Hypothesis], rises: set[int]) -> bool:
-    """Tell whether as many lists of equal length are likelier, as they are if the beams were not sorted."""
+    """Tell whether lists of equal length fit better than cuts at the rises, as with unsorted beams."""
     size, left_over = divmod(len(beams), len(rises) + 1)
     if left_over:
         return False
     cuts = set(range(size, len(beams), size))
-    across_cuts, across_rises = (sum(_likeness(beams, line) for line in lines) for lines in (cuts, rises))
+    across_cuts, across_rises = (sum(_similarity(beams, line) for line in lines) for lines in (cuts, rises))
     return cuts == rises or across_cuts < across_rises / 2
 
 
@@ -76,15 +76,15 @@ def _equal_starts(places: list[str], beam_size: int | None, reference_count: int
 
 
 def _doubtful_line(beams: list[Hypothesis], starts: list[int], rises: set[int], guessed: bool) -> int | None:
-    """Find a line that speaks against the cuts. A size that was `guessed` gets less benefit of the doubt."""
-    likeness = partial(_likeness, beams)
+    """Find a line that suggests that the cuts are wrong. The test is stricter if the size was `guessed`."""
+    similarity = partial(_similarity, beams)
     if guessed and (inside := rises.difference(starts)):
         return min(inside)
     size = len(beams) // len(starts)
     for start in starts[1:] if size > 1 else []:
         if start not in rises:
             # Two lines of one list are more alike than two lines of different lists.
-            weakest = min(map(likeness, {*range(start - size + 1, start + size)} - {start}))
-            if likeness(start) > max(weakest, 0.5) or (guessed and likeness(start) >= weakest > 0):
+            weakest = min(map(similarity, {*range(start - size + 1, start + size)} - {start}))
+            if similarity(start) > max(weakest, 0.5) or (guessed and similarity(start) >= weakest > 0):
                 return start
     return None

@@ -35,11 +35,11 @@ class ReferenceFile:
     gaps: dict[str, str] = field(default_factory=dict)
     #: The format is HTK's, in which `sil` and `sp` are pauses.
     has_pauses: bool = False
-    #: The ids are each line's first word, and so may be words of a file that has no ids.
+    #: Each line's first word was taken as its id, which is wrong if the file has no ids.
     ids_unmarked: bool = False
 
 
-class _Timed(NamedTuple):
+class _TimedText(NamedTuple):
     start: float
     text: str
     place: str
@@ -51,11 +51,11 @@ def is_trn(lines: Lines) -> bool:
 
 def is_stm(lines: Lines) -> bool:
     """Numbers among the words of Kaldi's text can look like times, so whole numbers alone are not enough."""
-    return _most(lines, lambda line: _has_stm_fields(line.split())) and _plainly_timed(lines, 3)
+    return _most(lines, lambda line: _has_stm_fields(line.split())) and _numbers_are_times(lines, 3)
 
 
 def is_ctm(lines: Lines) -> bool:
-    return _most(lines, lambda line: _has_ctm_fields(line.split())) and _plainly_timed(lines, 2)
+    return _most(lines, lambda line: _has_ctm_fields(line.split())) and _numbers_are_times(lines, 2)
 
 
 def are_times(start: str, end: str) -> bool:
@@ -75,7 +75,7 @@ def read_trn(lines: Lines) -> ReferenceFile:
 
 def read_stm(lines: Lines) -> ReferenceFile:
     """Read `file channel speaker start end [<labels>] text`."""
-    channels: dict[tuple[str, str], list[_Timed]] = {}
+    channels: dict[tuple[str, str], list[_TimedText]] = {}
     segments: Table = {}
     gaps: dict[tuple[str, str], str] = {}
     aliases: dict[str, str] = {}
@@ -91,7 +91,7 @@ def read_stm(lines: Lines) -> ReferenceFile:
         if text.strip().lower() == _IGNORED:
             gaps[file, channel] = place
             continue
-        channels.setdefault((file, channel), []).append(_Timed(float(start), text, place))
+        channels.setdefault((file, channel), []).append(_TimedText(float(start), text, place))
         times = f"{float(start) * 100:06.0f}-{float(end) * 100:06.0f}"
         key = f"{file}-{_SIDES.get(channel, channel)}_{times}"
         segments[key] = place, parse_sclite(text, place)
@@ -104,7 +104,7 @@ def read_stm(lines: Lines) -> ReferenceFile:
 
 def read_ctm(lines: Lines) -> ReferenceFile:
     """Read `file channel start duration word [confidence]`."""
-    channels: dict[tuple[str, str], list[_Timed]] = {}
+    channels: dict[tuple[str, str], list[_TimedText]] = {}
     in_order = False
     for place, line in lines:
         if not _has_ctm_fields(fields := line.split()):
@@ -116,13 +116,13 @@ def read_ctm(lines: Lines) -> ReferenceFile:
         in_order |= start == "*" or word.upper() in _CTM_ALTERNATION
         time = 0.0 if start == "*" else parse_number(start, place, "time")
         channels.setdefault((file, channel), []).append(
-            _Timed(time, _CTM_ALTERNATION.get(word.upper(), word), place)
+            _TimedText(time, _CTM_ALTERNATION.get(word.upper(), word), place)
         )
     return _by_recording(channels, {}, sort=not in_order)
 
 
 def _by_recording(
-    channels: dict[tuple[str, str], list[_Timed]], gaps: dict[tuple[str, str], str], sort: bool = True
+    channels: dict[tuple[str, str], list[_TimedText]], gaps: dict[tuple[str, str], str], sort: bool = True
 ) -> ReferenceFile:
     """Join each channel's texts. Its id is the file's name, with `-A` or `-B` if the file has several."""
     found = ReferenceFile({})
@@ -159,7 +159,8 @@ def _has_ctm_fields(fields: list[str]) -> bool:
     )
 
 
-def _plainly_timed(lines: Lines, column: int) -> bool:
+def _numbers_are_times(lines: Lines, column: int) -> bool:
+    """Look for a sign that the two numbers from `column` on are times, and not spoken digits."""
     rows = [line.split(maxsplit=5) for _, line in lines]
     repeats = len({fields[0] for fields in rows}) < len(rows)
     # A recognizer of digits has lines such as `utt1 1 4 7 7`.

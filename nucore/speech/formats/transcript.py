@@ -38,7 +38,7 @@ class ReferenceToken(NamedTuple):
 class Transcript(str):
     """As a string, the first choice of each alternation, with each optional word in its parentheses."""
 
-    #: The whole of it, or nothing if the string says all.
+    #: Every token, with all the choices. Empty if there is no alternation and no optional word.
     tokens: tuple[ReferenceToken, ...] = ()
     #: If this is one segment's share of a recording's reference, that reference.
     whole: str | None = None
