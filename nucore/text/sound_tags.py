@@ -18,7 +18,8 @@ _SOUND_WORD = re.compile(
 # A longer remark in parentheses is more likely speech that happens to have a word such as "music".
 _MOST_TAG_WORDS = 4
 _SENTENCE_END = ".!?…。\uff01\uff1f])\uff09】*♩♪♫♬->:\n"
-_UNKNOWN_WORD = "[unk]"
+# These stand for words that were spoken.
+_HIDDEN_WORDS = ("[unk]", "[pii]", "[redacted]")
 
 
 def sound_tag_spans(text: str, captions: bool = True) -> Iterator[tuple[int, int]]:
@@ -57,7 +58,7 @@ def _is_tag(match: re.Match[str], captions: bool) -> bool:
     before, after = match.string[max(match.start() - 20, 0) : match.start()], match.string[match.end() :][:20]
     # As in `a[i]` or `friend(s)`.
     is_in_word = before[-1:].isascii() and before[-1:].isalnum()
-    if not any(map(str.isalpha, tag)) or tag.lower() == _UNKNOWN_WORD:
+    if not any(map(str.isalpha, tag)) or tag.lower() in _HIDDEN_WORDS:
         return False
     names_sound = bool(_SOUND_WORD.search(tag)) and len(tag.split()) <= _MOST_TAG_WORDS
     if tag[0] == "[":
