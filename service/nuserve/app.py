@@ -30,12 +30,14 @@ def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **
     Args:
         models: A model's path, a list of paths or `NAME=PATH` strings, or a dict of paths by name.
         dependencies: FastAPI dependencies, which run before every route.
-        **options: The command's options, with underscores: `weights` (in the forms of `models`), `api_key`,
-            `root_path`, `cors_origins`, `reload_interval`, `access_log`, `bulk_processes`, `max_queue`,
-            `max_wait`, and the limits, such as `max_texts`. No `NUSERVE_*` variable is read.
+        **options: The command's options, with underscores: `weights`, `terms` and `labels` (files, in the
+            forms of `models`), `blank`, `api_key`, `root_path`, `cors_origins`, `reload_interval`,
+            `access_log`, `bulk_processes`, `max_queue`, `max_wait`, and the limits, such as `max_texts`.
+            No `NUSERVE_*` variable is read.
 
     Raises:
-        nucore.InputError: An option is unknown or wrong, a file is missing, or a weights file is damaged.
+        nucore.InputError: An option is unknown or wrong, a file is missing, or a weights, terms or labels
+            file is damaged.
         nucore.ModelFileError: A model is damaged.
 
     Example:

@@ -12,6 +12,12 @@ from nuserve.settings import Limits, Settings, StartupError, check_settings, rea
 
 _DEFAULT = Settings()
 _LIMIT = Limits()
+# A paragraph that starts with \b keeps its line breaks.
+_EXAMPLES = """\b
+Example:
+  nuserve model.lmdb --weights weights.json --terms terms.txt &
+  curl 127.0.0.1:8000/v1/score -d '{"texts": ["the cat sat"]}'
+"""
 
 app = typer.Typer(
     add_completion=False,
@@ -31,7 +37,7 @@ def _print_version(is_asked: bool) -> None:
         raise typer.Exit
 
 
-@app.command()
+@app.command(epilog=_EXAMPLES)
 def serve(
     models: Annotated[
         list[str] | None,
@@ -47,6 +53,24 @@ def serve(
             metavar="[NAME=]FILE",
             help="A file from `nucore tune`: the model's default weights and corrections. Repeat for more.",
         ),
+    ] = None,
+    terms: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="Your own words for every transcript: on each line a term, or `heard => written`.",
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="A CTC recognizer's vocab.json, tokens.txt or JSON list. Turns on /v1/decode/ctc.",
+        ),
+    ] = None,
+    blank: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]LABEL", help="The blank's index or text, if --labels does not show it."),
     ] = None,
     demo: Annotated[
         bool, typer.Option("--demo", help="If no model is named, train a small English one and serve it.")
@@ -80,6 +104,9 @@ def serve(
     ] = _LIMIT.max_generated_tokens,
     max_lattice_links: Annotated[int, _bound("Links in a lattice.")] = _LIMIT.max_lattice_links,
     max_lattice_top: Annotated[int, _bound("`top` of /v1/rescore/lattice.")] = _LIMIT.max_lattice_top,
+    max_terms: Annotated[int, _bound("`terms` in a request.")] = _LIMIT.max_terms,
+    max_frames: Annotated[int, _bound("Frames in a request to /v1/decode/ctc.")] = _LIMIT.max_frames,
+    max_beam: Annotated[int, _bound("`beam` and `top` of /v1/decode/ctc.")] = _LIMIT.max_beam,
     max_seconds: Annotated[
         float, _bound("Seconds for each of upload, answer and download.", 0.001)
     ] = _LIMIT.max_seconds,
@@ -105,8 +132,8 @@ def serve(
     """Serve nucore language models over HTTP. Every option is also a NUSERVE_* variable."""
     if not models and not demo:
         raise StartupError("No model is named. Run `nuserve MODEL`, or `nuserve --demo` to try it out.")
+    files: dict[str, Any] = {"weights": weights, "terms": terms, "labels": labels, "blank": blank}
     options: dict[str, Any] = {
-        "weights": weights,
         "api_key": read_api_key(os.environ.get("NUSERVE_API_KEY"), api_key_file),
         "root_path": root_path,
         "cors_origins": ",".join(cors_origin or ()),
@@ -120,6 +147,9 @@ def serve(
         "max_generated_tokens": max_generated_tokens,
         "max_lattice_links": max_lattice_links,
         "max_lattice_top": max_lattice_top,
+        "max_terms": max_terms,
+        "max_frames": max_frames,
+        "max_beam": max_beam,
         "max_seconds": max_seconds,
         "bulk_processes": bulk_processes,
         "max_queue": max_queue,
@@ -130,12 +160,12 @@ def serve(
     with server.bind(host, port) as listener, server.private_folder() as folder:
         if not models:
             # A wrong option is reported before the training, not after it.
-            check_settings((), **{name: value for name, value in options.items() if name != "weights"})
+            check_settings((), **options)
             from nuserve.demo import train, write_weights
 
             models = [f"demo={train(folder)}"]
-            options["weights"] = weights or [f"demo={write_weights(folder)}"]
-        server.run(check_settings(models, **options), listener, folder, workers)
+            files["weights"] = weights or [f"demo={write_weights(folder)}"]
+        server.run(check_settings(models, **files, **options), listener, folder, workers)
 
 
 def main() -> None:

@@ -14,11 +14,11 @@ from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 from starlette.types import Receive, Scope, Send
 
-from nuserve.api.parsing import decode
+from nuserve.api import costs, openapi
 from nuserve.api.routes import ROUTES, Route
 from nuserve.batching import Batcher
 from nuserve.http.answer import Answer
-from nuserve.http.exchange import EXCHANGE, Exchange
+from nuserve.http.exchange import EXCHANGE, Exchange, Payload
 from nuserve.http.problems import ClientLeft, unavailable
 from nuserve.service import Service
 from nuserve.workers.served import Overwritten, Stage
@@ -29,7 +29,6 @@ _CHECK_SECONDS = 0.25
 def add_post_routes(app: FastAPI, service: Service) -> None:
     dispatcher = _Dispatcher(service)
     for route in ROUTES.values():
-        body = {"application/json": {"schema": {"$ref": f"#/components/schemas/{route.body.__name__}"}}}
         app.router.add_api_route(
             route.path,
             dispatcher.endpoint(route),
@@ -39,7 +38,7 @@ def add_post_routes(app: FastAPI, service: Service) -> None:
             description=inspect.getdoc(route.operation),
             tags=["Scoring"],
             response_model=route.reply,
-            openapi_extra={"requestBody": {"required": True, "content": body}},
+            openapi_extra=openapi.describe_request(route),
             route_class_override=_DirectRoute,
         )
 
@@ -64,7 +63,7 @@ class _Dispatcher:
         self._registry = service.registry
         self._pool = service.pool
         self._limits = service.settings.limits
-        self._batcher = Batcher(service.registry, service.settings)
+        self._batcher = Batcher(service.settings)
 
     def endpoint(self, route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
         async def answer_request(request: Request, response: Response) -> Response:
@@ -77,11 +76,13 @@ class _Dispatcher:
                 if not exchange.is_body_read:
                     self._enter_queue(exchange, declared or self._limits.max_body_bytes)
                     body += await exchange.read(math.inf)
+            content_type = exchange.headers.get(b"content-type", b"")
+            payload = Payload(route.path, body, request.scope["query_string"], content_type)
             try:
-                answer = await self._answer(route, body, exchange)
+                answer = await self._answer(route, payload, exchange)
             except Overwritten:
                 await self._registry.wait_for_reverification()
-                answer = await self._answer(route, body, exchange)
+                answer = await self._answer(route, payload, exchange)
             exchange.summary = answer.summary
             if response:  # it holds the headers that dependencies have set
                 answer.raw_headers += response.raw_headers
@@ -89,26 +90,30 @@ class _Dispatcher:
 
         return answer_request
 
-    async def _answer(self, route: Route, body: bytes, exchange: Exchange) -> Answer:
-        registry = self._registry
-        if len(body) <= route.small_bytes:
+    async def _answer(self, route: Route, payload: Payload, exchange: Exchange) -> Answer:
+        registry, seconds = self._registry, self._limits.max_seconds
+        if len(payload.body) <= route.small_bytes:
+            request = route.parse(payload)
             if registry.stage is not Stage.WARM:
-                await registry.wait_for(route.stage_for(decode(body, route.body)), self._limits.max_seconds)
-            if answer := await self._batcher.answer(route, body):
-                return answer
-        self._enter_queue(exchange, len(body))
-        await registry.wait_for(Stage.WARM, self._limits.max_seconds)
-        return await self._answer_in_pool(route, body, exchange)
+                await registry.wait_for(route.stage_for(request), seconds)
+            served = registry.find(request.model)
+            if (needs := request.needs(served)) and not served.is_prepared_for(needs):
+                await registry.prepare(served, needs, seconds)
+            if (cost := route.cost(served, request, payload.body)) <= costs.SMALL_REQUEST:
+                return await self._batcher.answer(route, served, request, cost)
+        self._enter_queue(exchange, len(payload.body))
+        await registry.wait_for(Stage.WARM, seconds)
+        return await self._answer_in_pool(payload, exchange)
 
     def _enter_queue(self, exchange: Exchange, body_bytes: int) -> None:
         if not exchange.release:
             exchange.release = self._pool.queue.enter(exchange, body_bytes)
 
-    async def _answer_in_pool(self, route: Route, body: bytes, exchange: Exchange) -> Answer:
+    async def _answer_in_pool(self, payload: Payload, exchange: Exchange) -> Answer:
         seconds = self._limits.max_seconds
         deadline = time.monotonic() + seconds
         files = self._registry.intact_files()
-        work = asyncio.ensure_future(self._pool.run(route.path, body, exchange))
+        work = asyncio.ensure_future(self._pool.run(payload, exchange))
         # With the body read, the only message that can still come is a disconnection.
         leaving = asyncio.ensure_future(exchange.receive())
         try:

@@ -3,10 +3,10 @@
 import threading
 import time
 
-from nuserve.api.parsing import decode
 from nuserve.api.routes import PATHS, ROUTES
 from nuserve.http import logs
 from nuserve.http.answer import Answer
+from nuserve.http.exchange import Payload
 from nuserve.settings import Settings
 from nuserve.workers.fork_pool import BulkPool
 from nuserve.workers.metrics import Metrics
@@ -42,9 +42,9 @@ class Service:
         self.is_started = False
         self._stopping.set()
 
-    def _answer(self, path: str, body: bytes) -> Answer:
-        route = ROUTES[path]
-        request = decode(body, route.body)
+    def _answer(self, payload: Payload) -> Answer:
+        route = ROUTES[payload.path]
+        request = route.parse(payload)
         return route.answer(self.registry.find(request.model), [request], self.settings.limits)[0]
 
     def _maintain(self, stopping: threading.Event) -> None:
@@ -57,7 +57,6 @@ class Service:
                 try:
                     if self.registry.stage is Stage.WARM:
                         self.registry.reload_changed(is_due=is_due)
-                        self.registry.prepare_languages()
                     self.pool.tidy()
                 except Exception as error:
                     logs.event("chore_failed", "error", **logs.describe(error))

@@ -13,6 +13,14 @@ import nucore
 
 FilePath = str | os.PathLike[str]
 Files = FilePath | Iterable[FilePath] | Mapping[str, FilePath]
+Blanks = int | str | Iterable[str] | Mapping[str, int | str]
+
+#: The options that give a model a further file, each with the remedy for a missing one.
+ATTACHMENTS = {
+    "weights": "Name a weights file written by `nucore tune`.",
+    "terms": "Name a text file with a term on each line.",
+    "labels": "Name the recognizer's vocab.json or tokens.txt.",
+}
 
 _NAMED_FILE = re.compile(r"(\w[\w.-]*)=(.+)", re.DOTALL)
 _ROOT_PATH = re.compile(r"(/[\w.~@:+-]+)*", re.ASCII)
@@ -36,6 +44,9 @@ class Limits:
     max_lattice_links: int = 200_000
     max_lattice_top: int = 100
     max_seconds: float = 60.0
+    max_terms: int = 10_000
+    max_frames: int = 200_000
+    max_beam: int = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +54,10 @@ class Settings:
     """The application's options, which the command and `create_app` share."""
 
     models: dict[str, Path] = field(default_factory=dict)
-    #: The weights files, by their model's name.
-    weights: dict[str, Path] = field(default_factory=dict)
+    #: For each kind in ATTACHMENTS, the files by their model's name.
+    attachments: dict[str, dict[str, Path]] = field(default_factory=dict)
+    #: The blank among a model's labels, as an index or as its text, where the operator has named it.
+    blanks: dict[str, int | str] = field(default_factory=dict)
     api_key: str | None = field(default=None, repr=False)
     root_path: str = ""
     cors_origins: tuple[str, ...] = ()
@@ -66,6 +79,9 @@ def check_settings(
     models: Files,
     *,
     weights: Files | None = None,
+    terms: Files | None = None,
+    labels: Files | None = None,
+    blank: Blanks | None = None,
     api_key: str | None = None,
     root_path: str = "",
     cors_origins: str | Iterable[str] = (),
@@ -77,9 +93,12 @@ def check_settings(
         _check_number(name, value)
     named = name_models(models)
     origins = cors_origins.split(",") if isinstance(cors_origins, str) else cors_origins
+    given = {"weights": weights, "terms": terms, "labels": labels}
+    attachments = {kind: _name_attachments(kind, files or (), named) for kind, files in given.items()}
     return Settings(
         models=named,
-        weights=name_weights(weights or (), named),
+        attachments=attachments,
+        blanks={} if blank is None else _name_blanks(blank, attachments["labels"]),
         api_key=None if api_key is None else _check_key(api_key, "api_key"),
         root_path=_check_root_path(root_path),
         cors_origins=tuple(_check_origin(origin) for origin in origins if origin),
@@ -100,20 +119,36 @@ def name_models(files: Files) -> dict[str, Path]:
     return models
 
 
-def name_weights(files: Files, models: Mapping[str, Path]) -> dict[str, Path]:
-    """Return the weights files by their model's name, which may be left out where there is one model."""
-    weights: dict[str, Path] = {}
-    for name, path in _named_files(files, "Name a weights file written by `nucore tune`."):
+def _name_attachments(kind: str, files: Files, models: Mapping[str, Path]) -> dict[str, Path]:
+    """Return one option's files by their model's name, which may be left out where there is one model."""
+    paths: dict[str, Path] = {}
+    for name, path in _named_files(files, ATTACHMENTS[kind]):
         if name is None and len(models) == 1:
             (name,) = models
         if name is None or name not in models:
             raise StartupError(
-                f"Say which model {path} is for, as --weights NAME=FILE, with one of: {', '.join(models)}."
+                f"Say which model {path} is for, as --{kind} NAME=FILE, with one of: {', '.join(models)}."
             )
-        if name in weights:
-            raise StartupError(f"The model {name!r} is given two weights files. Give it one.")
-        weights[name] = path
-    return weights
+        if name in paths:
+            raise StartupError(f"The model {name!r} is given two {kind} files. Give it one.")
+        paths[name] = path
+    return paths
+
+
+def _name_blanks(given: Blanks, labels: Mapping[str, Path]) -> dict[str, int | str]:
+    """Return each model's blank. One without a model's name applies to all models that have labels."""
+    blanks: dict[str, int | str] = {}
+    if isinstance(given, Mapping):
+        blanks.update(given)
+    elif isinstance(given, str) or not isinstance(given, Iterable):
+        given = [str(given)]
+    for argument in () if blanks else map(str, given):
+        name, equals, label = argument.partition("=")
+        names, label = ([name], label) if equals and name in labels else (list(labels), argument)
+        blanks |= dict.fromkeys(names, int(label) if re.fullmatch(r"-?[0-9]{1,9}", label) else label)
+    if given and (not labels or blanks.keys() - labels.keys()):
+        raise StartupError("--blank names one of a model's labels, so that model needs --labels too.")
+    return blanks
 
 
 def read_api_key(key: str | None, file: Path | None) -> str | None:
@@ -136,7 +171,7 @@ def _named_files(files: Files, remedy: str) -> Iterable[tuple[str | None, Path]]
         given = map(_split_name, [files] if is_one else files)  # type: ignore[arg-type]
     for name, file in given:
         if not isinstance(file, str | os.PathLike) or not isinstance(name, str | None):
-            raise StartupError(f"Models and weights are given by their files' paths, not as {file!r:.60}.")
+            raise StartupError(f"Models and their files are given by their paths, not as {file!r:.60}.")
         if not (path := Path(file)).is_file():
             raise StartupError(f"{path} {'is not a file' if path.exists() else 'does not exist'}. {remedy}")
         # Symbolic links stay unresolved: pointing one at another file is a way to replace it.
@@ -152,7 +187,8 @@ def _split_name(argument: object) -> tuple[str | None, object]:
 
 def _check_number(name: str, value: Any) -> None:
     if name not in _NUMBERS:
-        known = [*_NUMBERS, "weights", "api_key", "root_path", "cors_origins", "access_log", "dependencies"]
+        known = [*_NUMBERS, *ATTACHMENTS, "blank", "api_key", "root_path", "cors_origins", "access_log"]
+        known.append("dependencies")
         advice = "".join(f" Did you mean {each}?" for each in difflib.get_close_matches(name, known, n=1))
         raise StartupError(f"There is no option {name}.{advice}")
     is_whole = isinstance(_NUMBERS[name], int)

@@ -5,7 +5,10 @@ from playwright.sync_api import expect
 
 
 def settled(page):
-    """Wait until each of the playground's four panels has its answer."""
+    """Wait until each of the playground's four panels has its answer.
+
+    A panel is marked as busy from the input that outdates it, so this also covers the pause after typing.
+    """
     expect(page.locator(".result[aria-busy=false]")).to_have_count(4)
     return page
 

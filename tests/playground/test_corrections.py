@@ -32,6 +32,8 @@ TEXT_WITHOUT = (
 )
 SERVED = {"lm_weight": 0.8, "word_bonus": 0.3}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def weights_path(tmp_path_factory):
@@ -56,10 +58,13 @@ def correcting(model_path, weights_path):
 
 
 def sent_after(page, action):
-    """Return the fields of the request that an action causes, apart from the model and the list."""
-    with page.expect_response("**/v1/rescore") as caught:
-        action()
-    body = json.loads(caught.value.request.post_data)
+    """Return the fields of the last request that an action causes, apart from the model and the list."""
+    sent = []
+    # Otherwise an earlier action's request could still be on its way.
+    settled(page).on("request", lambda request: request.url.endswith("/v1/rescore") and sent.append(request))
+    action()
+    settled(page)
+    body = json.loads(sent[-1].post_data)
     return {name: value for name, value in body.items() if name not in ("model", "utterances")}
 
 
@@ -117,6 +122,22 @@ def test_a_history_corrects_the_winner_until_the_controls_forbid_it(visit, corre
         expect(page.locator(".corrected")).to_be_visible()
 
 
+def test_terms_correct_the_winner_without_any_weights(visit, model_path):
+    terms = ["Fibonacci", f"sarah thruster => {MARKUP}"]
+    with serving.nuserve(model_path) as server:
+        page = settled(visit(server))
+        expect(page.get_by_label("Correct", exact=True)).to_be_disabled()
+        page.fill("#hypotheses", "the fibonachi value of sarah thruster is returned")
+        assert sent_after(page, lambda: page.fill("#terms", "\n".join(terms))) == {"terms": terms}
+        expect(page.locator(".best ins")).to_have_text(["Fibonacci", MARKUP])
+        expect(page.locator(".corrected li")).to_contain_text(
+            ["from the terms, with", "by a rule in the terms"]
+        )
+        expect(page.locator("main b")).to_have_count(0)
+        page.get_by_label("Correct", exact=True).uncheck()
+        expect(settled(page).locator(".corrected")).to_have_count(0)
+
+
 def test_written_text_gets_advice_and_is_normalised_on_request(visit, correcting, model):
     written = [nucore.Hypothesis("The value, 2, is returned.", 0)]
     page = settled(visit(correcting))
@@ -145,6 +166,6 @@ def test_the_demo_opens_with_long_predictions_and_a_correction_under_a_root_path
         page = settled(visit(SimpleNamespace(url=f"{server.url}/lm")))
         predictions = page.locator("#segmentation td:nth-child(2)").all_text_contents()
         assert sum(len(each.split()) > 1 for each in predictions) >= 2
-        expect(page.locator(".best ins")).to_have_text(["fibonacci"])
+        expect(page.locator(".best ins")).to_have_text(["Fibonacci"])
         expect(page.locator(".problem:visible, .warning")).to_have_count(0)
         assert_accessible(page)

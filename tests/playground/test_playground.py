@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import nucore
 from tests.playground.pages import assert_accessible, settled, shown
-from tests.support.serving import nuserve
+from tests.support.serving import nuserve, wait_for
 
 SENTENCE = "the value of the zebra is returned by the function"
 MARKUP = "<img/src=x/onerror=alert(1)>"
@@ -36,6 +36,8 @@ ngram 2=2
 # For each token's column, the classes of the bar pieces under it.
 READ_COLUMNS = "columns => columns.map(c => [...c.querySelectorAll('i')].map(piece => [...piece.classList]))"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def page(visit, server):
@@ -49,15 +51,14 @@ def type_sentence(page, text):
 
 
 def choose(page, name):
-    with page.expect_response("**/v1/rescore"):
-        page.select_option("#model", name)
+    page.select_option("#model", name)
     settled(page)
 
 
 def run_copied(page, panel, **env):
-    page.click(f"{panel} .copy")
-    expect(page.locator(f"{panel} .copy")).to_have_text("Copied")
-    command = page.evaluate("navigator.clipboard.readText()")
+    settled(page).click(f"{panel} .copy")
+    command = page.locator(f"{panel} .command").text_content()
+    wait_for(lambda: page.evaluate("navigator.clipboard.readText()") == command, "the clipboard")
     env = {"PATH": os.environ["PATH"], **env}
     return command, json.loads(subprocess.run(["sh", "-c", command], env=env, capture_output=True).stdout)
 
@@ -69,7 +70,9 @@ def test_typing_colours_each_token_by_its_surprise(page, model):
     expect(words).to_have_text([each.token for each in tokens])
     expect(page.locator(".tokens small")).to_have_text([shown(-t.logprob / math.log(2), 1) for t in tokens])
     expect(page.locator(".tokens .unknown")).to_have_text(["zebra"])
-    expect(page.locator(".totals dd").first).to_have_text(shown(model.score(SENTENCE)))
+    mantissa, exponent = f"{math.exp(model.score(SENTENCE)):.1e}".split("e")
+    totals = [f"{mantissa} × 10{shown(int(exponent), 0)}", shown(model.score(SENTENCE))]
+    expect(page.locator(".totals dd")).to_contain_text(totals)
     colours = words.evaluate_all("words => words.map(word => getComputedStyle(word).backgroundColor)")
     lightness = [float(colour.removeprefix("oklab(").split()[0]) for colour in colours]
     by_probability = [light for _, light in sorted(zip([t.logprob for t in tokens], lightness, strict=True))]
@@ -162,7 +165,7 @@ def test_markup_stays_text(page):
     expect(page.locator(".tokens bdi")).to_have_text([MARKUP, "<b>bold</b>", "&amp;", "</s>"])
     page.fill("#hypotheses", f"{MARKUP}\t1\t-1\t{MARKUP}\nother\t1\t-1\t<b>bold</b>")
     expect(page.locator("#rerank h3").first).to_have_text(MARKUP)
-    page.click("#surprise .copy")
+    settled(page).click("#surprise .copy")
     page.fill("#hypotheses", f"u\t1\t{MARKUP}\ta")
     expect(page.locator("#rerank .problem")).to_contain_text(MARKUP)
     expect(page.locator("main img, main b")).to_have_count(0)
@@ -233,8 +236,9 @@ def test_a_late_reply_does_not_replace_a_newer_one(page):
         "**/v1/tokens",
         lambda route: held.append(route) if "early" in route.request.post_data else route.fallback(),
     )
-    with page.expect_request("**/v1/tokens"):
-        page.fill("#sentence", "early")
+    page.fill("#sentence", "early")
+    # Playwright runs the route's handler only during one of its own calls.
+    wait_for(lambda: page.title() and held, "the early request")
     with page.expect_event(
         "requestfailed", lambda request: "early" in request.post_data and "tokens" in request.url
     ):

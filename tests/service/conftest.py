@@ -1,4 +1,6 @@
+import json
 import shutil
+from string import ascii_uppercase
 
 import pytest
 
@@ -15,9 +17,19 @@ def other_path(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def server(model_path):
-    """One worker, one model and every default."""
-    with nuserve(f"main={model_path}") as running:
+def labels_path(tmp_path_factory):
+    """As wav2vec2's: the blank, the space and capital letters."""
+    path = tmp_path_factory.mktemp("labels") / "vocab.json"
+    path.write_text(
+        json.dumps({label: index for index, label in enumerate(["<pad>", "|", *ascii_uppercase])})
+    )
+    return path
+
+
+@pytest.fixture(scope="session")
+def server(model_path, labels_path):
+    """One worker, one model with labels, and every default."""
+    with nuserve(f"main={model_path}", "--labels", labels_path) as running:
         yield running
 
 

@@ -20,6 +20,8 @@ SMALL = {"texts": ["the value is returned"]}
 LARGE = {"texts": SMALL["texts"] * 6000}
 GET_PATHS = ["/", "/docs", "/openapi.json", "/healthz", "/readyz", "/metrics", "/v1/models", "/static/api.js"]
 
+pytestmark = pytest.mark.slow
+
 
 def examples(app):
     """A valid body for each POST route."""
@@ -46,11 +48,11 @@ def test_it_answers_and_takes_up_a_new_model(served_path, model, other_path, has
 
         shutil.copyfile(other_path, served_path.with_suffix(".new")).replace(served_path)
         expected = nucore.load(other_path).report(SMALL["texts"])
-        wait_for(lambda: client.post("/v1/score", json=SMALL).json()["results"] == expected, "the reload", 20)
+        wait_for(lambda: client.post("/v1/score", json=SMALL).json()["results"] == expected, "the reload")
 
 
-def test_middleware_sees_every_route_and_every_refusal(model_path, model):
-    app = create_app({"main": model_path}, max_body_bytes=200_000)
+def test_middleware_sees_every_route_and_every_refusal(model_path, model, labels_path):
+    app = create_app({"main": model_path}, labels=labels_path, max_body_bytes=200_000)
     app.add_middleware(GZipMiddleware)
 
     @app.middleware("http")
@@ -63,7 +65,7 @@ def test_middleware_sees_every_route_and_every_refusal(model_path, model):
     with TestClient(app) as client:
         replies = [client.post(path, json=body) for path, body in examples(app)]
         replies += map(client.get, GET_PATHS)
-        assert [reply.headers["X-Seen"] for reply in replies] == ["200"] * 15
+        assert [reply.headers["X-Seen"] for reply in replies] == ["200"] * 16
         refused = [client.post("/v1/score", content=body) for body in (b"{", b"{}", b" " * 200_001)]
         assert [reply.headers["X-Seen"] for reply in refused] == ["400", "422", "413"]
         large = client.post("/v1/score", json=LARGE)
@@ -71,13 +73,13 @@ def test_middleware_sees_every_route_and_every_refusal(model_path, model):
         assert large.json()["results"] == model.report(LARGE["texts"])
 
 
-def test_dependencies_guard_every_route(model_path):
+def test_dependencies_guard_every_route(model_path, labels_path):
     async def check_tenant(x_tenant: Annotated[str, Header()], request: Request, response: Response):
         if x_tenant != "ours":
             raise HTTPException(403, "Not your service.")
         response.headers["X-Body-Bytes"] = str(len(await request.body()))
 
-    app = create_app([model_path], dependencies=[Depends(check_tenant)])
+    app = create_app([model_path], labels=labels_path, dependencies=[Depends(check_tenant)])
     client = TestClient(app)
     requests = [("POST", *each) for each in examples(app)] + [("GET", path, None) for path in GET_PATHS]
     for headers, status in (({}, 422), ({"X-Tenant": "theirs"}, 403), ({"X-Tenant": "ours"}, 200)):
@@ -166,6 +168,9 @@ def test_a_bug_gets_a_problem_and_is_logged_without_its_message(model_path, monk
         ({"weights": {"news": __file__}}, "which model"),
         ({"weights": __file__}, "not a weights file"),
         ({"weights": 0.5}, "paths"),
+        ({"terms": ["GitHub"]}, "a term on each line"),
+        ({"labels": {"news": __file__}}, "--labels NAME=FILE"),
+        ({"blank": 0}, "needs --labels"),
     ],
 )
 def test_a_wrong_option_is_named(model_path, options, message):

@@ -9,13 +9,14 @@ import socket
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 import nucore
 from nuserve import demo
 from nuserve.settings import StartupError, name_models, read_api_key
-from tests.support.serving import HOST, launch, nuserve, wait_for
+from tests.support.serving import HOST, has_ended, launch, nuserve, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def refusal(*arguments, **env):
@@ -37,6 +38,7 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "nuserve", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--workers" in done.stdout
+    assert done.stdout.splitlines()[-1].strip().startswith("curl ")
     assert not any(name in done.stderr for name in ("numba", "numpy", "fastapi", "uvicorn"))
 
 
@@ -115,12 +117,6 @@ def test_variables_configure_it_and_readiness_waits_for_the_models(model_path, o
         server.process.kill()
         wait_for(lambda: not is_listening(server), "orphaned workers to stop")
         wait_for(lambda: all(map(has_ended, family)), "their end")
-
-
-def has_ended(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGTERM), (2, signal.SIGTERM), (1, signal.SIGINT)])

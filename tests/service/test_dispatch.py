@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from tests.support.serving import HOST, nuserve, wait_for
+from tests.support.serving import HOST, has_ended, nuserve, wait_for
 
 LIMITS = {
     "max_body_bytes": 200_000,
@@ -19,16 +19,27 @@ LIMITS = {
     "max_generated_tokens": 3,
     "max_lattice_links": 1,
     "max_lattice_top": 2,
-    "max_seconds": 2,
+    "max_seconds": 100,
+    "max_terms": 2,
+    "max_frames": 3,
+    "max_beam": 4,
 }
 TWO_LINKS = "N=2 L=2\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=-1\nJ=1 S=0 E=1 W=b a=-1\n"
 LARGE = {"texts": ["the value is returned " * 10_000]}
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def limited(model_path):
     env = {f"NUSERVE_{name.upper()}": str(value) for name, value in LIMITS.items()}
     with nuserve(model_path, "--max-queue", 1, "--max-wait", 0, env=env) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def impatient(model_path):
+    with nuserve(model_path, "--max-seconds", 1) as running:
         yield running
 
 
@@ -69,6 +80,7 @@ def test_limits_are_published(limited):
             "utterances",
         ),
         ("rescore", {"utterances": [utterance("a b c d e f")]}, {"history": ["g"]}, "history"),
+        ("rescore", {"utterances": [], "terms": ["a", "b"]}, {"terms": ["a", "b", "c"]}, "terms"),
     ],
 )
 def test_limits_are_exact(limited, assert_problem, route, at_the_limit, change, field):
@@ -119,7 +131,7 @@ def test_a_chunked_body_is_refused_before_it_ends(limited):
         assert connection.recv(4096).startswith(b"HTTP/1.1 413")
 
 
-def test_a_full_queue_sheds_large_requests_until_a_stalled_upload_times_out(limited, assert_problem):
+def test_a_full_queue_sheds_large_requests_until_a_place_is_free(limited, assert_problem):
     large = b'{"texts": []}'.ljust(150_000)
     stalled, _ = start_upload(limited, len(large))
     with stalled:
@@ -127,8 +139,13 @@ def test_a_full_queue_sheds_large_requests_until_a_stalled_upload_times_out(limi
         assert_problem(reply, 503)
         assert reply.headers["Retry-After"] == "1"
         assert limited.post("/v1/score", {"texts": ["a"]}).status == 200
+    wait_for(lambda: limited.post("/v1/score", large).status == 200, "the place")
+
+
+def test_a_stalled_upload_times_out(impatient):
+    stalled, _ = start_upload(impatient, 150_000)
+    with stalled:
         assert stalled.recv(4096).startswith(b"HTTP/1.1 408")
-    assert limited.post("/v1/score", large).status == 200
 
 
 def test_small_requests_that_wait_too_long_are_shed(limited):
@@ -157,13 +174,13 @@ def test_a_million_tokens_and_no_more(server, model, assert_problem):
 @contextlib.contextmanager
 def held_large_request(server):
     """A large request that can't finish, because the process that will get it is suspended."""
-    assert server.post("/v1/score", LARGE).status == 200
-    (process,) = [each for each in server.family()[2:] if each.status() != psutil.STATUS_ZOMBIE]
+    wait_for(lambda: server.post("/v1/score", LARGE).status == 200, "a forked process")
+    (process,) = [each for each in server.family()[2:] if not has_ended(each)]
     process.suspend()
     connection = server.connect()
     with contextlib.closing(connection):
         connection.request("POST", "/v1/score", json.dumps(LARGE))
-        # Each takes the worker at least one turn, in which it reads on.
+        # For each of these the worker's event loop runs once, and reads more of the large body.
         for _ in range(20):
             assert server.get("/healthz").status == 200
         yield connection, process
@@ -181,7 +198,7 @@ def test_small_requests_are_answered_while_a_large_one_is_under_way(server, mode
 def test_a_client_that_leaves_stops_its_work(server):
     with held_large_request(server) as (connection, process):
         connection.close()
-        wait_for(lambda: not process.is_running(), "the end of the process", seconds=8)
+        wait_for(lambda: not process.is_running(), "the end of the process")
     assert wait_for(lambda: [each for each in server.events("request") if each["status"] == 499], "the log")
 
 
@@ -192,11 +209,8 @@ def test_a_dead_bulk_process_costs_one_request(server):
     assert server.post("/v1/score", LARGE).status == 200
 
 
-def test_work_stops_at_the_time_limit(model_path):
-    with (
-        nuserve(model_path, "--max-seconds", 2) as server,
-        held_large_request(server) as (connection, process),
-    ):
+def test_work_stops_at_the_time_limit(impatient):
+    with held_large_request(impatient) as (connection, process):
         response = connection.getresponse()
         assert response.status == 503
         assert b"max_seconds" in response.read()

@@ -1,13 +1,15 @@
 """The API key, request ids, logs and metrics, on two workers."""
 
 import json
+import time
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.serving import nuserve, wait_for
 
 KEY = {"Authorization": "Bearer sesame"}
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -16,11 +18,6 @@ def guarded(model_path, tmp_path_factory):
     key_file.write_text("sesame\r\n", encoding="utf-8-sig")
     with nuserve(f"main={model_path}", "--workers", 2, "--api-key-file", key_file) as running:
         yield running
-
-
-def scrape(server):
-    families = text_string_to_metric_families(server.get("/metrics").body.decode())
-    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
 @pytest.mark.parametrize(
@@ -67,8 +64,9 @@ def test_logs_are_json_and_hold_no_text(guarded):
 
 
 def test_metrics_add_up_over_workers(guarded):
-    before, workers, sent = scrape(guarded), set(), 0
-    while len(workers) < 2 and sent < 5000:
+    before, workers, sent = guarded.metrics(), set(), 0
+    deadline = time.monotonic() + 120
+    while len(workers) < 2 and time.monotonic() < deadline:
         reply = guarded.post("/v1/segment", {"texts": ["the zyzzyva"]}, KEY)
         workers.add(reply.headers["X-Request-ID"].split("-")[0])
         sent += 1
@@ -81,9 +79,7 @@ def test_metrics_add_up_over_workers(guarded):
         ("nuserve_unknown_tokens_total", "main"): sent,
     }
     # A request is counted just after its reply is sent.
-    wait_for(
-        lambda: all(scrape(guarded)[key] - before[key] == expected[key] for key in expected), "counts", 10
-    )
-    after = scrape(guarded)
+    wait_for(lambda: all(guarded.metrics()[key] - before[key] == expected[key] for key in expected), "counts")
+    after = guarded.metrics()
     assert (after["nuserve_models_loaded",], after["nuserve_workers_ready",]) == (1, 2)
     assert "made" not in str(after)

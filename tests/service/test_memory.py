@@ -13,6 +13,7 @@ MIB = 1 << 20
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has cgroups")
+@pytest.mark.slow
 def test_a_request_gets_its_share_then_all_the_room_and_is_then_refused(model_path, model, monkeypatch):
     monkeypatch.setattr(fork_pool, "measure_budget", lambda *_: memory.MemoryBudget(MIB, 2 * MIB, 100 * MIB))
     medium, huge = ["the value " * 25_000], ["the value " * 500_000]

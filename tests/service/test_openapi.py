@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from nuserve.api import replies
+
+pytestmark = pytest.mark.slow
 
 REPLIES = {name: shape for name, shape in vars(replies).items() if name.endswith("Reply")}
 
@@ -15,7 +19,7 @@ def schema_name(part):
 def test_every_example_works_and_its_reply_has_exactly_the_documented_fields(server):
     document = server.get("/openapi.json").json()
     posts = {path: methods["post"] for path, methods in document["paths"].items() if "post" in methods}
-    assert len(posts) == 7
+    assert len(posts) == 8
     for path, operation in posts.items():
         (example,) = document["components"]["schemas"][schema_name(operation["requestBody"])]["examples"]
         reply = server.post(path, example)
@@ -42,4 +46,4 @@ def test_schemathesis(server, tmp_path):
     options += ["--exclude-checks", "positive_data_acceptance", "--generation-database", "none"]
     done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 11" in done.stdout
+    assert "Tested: 12" in done.stdout

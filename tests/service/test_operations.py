@@ -15,6 +15,8 @@ LATTICE = (
 )
 ARPA = "\\data\\\nngram 1=4\n\n\\1-grams:\n-1\t<unk>\n-99\t<s>\n-0.5\t</s>\n-0.25\tcat\n\n\\end\\\n"
 
+pytestmark = pytest.mark.slow
+
 
 def test_scores_equal_the_librarys(server, model):
     reply = server.post("/v1/score", {"texts": TEXTS}).json()
@@ -93,7 +95,14 @@ def test_lattice_with_a_cycle_is_refused(server, assert_problem):
 def test_models_and_limits(server, model):
     reply = server.get("/v1/models").json()
     assert reply["models"] == [
-        {"name": "main", "weights": None, "corrections": False, **model.info.as_dict()}
+        {
+            "name": "main",
+            "weights": None,
+            "corrections": False,
+            "terms": 0,
+            "labels": 28,
+            **model.info.as_dict(),
+        }
     ]
     limits = reply["limits"]
     assert (limits["max_body_bytes"], limits["max_texts"], limits["max_tokens"]) == (8 << 20, 10_000, 10**6)

@@ -42,6 +42,7 @@ def test_only_a_write_spoils_a_file(tmp_path, change, is_harmless):
     assert [file.is_intact(), file.is_intact()] == [is_harmless] * 2
 
 
+@pytest.mark.slow
 def test_an_answer_is_dropped_if_the_file_changed_while_it_was_computed(served_path, other_path, monkeypatch):
     client = TestClient(create_app(served_path, reload_interval=0))
     report, other = nucore.Model.report, nucore.load(other_path)
@@ -72,6 +73,7 @@ print(file.is_overwritten)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the worker dies, and is replaced")
+@pytest.mark.slow
 def test_a_worker_outlives_reading_a_truncated_model(served_path):
     command = [sys.executable, "-c", TRUNCATING, served_path]
     assert subprocess.check_output(command, text=True, timeout=120) == "True\n"

@@ -15,6 +15,7 @@ from tests.support.serving import wait_for
 OFFER = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABk"}
 
 
+@pytest.mark.slow
 def test_an_offer_of_http2_keeps_its_body_anywhere_in_a_connection(server, model):
     texts = ["the value"], ["upgrade: h2c"] * 9000
     with contextlib.closing(server.connect()) as connection:
@@ -26,6 +27,7 @@ def test_an_offer_of_http2_keeps_its_body_anywhere_in_a_connection(server, model
             assert json.load(connection.getresponse())["results"] == model.report(sent)
 
 
+@pytest.mark.slow
 def test_endless_headers_are_cut_off(server):
     with contextlib.closing(server.connect()) as connection:
         connection.send(b"GET /healthz HTTP/1.1\r\nPadding: ")
@@ -36,7 +38,7 @@ def test_endless_headers_are_cut_off(server):
             except ConnectionError:
                 return True
 
-        assert wait_for(is_cut_off, "the connection to close", seconds=20)
+        assert wait_for(is_cut_off, "the connection to close")
     assert server.get("/healthz", {"Padding": "a" * 30_000}).status == 200
 
 
@@ -96,6 +98,7 @@ def test_the_bound_on_a_head_is_exact():
         UpgradeFilter().feed(b"G" + head)
 
 
+@pytest.mark.slow
 def test_a_head_without_a_body_is_not_held_back(server):
     with contextlib.closing(server.connect()) as connection:
         for method in ("HEAD", "GET", "HEAD"):

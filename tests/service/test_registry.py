@@ -12,7 +12,7 @@ import nucore
 from tests.support.serving import nuserve, wait_for
 from tests.support.soak import soak
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
 SMALL = ["the cat is returned"]
 LARGE = SMALL * 8000
@@ -54,7 +54,7 @@ def test_good_and_bad_replacements(served_path, model, other_path, assert_proble
         assert results(server, SMALL) == other.report(SMALL)
         assert results(server, LARGE) == other.report(LARGE)
         assert server.get("/v1/models").json()["models"][0]["fingerprint"] == other.info.fingerprint
-        wait_for(lambda: not maps_a_deleted_model(server), "the old mapping's release", seconds=8)
+        wait_for(lambda: not maps_a_deleted_model(server), "the old mapping's release")
 
         served_path.write_bytes(b"written in place, under the mapping")
         wait_for(lambda: server.get("/readyz").status == 503, "the withdrawal")

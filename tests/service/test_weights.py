@@ -8,6 +8,8 @@ from tests.support.serving import nuserve, wait_for
 
 HEARD = [{"text": "the valley of the objet", "score": -1}, {"text": "the valley off the objet", "score": -20}]
 
+pytestmark = pytest.mark.slow
+
 
 def rescored(server, **fields):
     reply = server.post("/v1/rescore", {"utterances": [{"id": 7, "hypotheses": HEARD}], **fields})

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 T = TypeVar("T")
 HOST = "127.0.0.1"
@@ -36,6 +37,12 @@ def wait_for(condition: Callable[[], T], what: str, seconds: float = 120) -> T:
             raise TimeoutError(f"Gave up waiting for {what}")
         time.sleep(0.02)
     return outcome
+
+
+def has_ended(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
 
 
 class Server:
@@ -80,6 +87,11 @@ class Server:
         """nuserve's log entries of one kind."""
         lines = self.output("stderr").splitlines(keepends=True)
         return [json.loads(line) for line in lines if f'"event":"{name}"' in line and line.endswith("\n")]
+
+    def metrics(self) -> dict[tuple[str, ...], float]:
+        """Each sample's value, by its name and the values of its labels."""
+        families = text_string_to_metric_families(self.get("/metrics").body.decode())
+        return {(each.name, *each.labels.values()): each.value for one in families for each in one.samples}
 
     def worker_ids(self) -> set[int]:
         return {pid for event in self.events("model_loaded") if psutil.pid_exists(pid := event["pid"])}

@@ -122,6 +122,7 @@ def soak(
                 for swap, source in enumerate(itertools.islice(itertools.cycle((second, first)), swaps), 1):
                     _swap_in(source, served)
                     _wait_for_count(server, "model_reloads", swap * workers)
+                    _wait_for_answer(outcome, "second" if source is second else "first")
                     time.sleep(pause)
                     _sample_memory(server, served, outcome)
                 _swap_in(second, served, is_corrupt=True)
@@ -188,6 +189,11 @@ def _swap_in(source: Path, served: Path, is_corrupt: bool = False) -> None:
 def _wait_for_count(server: Server, counter: str, count: int) -> None:
     line = f'nuserve_{counter}_total{{model="served"}} {count}.0'.encode()
     wait_for(lambda: line in server.get("/metrics").body, line.decode())
+
+
+def _wait_for_answer(outcome: Outcome, model: str) -> None:
+    earlier = outcome.answers[model]
+    wait_for(lambda: outcome.answers[model] > earlier, f"an answer from the {model} model")
 
 
 def _sample_memory(server: Server, served: Path, outcome: Outcome) -> None:

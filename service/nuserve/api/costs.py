@@ -1,6 +1,8 @@
 """Estimates of the processor time that a request takes, in seconds. They err on the high side."""
 
-from nuserve.api.requests import GenerateRequest, LatticeRequest, NextRequest, RescoreRequest, WeightedRequest
+from nuserve.api import requests
+from nuserve.api.emissions import frames_of
+from nuserve.workers import terms_cache
 from nuserve.workers.served import Served
 
 #: A worker answers a request itself up to this cost. At a tenfold error, a health check waits 0.25 s.
@@ -13,6 +15,9 @@ _SAMPLE = 1e-4
 _LATTICE_TRANSCRIPT = 1e-3
 _NORMALIZED_BYTE = 3e-6
 _SPELT_DIGIT = 1e-4
+# For each unit of `terms_cache.size_of`, and for each character that is searched for near misses of terms.
+_PREPARED_TERM = 5e-7
+_MATCHED_CHARACTER = 5e-6
 _DIGITS = b"0123456789"
 
 
@@ -21,32 +26,45 @@ def normalizing(body: bytes, language: str | None) -> float:
     return len(body) * _NORMALIZED_BYTE + digits * _SPELT_DIGIT
 
 
-def predicting(served: Served, request: NextRequest) -> float:
+def predicting(served: Served, request: requests.NextRequest) -> float:
     return served.scan_seconds + request.top * _CANDIDATE
 
 
-def sampling(served: Served, request: GenerateRequest) -> float:
+def sampling(served: Served, request: requests.GenerateRequest) -> float:
     """At worst, drawing a token tries every word."""
     drawing = request.max_tokens * (served.scan_seconds + _SAMPLED_TOKEN)
     return request.count * (_SAMPLE + len(request.prompt) * _SAMPLED_TOKEN + drawing)
 
 
-def rescoring(served: Served, request: RescoreRequest) -> float:
-    if not (served.has_corrections and request.correct):
+def rescoring(served: Served, request: requests.RescoreRequest) -> float:
+    if not (request.correct and (served.has_corrections or served.terms or request.terms)):
         return 0.0
     # Only a winner is corrected, but the other hypotheses of its list are compared with it.
     lengths = [[len(each.text) for each in utterance.hypotheses] for utterance in request.utterances]
     return _correcting(served, request, sum(max(each, default=0) + sum(each) / 10 for each in lengths))
 
 
-def searching(served: Served, request: LatticeRequest) -> float:
-    is_corrected = served.has_corrections and request.correct
-    correcting = _correcting(served, request, len(request.lattice) / 4) if is_corrected else 0.0
+def searching(served: Served, request: requests.LatticeRequest) -> float:
+    correcting = _correcting(served, request, len(request.lattice) / 4) if request.correct else 0.0
     return request.top * _LATTICE_TRANSCRIPT + correcting
 
 
-def _correcting(served: Served, request: WeightedRequest, characters: float) -> float:
+def decoding(served: Served, request: requests.DecodeRequest) -> float:
+    if served.labels is None:
+        return 0.0
+    beam = max(request.beam or served.decoder.beam, request.top)
+    return frames_of(request.emissions) * beam * served.decoding_seconds + _preparing(served, request.terms)
+
+
+def _correcting(served: Served, request: requests.WeightedRequest, characters: float) -> float:
     history = sum(
         len(text) if isinstance(text, str) else sum(map(len, text)) for text in request.history or ()
     )
-    return served.correction_seconds * (characters + history / 10)
+    seconds = served.correction_seconds * (characters + history / 10)
+    if served.terms or request.terms:
+        seconds += characters * _MATCHED_CHARACTER + _preparing(served, request.terms)
+    return seconds
+
+
+def _preparing(served: Served, terms: terms_cache.Lines | None) -> float:
+    return terms_cache.size_of(terms) * _PREPARED_TERM if terms and terms not in served.sent_terms else 0.0

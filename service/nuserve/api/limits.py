@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import nucore
 from nuserve.api.requests import Request
-from nuserve.http.problems import bad_field
+from nuserve.http.problems import bad_field, reason
 from nuserve.settings import Limits
+from nuserve.workers.served import Served
+from nuserve.workers.terms_cache import Lines
 
 Text = str | list[str]
 # Unicode composition can turn one character into three, and spelling out a number into many more.
@@ -26,6 +28,19 @@ def check_count(field: str, count: int, noun: str, limits: Limits) -> None:
     if count > limits.max_texts:
         message = f"{count} {noun} are over the limit max_texts, {limits.max_texts}. Send fewer at once."
         raise bad_field(field, message)
+
+
+def sent_terms(served: Served, lines: Lines | None, limits: Limits) -> "nucore.Terms | None":
+    """Check a request's terms, and return them parsed."""
+    if not lines:
+        return None
+    if len(lines) > limits.max_terms:
+        message = f"{len(lines)} terms are over the limit max_terms, {limits.max_terms}."
+        raise bad_field("terms", f"{message} Send fewer, or serve them with --terms.")
+    try:
+        return served.sent_terms.get(lines)
+    except nucore.InputError as error:
+        raise bad_field("terms", reason(error).removeprefix("terms, ")) from None
 
 
 def check_texts(

@@ -7,8 +7,10 @@ import orjson
 from fastapi import FastAPI, Request, Response
 from pydantic.json_schema import models_json_schema
 
+from nuserve.api import emissions
 from nuserve.api.replies import ProblemDocument
-from nuserve.api.routes import PATHS, ROUTES
+from nuserve.api.requests import DecodeRequest
+from nuserve.api.routes import PATHS, ROUTES, Route
 from nuserve.api.status import add_get_route
 from nuserve.http.problems import MEDIA_TYPE
 from nuserve.settings import Settings
@@ -18,14 +20,25 @@ DESCRIPTION = (
     "Log probabilities are natural logs unless `log_base` says otherwise. "
     "Errors are RFC 9457 problem documents, and `GET /v1/models` gives the limits."
 )
+_WARNING_HEADER = {"description": "Sentences about likely mistakes, if any.", "schema": {"type": "string"}}
 _POST_PROBLEMS = {
-    400: "The body is not JSON.",
+    400: "The body is not JSON, or not the .npy array that it should be.",
     404: "No model has that name.",
     408: "The body took too long to arrive.",
     413: "The body is too large, or the answer would not fit in memory.",
     415: "The body is compressed.",
     422: "A field is missing, unknown, of the wrong type or over a limit.",
 }
+
+
+def describe_request(route: Route) -> dict[str, Any]:
+    """Return the parts of a route's operation that describe its body and its query."""
+    content: dict[str, Any] = {
+        "application/json": {"schema": {"$ref": f"#/components/schemas/{route.body.__name__}"}}
+    }
+    if route.body is DecodeRequest:
+        content[emissions.MEDIA_TYPE] = {"schema": {"type": "string", "format": "binary"}}
+    return {"requestBody": {"required": True, "content": content}}
 
 
 def add_document(app: FastAPI, settings: Settings) -> None:
@@ -65,12 +78,15 @@ def _complete(document: dict[str, Any], settings: Settings) -> None:
     if settings.root_path:
         document["servers"] = [{"url": settings.root_path}]
     _add_limits(schemas, settings)
+    document["paths"]["/v1/decode/ctc"]["post"]["parameters"] = _as_query(schemas["DecodeRequest"])
     if settings.api_key:
         schemes = document["components"].setdefault("securitySchemes", {})
         schemes["bearer"] = {"type": "http", "scheme": "bearer"}
     for path in PATHS & document["paths"].keys():
         for method, operation in document["paths"][path].items():
             problems = dict(_POST_PROBLEMS) if method == "post" else {}
+            if method == "post":
+                operation["responses"]["200"]["headers"] = {"X-Warning": _WARNING_HEADER}
             if path.startswith("/v1") and settings.api_key:
                 operation["security"] = [{"bearer": []}]
                 problems[401] = "The API key is missing or wrong."
@@ -87,8 +103,31 @@ def _add_limits(schemas: dict[str, Any], settings: Settings) -> None:
     for shape, field, limit in (
         ("NextRequest", "top", limits.max_top),
         ("LatticeRequest", "top", limits.max_lattice_top),
+        ("DecodeRequest", "top", limits.max_beam),
         ("GenerateRequest", "count", limits.max_count),
         ("GenerateRequest", "max_tokens", limits.max_generated_tokens),
     ):
         schema = schemas[shape]["properties"][field]
         schema.update(maximum=limit, default=min(schema["default"], limit))
+    for shape, field, keyword, limit in (
+        ("RescoreRequest", "terms", "maxItems", limits.max_terms),
+        ("LatticeRequest", "terms", "maxItems", limits.max_terms),
+        ("DecodeRequest", "terms", "maxItems", limits.max_terms),
+        ("DecodeRequest", "beam", "maximum", limits.max_beam),
+    ):
+        schemas[shape]["properties"][field]["anyOf"][0][keyword] = limit
+    schemas["DecodeRequest"]["properties"]["emissions"]["maxItems"] = limits.max_frames
+
+
+def _as_query(body: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a body's options as query parameters, which have no null and no lists of tokens."""
+    parameters = []
+    for name, field in body["properties"].items():
+        schema = field.get("anyOf", [field])[0]
+        if schema.get("type") == "array":
+            schema = schema | {"items": {"type": "string"}}
+        if name != "emissions":
+            parameters.append(
+                {"name": name, "in": "query", "description": field["description"], "schema": schema}
+            )
+    return parameters

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-import orjson
-
 import nucore
 from nuserve.api import requests, warnings
-from nuserve.api.limits import Text, bounded, check_count, check_repeated_prompt, check_texts
+from nuserve.api.limits import Text, bounded, check_count, check_repeated_prompt, check_texts, sent_terms
 from nuserve.http.answer import Answer, Summary
 from nuserve.http.problems import bad_field, reason
 from nuserve.settings import Limits
@@ -44,13 +42,13 @@ def predict(served: Served, request: requests.NextRequest, limits: Limits) -> An
     normalize, language = normalizing = request.normalizing(None)
     check_texts(served.model, "context", [request.context], request.history, normalizing, limits)
     top = bounded(request, "top", limits, "max_top")
-    history, warning = _usable_history(request, served.has_cache)
+    history, warning = _usable_history(served, request)
     candidates = served.model.next(
         request.context, top, bos=request.bos, history=history, normalize=normalize, language=language
     )
     scale = nucore.log_scale(request.log_base)
     found = [{"token": each.token, "logprob": each.logprob * scale} for each in candidates]
-    return _answer(Summary(served.name, warning=warning), "candidates", found)
+    return Answer.of(Summary(served.name, warning=warning), "candidates", found)
 
 
 def generate(served: Served, request: requests.GenerateRequest, limits: Limits) -> Answer:
@@ -66,30 +64,30 @@ def generate(served: Served, request: requests.GenerateRequest, limits: Limits) 
     samples = served.model.generate(prompt, count=count, max_tokens=max_tokens, seed=request.seed)
     scale = nucore.log_scale(request.log_base)
     found = [{"text": each.text, "logprob": each.logprob * scale} for each in samples]
-    return _answer(Summary(served.name), "results", found)
+    return Answer.of(Summary(served.name), "results", found)
 
 
 def rescore(served: Served, batch: list[requests.RescoreRequest], limits: Limits) -> list[Answer]:
-    """Rerank a recognizer's N-best lists, and correct each winner if the model is served with corrections.
+    """Rerank a recognizer's N-best lists, and correct each winner with any terms and served corrections.
 
     total = score − old_lm_weight · old_lm_score + lm_weight · lm_logprob + word_bonus · words
     − oov_penalty · unknown words − unigram_weight · the tokens' log probability without context
     − rank_penalty · ln rank + first_bonus if first + character_bonus · characters
     """
     normalizing = batch[0].normalizing(served.weights)
-    texts = [_checked_hypotheses(served, request, normalizing, limits) for request in batch]
-    options, warning = _rescoring_options(served, batch[0], normalizing)
+    for request in batch:
+        _check_hypotheses(served, request, normalizing, limits)
+    options, found = _rescoring_options(served, batch[0], normalizing, limits)
     # They have the fields of nucore.Utterance. An id is only carried along, so a number comes back as one.
     utterances: list[Any] = [utterance for request in batch for utterance in request.utterances]
     rankings = nucore.rescore(served.model, utterances, **options)
-    tokens, unknown = rankings.running_counts()
-    may_advise = not (warning or normalizing[0] or served.model.info.normalize)
     answers, stop = [], 0
-    for request, sent in zip(batch, texts, strict=True):
+    for request in batch:
         start, stop = stop, stop + len(request.utterances)
-        counts = tokens[stop] - tokens[start], unknown[stop] - unknown[start]
-        advised = warnings.on_unknown_words(sent, *counts) if may_advise else warning
-        answers.append(_answer(Summary(served.name, *counts, advised), "results", rankings[start:stop]))
+        tokens, unknown, out_of_domain = rankings.counts(start, stop)
+        header = warnings.header([*found, *rankings.warnings(start, stop)])
+        summary = Summary(served.name, tokens, unknown, header, stop - start, out_of_domain)
+        answers.append(Answer.of(summary, "results", rankings[start:stop]))
     return answers
 
 
@@ -98,18 +96,24 @@ def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Li
     normalizing = request.normalizing(served.weights)
     check_texts(served.model, "history", [], request.history, normalizing, limits)
     top = bounded(request, "top", limits, "max_lattice_top")
-    options, warning = _rescoring_options(served, request, normalizing)
+    options, found = _rescoring_options(served, request, normalizing, limits)
     # A wrong language is found here, so that the lattice is not blamed for it below.
     served.model.tokenize("", language=request.language)
     try:
         ranking = nucore.rescore_lattice(
-            served.model, request.lattice, top=top, max_links=limits.max_lattice_links, **options
+            served.model,
+            request.lattice,
+            top=top,
+            max_links=limits.max_lattice_links,
+            warn=found.append,
+            **options,
         )
     except nucore.InputError as error:
         raise bad_field(
             "lattice", reason(error).removeprefix("lattice, ").removeprefix("lattice: ")
         ) from None
-    return _answer(Summary(served.name, warning=warning), "results", [ranking])
+    summary = Summary(served.name, 0, 0, warnings.header(found), 1, int(ranking.out_of_domain))
+    return Answer.of(summary, "results", [ranking])
 
 
 def _report(
@@ -121,7 +125,7 @@ def _report(
     for request in batch:
         check_texts(served.model, "texts", request.texts, request.history, normalizing, limits)
         texts += request.texts
-    history, warning = _usable_history(first, served.has_cache)
+    history, warning = _usable_history(served, first)
     results = served.model.report(
         texts,
         bos=first.bos,
@@ -139,14 +143,14 @@ def _report(
         own = results[start:stop]
         counts = sum(map(_TOKEN_COUNT, own)), sum(map(_OOV_COUNT, own))
         advised = warnings.on_unknown_words(request.texts, *counts) if may_advise else warning
-        answers.append(_answer(Summary(served.name, *counts, advised), "results", own))
+        answers.append(Answer.of(Summary(served.name, *counts, advised), "results", own))
     return answers
 
 
-def _checked_hypotheses(
+def _check_hypotheses(
     served: Served, request: requests.RescoreRequest, normalizing: tuple[bool, str | None], limits: Limits
-) -> list[str]:
-    """Check a request's limits, give lists without scores a score of 0, and return all its texts."""
+) -> None:
+    """Check a request's limits, and give the hypotheses of lists without scores a score of 0."""
     check_count("utterances", len(request.utterances), "utterances", limits)
     texts = [each.text for utterance in request.utterances for each in utterance.hypotheses]
     check_texts(served.model, "utterances", texts, request.history, normalizing, limits)
@@ -159,37 +163,37 @@ def _checked_hypotheses(
             raise bad_field(field, "Field required, since other hypotheses of this list have a score")
         for each in unscored:
             each.score = 0.0
-    return texts
 
 
 def _rescoring_options(
-    served: Served, request: requests.WeightedRequest, normalizing: tuple[bool, str | None]
-) -> tuple[dict[str, Any], str]:
-    """Return the keywords that both rescoring functions take, and any warning."""
+    served: Served, request: requests.WeightedRequest, normalizing: tuple[bool, str | None], limits: Limits
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the keywords that both rescoring functions take, and any warnings."""
     given = request.model_fields_set
     weights = served.weights_with(*[(name, getattr(request, name)) for name in WEIGHT_NAMES if name in given])
     if weights and not normalizing[0] and (weights.normalize or weights.language):
         weights = dataclasses.replace(weights, normalize=False, language=None)
-    history, warning = _usable_history(
-        request, served.has_cache or (served.has_corrections and request.correct)
-    )
+    found = [] if request.domain is None else [warnings.UNUSED_DOMAIN]
     if request.tuned_for not in (None, served.model.info.fingerprint):
-        warning = f"{warnings.OTHER_MODEL} {warning}".strip()
+        found.append(warnings.OTHER_MODEL)
+    terms = sent_terms(served, request.terms, limits)
+    if served.terms and request.correct:
+        terms = served.terms + terms if terms else served.terms
     return {
         "weights": weights,
-        "history": history,
+        "history": request.history,
+        "terms": terms,
+        "check_domain": request.check_domain,
         "correct": request.correct,
         "min_confidence": request.min_confidence,
         "normalize": normalizing[0],
         "language": normalizing[1],
-    }, warning
+    }, found
 
 
-def _usable_history(request: requests.RequestWithHistory, is_used: bool) -> tuple[Sequence[Text] | None, str]:
-    if is_used:
+def _usable_history(
+    served: Served, request: requests.RequestWithHistory
+) -> tuple[Sequence[Text] | None, str]:
+    if served.has_cache:
         return request.history, ""
     return None, warnings.UNUSED_HISTORY if request.history else ""
-
-
-def _answer(summary: Summary, field: str, value: object) -> Answer:
-    return Answer([orjson.dumps({"model": summary.model, field: value})], summary)

@@ -1,4 +1,4 @@
-"""Parses a JSON body into a validated request, or raises a problem that names the field."""
+"""Parses a body into a validated request, or raises a problem that names the field."""
 
 import codecs
 import contextlib
@@ -10,7 +10,9 @@ from typing import TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from nuserve.api.requests import Request
+from nuserve.api import emissions
+from nuserve.api.requests import DecodeRequest, Request
+from nuserve.http.exchange import Payload
 from nuserve.http.problems import Problem, bad_field, bad_fields, field_name
 
 RequestT = TypeVar("RequestT", bound=Request)
@@ -21,7 +23,7 @@ _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
-def decode(body: bytes, shape: type[RequestT]) -> RequestT:
+def parse_json(body: bytes, shape: type[RequestT]) -> RequestT:
     """The content type is not consulted, so `curl -d` works as it is."""
     if body.startswith(_BYTE_ORDER_MARKS):
         body = _to_text(body, json.detect_encoding(body)).encode()
@@ -33,6 +35,23 @@ def decode(body: bytes, shape: type[RequestT]) -> RequestT:
     if b"\\" in body and b"\\u0000" in body:
         _refuse_non_text(request.model_dump(), ())
     return request
+
+
+def parse_decoding(payload: Payload) -> DecodeRequest:
+    """Parse an .npy array or a JSON object, and the options in the query."""
+    given = emissions.read_query(payload.query) if payload.query else {}
+    try:
+        options = DecodeRequest.model_validate({"emissions": [], **given}, strict=False)
+    except ValidationError as error:
+        raise _explain(error, b"", DecodeRequest) from None
+    _refuse_non_text(given, ())
+    is_declared = payload.content_type.lower().startswith(emissions.MEDIA_TYPE.encode())
+    if is_declared or payload.body.startswith((emissions.MAGIC, b"PK")):
+        return options.model_copy(update={"emissions": emissions.read_npy(payload.body)})
+    request = parse_json(payload.body, DecodeRequest)
+    if twice := given.keys() & request.model_fields_set:
+        raise bad_field(min(twice), "It is in both the query and the body. Give it once.")
+    return request.model_copy(update={name: getattr(options, name) for name in given})
 
 
 def _to_text(body: bytes, encoding: str) -> str:
@@ -79,6 +98,6 @@ def _refuse_non_text(value: object, location: tuple[str | int, ...]) -> None:
             kind = "NUL" if found[0] == "\0" else "half of a surrogate pair"
             message = f"Character {found.start()} is U+{ord(found[0]):04X}, {kind}, which is not text."
             raise bad_field(field_name(location), message)
-    elif isinstance(value, list | dict):
+    elif isinstance(value, list | tuple | dict):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             _refuse_non_text(item, (*location, key))

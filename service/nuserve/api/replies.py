@@ -113,7 +113,7 @@ class Edit(Shape):
 class Best(Shape):
     text: str = Field(examples=["the value is returned"])
     edits: list[Edit]
-    """Empty unless the model is served with corrections."""
+    """The changes that corrections and terms made to the first hypothesis."""
 
 
 class Ranking(Shape):
@@ -128,6 +128,30 @@ class Ranking(Shape):
 
 class RescoreReply(Reply):
     results: list[Ranking]
+
+
+class Word(Shape):
+    text: str = Field(examples=["value"])
+    start: int = Field(examples=[12])
+    """The word's first frame."""
+    end: int = Field(examples=[27])
+    """The frame after its last."""
+    confidence: float = Field(examples=[0.97])
+    is_term: bool = Field(examples=[False])
+
+
+class DecodedBest(Best):
+    words: list[Word]
+
+
+class Decoding(Ranking):
+    best: DecodedBest
+    """The transcript to use, with its words."""
+    frames: int = Field(examples=[250])
+
+
+class DecodeReply(Reply):
+    results: list[Decoding]
 
 
 class ModelDescription(Shape):
@@ -151,6 +175,10 @@ class ModelDescription(Shape):
     """The defaults of the rescoring routes, if the model is served with a weights file."""
     corrections: bool
     """Whether that file holds corrections."""
+    terms: int
+    """How many terms and rules the model is served with."""
+    labels: int | None
+    """How many labels each frame of `/v1/decode/ctc` has. Null if the model is served without labels."""
 
 
 class ModelsReply(Shape):

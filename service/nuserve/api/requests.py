@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticS
 from pydantic_core import core_schema
 
 import nucore
+from nuserve.workers.served import Needs, Served
 
 # Far beyond any recognizer's scores, yet no weighted sum of such numbers overflows.
 _LARGEST_NUMBER = 1e100
@@ -72,6 +73,13 @@ Id = Annotated[
     WithJsonSchema({"anyOf": [_STRING_SCHEMA, {"type": "number"}]}),
     Field(description="Comes back as it was sent."),
 ]
+Terms = Annotated[
+    Annotated[tuple[String, ...], Field(fail_fast=True)] | None,
+    Field(
+        description="Your own words, each as it should be written, or as a rule `heard => written`. "
+        "They add to the served terms, for this request alone.",
+    ),
+]
 Bos = Annotated[bool, Field(description="Whether the text starts a sentence.")]
 
 
@@ -79,6 +87,13 @@ class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, cache_strings="keys")
 
     model: String | None = Field(None, description="The model's name. Required where several are served.")
+
+    def needs(self, served: Served) -> Needs | None:
+        """Return what must be loaded before the request is answered, if anything."""
+        return None
+
+
+class NormalizableRequest(Request):
     normalize: bool = Field(
         False,
         description="Score strings as they are spoken: in the model's letter case, without punctuation.",
@@ -93,12 +108,16 @@ class Request(BaseModel):
         """Return whether the request's texts are normalised, and by which language's rules."""
         return self.normalize or self.language is not None, self.language
 
+    def needs(self, served: Served) -> Needs | None:
+        normalize, language = self.normalizing(served.weights)
+        return Needs(normalize, language, terms=False) if normalize else None
 
-class RequestWithHistory(Request):
+
+class RequestWithHistory(NormalizableRequest):
     history: Texts | None = Field(
         None,
-        description="Earlier sentences, or expected names and terms. A model with a cache uses them, "
-        "and so do corrections. They count against the limits on texts and tokens.",
+        description="Earlier sentences. A model with a cache uses them, and corrections use their rare "
+        "words. They count against the limits on texts and tokens.",
     )
 
 
@@ -120,7 +139,7 @@ class NextRequest(RequestWithHistory):
     log_base: LogBase = "e"
 
 
-class GenerateRequest(Request):
+class GenerateRequest(NormalizableRequest):
     model_config = _example({"prompt": "the function", "count": 3, "max_tokens": 20, "seed": 1})
 
     prompt: Text = Field("", description="The start of each sentence.")
@@ -166,9 +185,17 @@ class WeightedRequest(RequestWithHistory):
         None,
         description="As in a weights file. The reply has a warning if this is not the model's fingerprint.",
     )
-    correct: bool = Field(True, description="Whether to apply the corrections of the model's weights file.")
+    # With these three, a weights file without corrections can be pasted into a request.
+    format: Literal["nucore-weights"] | None = Field(None, description="As in a weights file. Ignored.")
+    version: int | None = Field(None, description="As in a weights file. Ignored.")
+    domain: dict[str, Any] | None = Field(None, description="As in a weights file. Ignored, with a warning.")
+    correct: bool = Field(True, description="Whether to apply terms, and the weights file's corrections.")
     min_confidence: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)] | None = Field(
         None, description="Make only the edits that are at least this sure."
+    )
+    terms: Terms = None
+    check_domain: bool = Field(
+        True, description="Whether to leave alone an utterance that is unlike the weights' tuning set."
     )
 
     def normalizing(self, served_weights: nucore.Weights | None) -> tuple[bool, str | None]:
@@ -176,6 +203,11 @@ class WeightedRequest(RequestWithHistory):
         if served_weights and (is_on or "normalize" not in self.model_fields_set):
             language, is_on = language or served_weights.language, is_on or served_weights.normalize
         return is_on or language is not None, language
+
+    def needs(self, served: Served) -> Needs | None:
+        normalize, language = self.normalizing(served.weights)
+        terms = bool(self.terms or served.terms or (self.history and served.has_corrections))
+        return Needs(normalize, language, terms) if normalize or terms else None
 
 
 class RescoreRequest(WeightedRequest):
@@ -208,3 +240,26 @@ class LatticeRequest(WeightedRequest):
 
     lattice: String = Field(description="The text of one HTK SLF file.")
     top: Count = Field(1, description="How many different transcripts to return.")
+
+
+class DecodeRequest(Request):
+    """A weight that is left out comes from the model's weights file, or is the decoder's default."""
+
+    model_config = _example({"emissions": [], "id": "utt1", "terms": ["Fibonacci"]})
+
+    emissions: list[Annotated[list[float], Field(fail_fast=True)]] = Field(
+        fail_fast=True,
+        description="For each frame, the logits, log probabilities or probabilities of the served labels.",
+    )
+    id: Id = ""
+    beam: Count | None = Field(None, description="How many hypotheses the search keeps at each frame.")
+    top: Count = Field(1, description="How many different transcripts to return, at most.")
+    terms: Terms = None
+    history: Texts | None = Field(None, description="Earlier sentences, for a model with a cache.")
+    lm_weight: Number | None = Field(None, description="Times this model's natural log probability.")
+    word_bonus: Number | None = Field(None, description="Added for each word.")
+    oov_penalty: Number | None = Field(None, description="Taken off for each unknown word.")
+    unigram_weight: Number | None = Field(
+        None, description="Times the words' log probability without context, taken off."
+    )
+    character_bonus: Number | None = Field(None, description="Added for each character.")

@@ -1,14 +1,14 @@
 """The POST routes: each one's path, body and reply, and how to estimate a request's cost."""
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel
 
-from nuserve.api import costs, operations, replies, requests
+from nuserve.api import costs, ctc, operations, parsing, replies, requests
 from nuserve.http.answer import Answer
+from nuserve.http.exchange import Payload
 from nuserve.settings import Limits
 from nuserve.workers.served import Served, Stage
 
@@ -31,6 +31,11 @@ class Route:
     #: The field whose items can be batched with other requests'. Then `operation` takes a list.
     batched_field: str | None = None
 
+    def parse(self, payload: Payload) -> requests.Request:
+        if self.body is requests.DecodeRequest:
+            return parsing.parse_decoding(payload)
+        return parsing.parse_json(payload.body, self.body)
+
     def answer(self, served: Served, batch: list[requests.Request], limits: Limits) -> list[Answer]:
         """Answer requests that have the same `batch_key`."""
         served.check_file()
@@ -45,7 +50,7 @@ class Route:
     def batch_key(self, request: requests.Request) -> Hashable:
         """Return a key that is equal for requests that can share a batch."""
         values = vars(request)
-        if not self.batched_field or values["history"] is not None:
+        if not self.batched_field or values["history"] is not None or values.get("domain") is not None:
             return id(request)
         return tuple(
             [(name, values[name]) for name in request.model_fields_set if name != self.batched_field]
@@ -59,11 +64,10 @@ class Route:
         seconds = costs.FULL_BODY * served.relative_cost * len(body) / self.small_bytes
         if self.further_cost:
             seconds += self.further_cost(served, request)
-        is_normalized, language = request.normalizing(served.weights)
-        if is_normalized and not served.can_normalize_quickly(language):
-            return math.inf
-        if is_normalized or served.model.info.normalize:
-            seconds += costs.normalizing(body, language or served.model.info.language)
+        if isinstance(request, requests.NormalizableRequest):
+            is_normalized, language = request.normalizing(served.weights)
+            if is_normalized or served.model.info.normalize:
+                seconds += costs.normalizing(body, language or served.model.info.language)
         return seconds
 
 
@@ -88,6 +92,15 @@ _ROUTES = (
         costs.rescoring,
         Stage.RESCORING,
         batched_field="utterances",
+    ),
+    Route(
+        "/v1/decode/ctc",
+        "Decode CTC emissions",
+        ctc.decode_ctc,
+        requests.DecodeRequest,
+        replies.DecodeReply,
+        256 * _KIB,
+        costs.decoding,
     ),
     Route(
         "/v1/tokens",

@@ -58,5 +58,7 @@ def _describe(served: Served) -> ModelDescription:
         name=served.name,
         weights=served.describe_weights(),
         corrections=served.has_corrections,
+        terms=len(served.terms or ()),
+        labels=None if served.labels is None else len(served.labels),
         **served.model.info.as_dict(),
     )

@@ -3,6 +3,7 @@
 import asyncio
 from typing import NamedTuple
 
+import orjson
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
@@ -18,6 +19,9 @@ class Summary(NamedTuple):
     tokens: int = 0
     unknown_tokens: int = 0
     warning: str = ""
+    utterances: int = 0
+    out_of_domain_utterances: int = 0
+    frames: int = 0
 
 
 class Answer(Response):
@@ -35,6 +39,10 @@ class Answer(Response):
         if summary.warning:
             self.raw_headers.append((b"x-warning", summary.warning.encode()))
         self._max_seconds = max_seconds
+
+    @classmethod
+    def of(cls, summary: Summary, field: str, value: object) -> "Answer":
+        return cls([orjson.dumps({"model": summary.model, field: value})], summary)
 
     @property
     def body(self) -> bytes:  # type: ignore[override]

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from starlette.types import Message, Receive, Send
 
@@ -15,6 +16,15 @@ from nuserve.settings import Limits
 EXCHANGE = "nuserve.exchange"
 _CLOSE = {"Connection": "close"}
 _DISCARD_SECONDS = 5
+
+
+class Payload(NamedTuple):
+    """All that the answer to a POST request depends on, before it is parsed."""
+
+    path: str
+    body: bytes
+    query: bytes = b""
+    content_type: bytes = b""
 
 
 class Exchange:
@@ -42,7 +52,7 @@ class Exchange:
     def declared_length(self) -> int:
         """Return the length of the body, or 0 if it is chunked. Refuses a compressed or oversized body."""
         if self.headers.get(b"content-encoding", b"identity").lower() != b"identity":
-            raise Problem(415, "Compressed bodies are not accepted. Send JSON with no Content-Encoding.")
+            raise Problem(415, "Compressed bodies are not accepted. Send one with no Content-Encoding.")
         declared = int(self.headers.get(b"content-length", 0))
         if declared > self._limits.max_body_bytes:
             raise self._too_large()

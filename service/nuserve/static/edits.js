@@ -8,6 +8,7 @@ const SOURCES = {
   rule: "from a rule that tuning learnt",
   vocabulary: "from a near word in the vocabulary",
   history: "from the history",
+  terms: "from the terms",
 };
 
 export function drawEdits(winner, edits) {
@@ -31,6 +32,8 @@ export function drawEdits(winner, edits) {
 function drawReason({ before, after, source, confidence }) {
   const [from, to] = [before, after].map((text) => text.trim() && ["“", element("bdi", text.trim()), "”"]);
   const change = from && to ? [...from, " to ", ...to] : from ? ["Drop ", ...from] : ["Add ", ...(to || ["a space"])];
+  // Only a line `heard => written` is applied with certainty.
+  if (source === "terms" && confidence === 1) return element("li", change, ", by a rule in the terms");
   const sureness = confidence > 0.99 ? "over 99%" : percent(confidence);
   return element("li", change, `, ${SOURCES[source] ?? source}, with ${sureness} confidence`);
 }

@@ -10,7 +10,7 @@ const DEMO = {
     "-4.9 fibonachi is called with no arguments",
     "-5.6 fib on archie is called with no argument",
   ].join("\n"),
-  history: "fibonacci",
+  terms: "Fibonacci",
 };
 const SAMPLES = 20;
 const MOST_TOKENS = { word: 11, char: 20 };
@@ -26,7 +26,7 @@ export async function sample(model, limits, seed) {
 }
 
 export async function examples(model, limits) {
-  if (model.name === "demo") return model.corrections ? DEMO : { ...DEMO, history: "" };
+  if (model.name === "demo") return DEMO;
   const sentence = await sample(model, limits, 1);
   const tokens = split(sentence, model);
   const swap = (at) => [...tokens.slice(0, at), tokens[at + 1], tokens[at], ...tokens.slice(at + 2)];

@@ -29,7 +29,7 @@ export function showDefaults(model) {
     Object.assign(byId("oov-penalty"), { value: "", placeholder: "auto" });
   }
   const [correct, normalize, language] = ["correct", "normalize", "language"].map(byId);
-  correct.disabled = !model.corrections;
+  correct.disabled = !(model.corrections || model.terms || readLines("terms").terms);
   if (!changed.has(correct) || correct.disabled) correct.checked = !correct.disabled;
   byId("min-confidence").disabled = !correct.checked;
   // A model that was trained on normalised text always normalises.
@@ -45,10 +45,12 @@ export function showDefaults(model) {
 
 const isGiven = (input) => changed.has(input) && !input.disabled && (input.value !== "" || input.validity.badInput);
 
-function describe({ weights: served, corrections }) {
-  const advice = "For corrections, serve a file from “nucore tune --correct” with --weights.";
-  if (!served) return `These are the default weights. ${advice}`;
-  return `These start as the served weights. ${corrections ? "Only those that you change are sent." : advice}`;
+function describe({ weights: served, corrections, terms }) {
+  return [
+    served ? "These start as the served weights. Only those that you change are sent." : "These are the default weights.",
+    terms > 0 && `The service adds ${terms.toLocaleString("en")} ${terms === 1 ? "term" : "terms"} of its own.`,
+    !corrections && "For learnt corrections, serve a file from “nucore tune --correct” with --weights.",
+  ].filter(Boolean).join(" ");
 }
 
 /** Return the request's fields for the controls that the user has changed. */
@@ -63,8 +65,8 @@ function read(input) {
   return input.valueAsNumber;
 }
 
-/** Return the `history` field, or nothing if the box is empty. */
-export function readHistory() {
-  const lines = byId("history").value.split("\n").map((line) => line.trim()).filter(Boolean);
-  return lines.length > 0 ? { history: lines } : {};
+/** Return the field `terms` or `history` from the box of that name, or nothing if the box is empty. */
+export function readLines(name) {
+  const lines = byId(name).value.split("\n").map((line) => line.trim()).filter(Boolean);
+  return lines.length > 0 ? { [name]: lines } : {};
 }

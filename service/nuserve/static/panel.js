@@ -49,13 +49,18 @@ export class Panel {
     this.#show([], text);
   }
 
-  #begin(request) {
+  /** Cancel any request, and mark the answer as outdated until the next one is shown. */
+  expectChange() {
     this.#pending?.abort();
+    this.#result.setAttribute("aria-busy", "true");
+  }
+
+  #begin(request) {
+    this.expectChange();
     this.#pending = new AbortController();
     this.#request = request;
     this.#button.disabled = !request;
     this.#command.textContent = "";
-    this.#result.setAttribute("aria-busy", "true");
     return this.#pending.signal;
   }
 

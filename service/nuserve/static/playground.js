@@ -4,7 +4,7 @@ import { call, hasKey, keyEvents, Problem, useKey } from "./api.js";
 import { byId } from "./dom.js";
 import { examples, sample, separator } from "./examples.js";
 import { BadLine, readUtterances } from "./hypotheses.js";
-import { BadOption, forgetChanges, noteChange, readHistory, readOptions, showDefaults } from "./options.js";
+import { BadOption, forgetChanges, noteChange, readLines, readOptions, showDefaults } from "./options.js";
 import { Panel } from "./panel.js";
 import { drawRankings } from "./rankings.js";
 import { drawSegments } from "./segments.js";
@@ -18,7 +18,10 @@ const surprise = new Panel(byId("surprise"), "v1/tokens");
 const segmentation = new Panel(byId("segmentation"), "v1/segment");
 const next = new Panel(byId("next"), "v1/next");
 const rerank = new Panel(byId("rerank"), "v1/rescore");
-const fields = { sentence: byId("sentence"), hypotheses: byId("hypotheses"), history: byId("history") };
+const sentencePanels = [surprise, segmentation, next];
+const fields = Object.fromEntries(["sentence", "hypotheses", "terms"].map((name) => [name, byId(name)]));
+// For each action that waits for a pause in the typing, its timer.
+const timers = new Map();
 
 let service = null;
 let shownExamples = {};
@@ -57,6 +60,7 @@ function showKeyForm(isShown) {
 async function changeModel() {
   const model = chosenModel();
   const size = `${model.vocabulary_size.toLocaleString("en")} ${model.unit === "char" ? "characters" : "words"}`;
+  for (const panel of [...sentencePanels, rerank]) panel.expectChange();
   byId("model-facts").textContent = [model.kind, `order ${model.order}`, size].join(" · ");
   const found = await examples(model, service.limits).catch(() => ({}));
   if (model !== chosenModel()) return;
@@ -70,9 +74,10 @@ async function changeModel() {
 }
 
 function scoreSentence() {
+  clearTimeout(timers.get(scoreSentence));
   const model = chosenModel();
   const text = fields.sentence.value;
-  const asked = { model: model.name, ...(hasCache(model) && readHistory()) };
+  const asked = { model: model.name, ...(hasCache(model) && readLines("history")) };
   const request = { ...asked, texts: [text] };
   byId("workspace").dataset.unit = model.unit;
   byId("sample-problem").textContent = "";
@@ -112,6 +117,7 @@ async function sampleSentence() {
 }
 
 function rerankHypotheses() {
+  clearTimeout(timers.get(rerankHypotheses));
   const model = chosenModel();
   showDefaults(model);
   let utterances, options;
@@ -123,16 +129,14 @@ function rerankHypotheses() {
     return rerank.refuse(error.message);
   }
   if (utterances.length === 0) return rerank.explain("Paste a recognizer’s alternatives to see them reranked.");
-  const request = { model: model.name, utterances, ...options, ...readHistory() };
+  const request = { model: model.name, utterances, ...options, ...readLines("terms"), ...readLines("history") };
   return rerank.ask(request, ({ results }) => drawRankings(results, utterances));
 }
 
-function afterTyping(action) {
-  let timer;
-  return () => {
-    clearTimeout(timer);
-    timer = setTimeout(action, TYPING_MILLISECONDS);
-  };
+function afterTyping(action, panels) {
+  for (const panel of panels) panel.expectChange();
+  clearTimeout(timers.get(action));
+  timers.set(action, setTimeout(action, TYPING_MILLISECONDS));
 }
 
 keyEvents.addEventListener("refused", () => {
@@ -151,10 +155,12 @@ fields.sentence.addEventListener("keydown", (event) => {
   event.preventDefault();
   scoreSentence();
 });
-fields.sentence.addEventListener("input", afterTyping(scoreSentence));
-fields.history.addEventListener("input", afterTyping(() => hasCache(chosenModel()) && scoreSentence()));
-byId("rerank").addEventListener("input", ({ target }) => noteChange(target));
-byId("rerank").addEventListener("input", afterTyping(rerankHypotheses));
+fields.sentence.addEventListener("input", () => afterTyping(scoreSentence, sentencePanels));
+byId("history").addEventListener("input", () => hasCache(chosenModel()) && afterTyping(scoreSentence, sentencePanels));
+byId("rerank").addEventListener("input", ({ target }) => {
+  noteChange(target);
+  afterTyping(rerankHypotheses, [rerank]);
+});
 byId("reset").addEventListener("click", () => {
   forgetChanges();
   rerankHypotheses();

@@ -21,6 +21,7 @@ export function drawRankings(rankings, utterances) {
   return [
     ...shown.flatMap((ranking, index) => [
       rankings.length > 1 && element("h3", ranking.id),
+      ranking.out_of_domain && element("p.hint", "Not reranked: this is unlike the speech that the weights were tuned on."),
       ranking.best.edits.length > 0 && drawEdits(ranking.hypotheses[0].text, ranking.best.edits),
       drawRanking(ranking.hypotheses, utterances[index].hypotheses),
       cutNote(MOST_HYPOTHESES, ranking.hypotheses.length, "hypotheses"),

@@ -14,6 +14,7 @@ export function drawSurprise(result, model) {
   const tokens = result.tokens.slice(0, MOST_TOKENS);
   const totals = element(
     "dl.totals",
+    drawTotal("Probability", drawProbability(result.logprob)),
     drawTotal("Log probability", fixed(result.logprob)),
     drawTotal("Perplexity", result.perplexity === null ? "none" : fixed(result.perplexity, 1)),
     drawTotal("Tokens", String(result.token_count)),
@@ -25,9 +26,10 @@ export function drawSurprise(result, model) {
     result.oov_count > 0 && element("span", element("i.unknown"), "unknown"),
   );
   return [
+    totals,
+    element("div.split.section", element("h3", "Each token’s surprise, in bits"), legend),
     element("ol.tokens", tokens.map((token) => drawToken(token, deepest))),
     cutNote(tokens.length, result.tokens.length, "tokens"),
-    element("div.split", totals, legend),
     model.case === "keep" && 2 * result.oov_count >= result.token_count && element("p.hint", CASE_ADVICE),
     element("details", element("summary", "Tokens as a table"), drawTable(tokens)),
   ];
@@ -55,6 +57,15 @@ function drawToken(token, deepest) {
   const source = token.oov ? "unknown" : `from a ${token.ngram_length}-gram`;
   item.title = `Probability ${percent(Math.exp(token.logprob))}, ${source}`;
   return item;
+}
+
+/** Works from the logarithm, since the probability of a long text is too small for a number. */
+function drawProbability(logprob) {
+  const log10 = logprob / Math.LN10;
+  if (log10 > -3) return (10 ** log10).toPrecision(2);
+  // Rounding may turn 9.96 into 1.0e+1.
+  const [mantissa, carry] = (10 ** (log10 - Math.floor(log10))).toExponential(1).split("e");
+  return [`${mantissa} × 10`, element("sup", fixed(Math.floor(log10) + Number(carry), 0))];
 }
 
 const drawTotal = (name, value) => element("div", element("dt", name), element("dd", value));

@@ -15,6 +15,7 @@ import weakref
 
 from nuserve.http import logs
 from nuserve.http.answer import Summary
+from nuserve.http.exchange import Payload
 from nuserve.http.problems import Problem, unavailable
 from nuserve.settings import Settings
 from nuserve.workers.forked import Compute, Fork, MemoryBound
@@ -41,17 +42,17 @@ class BulkPool:
         self._idle: list[Fork] = []
         self._stopped: list[Fork] = []
 
-    async def run(self, path: str, body: bytes, request: object) -> tuple[list[bytes], Summary]:
+    async def run(self, payload: Payload, request: object) -> tuple[list[bytes], Summary]:
         """Return the reply to a request that has entered the queue, or raise its Problem."""
         async with self._slots():
             try:
-                return await self._ask(await self._take(), path, body, request)
+                return await self._ask(await self._take(), payload, request)
             except MemoryError:
                 pass
             try:
-                return await self._ask(await self._fork(is_alone=True), path, body, request)
+                return await self._ask(await self._fork(is_alone=True), payload, request)
             except MemoryError:
-                logs.event("out_of_memory", "warning", route=path)
+                logs.event("out_of_memory", "warning", route=payload.path)
                 detail = "The request needs more memory than the service has. Send less at once."
                 raise Problem(413, detail) from None
 
@@ -65,10 +66,10 @@ class BulkPool:
                     self._stopped.append(fork.kill())
             self._stopped = [fork for fork in self._stopped if not fork.has_ended(wait=not idle_seconds)]
 
-    async def _ask(self, fork: Fork, path: str, body: bytes, request: object) -> tuple[list[bytes], Summary]:
+    async def _ask(self, fork: Fork, payload: Payload, request: object) -> tuple[list[bytes], Summary]:
         is_reusable = False
         try:
-            head = await fork.ask(path, body)
+            head = await fork.ask(payload)
             if head.length:
                 self.queue.add_reply(request, head.length)
             chunks = await fork.read_reply(head.length)

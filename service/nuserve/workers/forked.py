@@ -20,11 +20,13 @@ from typing import NamedTuple, NoReturn
 import psutil
 
 from nuserve.http.answer import Answer, Summary
+from nuserve.http.exchange import Payload
 from nuserve.http.problems import as_problem
 from nuserve.workers.files import watched_files
 
 _LENGTH = struct.Struct("Q")
-_LENGTHS = struct.Struct("QQ")
+# Precedes a payload: the length of each of its fields.
+_LENGTHS = struct.Struct("QQQQ")
 _CHUNK_BYTES = 256 * 1024
 _NICENESS = 5
 _OUT_OF_MEMORY = 12
@@ -35,7 +37,7 @@ _MOST_IDLE_BYTES = 16 * 1024 * 1024
 _LAST_BYTES = 256 * 1024
 _CHECK_SECONDS = 0.2
 
-Compute = Callable[[str, bytes], Answer]
+Compute = Callable[[Payload], Answer]
 
 
 class MemoryBound(NamedTuple):
@@ -72,10 +74,11 @@ class Fork:
                 _serve(theirs, compute, bound)
         self._socket.setblocking(False)
 
-    async def ask(self, path: str, body: bytes) -> Head:
+    async def ask(self, payload: Payload) -> Head:
         loop = asyncio.get_running_loop()
-        await loop.sock_sendall(self._socket, _LENGTHS.pack(len(path), len(body)) + path.encode())
-        await loop.sock_sendall(self._socket, body)
+        fields = payload.path.encode(), *payload[1:]
+        for data in (_LENGTHS.pack(*map(len, fields)), *fields):
+            await loop.sock_sendall(self._socket, data)
         watching = asyncio.ensure_future(self._abort_at_bound()) if self._is_bounded else None
         try:
             (length,) = _LENGTH.unpack(b"".join(await self.read_reply(_LENGTH.size)))
@@ -139,15 +142,15 @@ def _serve(connection: socket.socket, compute: Compute, bound: MemoryBound | Non
         start_size = _limit_memory(bound.size) if bound else 0
         incoming = connection.makefile("rb")
         while lengths := incoming.read(_LENGTHS.size):
-            path_length, length = _LENGTHS.unpack(lengths)
             if bound:
                 fcntl.lockf(bound.lock_descriptor, fcntl.LOCK_EX if bound.is_alone else fcntl.LOCK_SH)
-            outcome, reply = _outcome(compute, incoming.read(path_length).decode(), incoming.read(length))
+            path, *fields = map(incoming.read, _LENGTHS.unpack(lengths))
+            outcome, reply = _outcome(compute, Payload(path.decode(), *fields))
             is_reusable = not bound or not (bound.is_alone or _data_size() - start_size > _MOST_IDLE_BYTES)
             head = pickle.dumps(Head(outcome, len(reply), is_reusable))
             connection.sendall(_LENGTH.pack(len(head)) + head)
             connection.sendall(reply)
-            del outcome, reply
+            del fields, outcome, reply
             gc.collect()
             if bound and is_reusable:
                 fcntl.lockf(bound.lock_descriptor, fcntl.LOCK_UN)
@@ -159,9 +162,9 @@ def _serve(connection: socket.socket, compute: Compute, bound: MemoryBound | Non
         os._exit(status)
 
 
-def _outcome(compute: Compute, path: str, body: bytes) -> tuple[Summary | Exception, bytes]:
+def _outcome(compute: Compute, payload: Payload) -> tuple[Summary | Exception, bytes]:
     try:
-        answer = compute(path, body)
+        answer = compute(payload)
     except MemoryError:
         raise
     except Exception as error:

@@ -14,18 +14,24 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from nuserve.http.answer import Summary
+from nuserve.settings import ATTACHMENTS
 from nuserve.workers.roster import Roster
 
 OTHER = "other"
 _STATUSES = (200, 304, 307, 400, 401, 403, 404, 405, 408, 413, 415, 422, 429, 499, 500, 503, OTHER)
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0)
-_MODEL_COUNTERS = {
+# Each is a field of Summary.
+_WORK_COUNTERS = {
     "tokens": "Tokens scored, with </s>.",
     "unknown_tokens": "Scored tokens that the model does not know.",
-    "model_reloads": "Replacement files that a worker took up.",
-    "model_reload_failures": "Replacement files that a worker refused.",
-    "weights_reloads": "Replacement weights files that a worker took up.",
-    "weights_reload_failures": "Replacement weights files that a worker refused.",
+    "utterances": "Utterances rescored or decoded.",
+    "out_of_domain_utterances": "Utterances left alone as unlike those that the weights were tuned on.",
+    "frames": "Frames of CTC emissions decoded.",
+}
+_MODEL_COUNTERS = _WORK_COUNTERS | {
+    f"{kind}_{counter}": f"Replacement {kind} files that a worker {verb}."
+    for kind in ("model", *ATTACHMENTS)
+    for counter, verb in (("reloads", "took up"), ("reload_failures", "refused"))
 }
 
 
@@ -46,8 +52,9 @@ class Metrics(Collector):
         values[self._buckets[route][bisect_left(_BUCKETS, seconds)]] += 1
         values[self._seconds[route]] += seconds
         if summary:
-            values[self._by_model["tokens"][summary.model]] += summary.tokens
-            values[self._by_model["unknown_tokens"][summary.model]] += summary.unknown_tokens
+            for name in _WORK_COUNTERS:
+                if amount := getattr(summary, name):
+                    values[self._by_model[name][summary.model]] += amount
 
     def count(self, counter: str, model: str) -> None:
         self._values[self._by_model[counter][model]] += 1

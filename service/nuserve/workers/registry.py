@@ -1,20 +1,22 @@
-"""The models and weights that a worker serves, and their replacement while it runs."""
+"""The models and attachments that a worker serves, and their replacement while it runs."""
 
 import asyncio
 import contextlib
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nucore
 from nuserve.http import logs
 from nuserve.http.problems import bad_field, reason, shorten, unavailable
 from nuserve.settings import Settings
+from nuserve.workers.attachments import Attachments
 from nuserve.workers.files import Stamp, WatchedFile
 from nuserve.workers.metrics import Metrics
 from nuserve.workers.roster import OpenModel, Roster
-from nuserve.workers.served import Overwritten, Served, Stage
+from nuserve.workers.served import Needs, Overwritten, Served, Stage
 
 _REVERIFICATION_SECONDS = 0.5
 _POLL_SECONDS = 0.01
@@ -25,19 +27,24 @@ class Registry:
 
     def __init__(self, settings: Settings, roster: Roster, metrics: Metrics) -> None:
         self.stage = Stage.LOADING
-        #: Grows with every change to the models or their weights.
+        #: Grows with every change to the models or their attachments.
         self.generation = 0
         #: Held while a thread may be compiling. A process forked then would inherit locks that nobody frees.
         self.warming = threading.Lock()
         self._paths = settings.models
-        self._weights_paths = settings.weights
+        #: For each model, the paths of its attachments by kind.
+        self._attachment_paths = {
+            name: {kind: paths[name] for kind, paths in settings.attachments.items() if name in paths}
+            for name in settings.models
+        }
+        self._blanks = settings.blanks
         self._roster = roster
         self._metrics = metrics
         self._served: dict[str, Served] = {}
-        self._weights: dict[str, nucore.Weights] = {}
-        #: The last stamp tried for each model's file, and for each model's weights file.
-        self._tried: dict[str, Stamp | None] = {}
-        self._tried_weights: dict[str, Stamp | None] = {}
+        self._attachments = dict.fromkeys(settings.models, Attachments())
+        #: The last stamp that was tried for each file, by the model's name and "model" or a kind.
+        self._tried: dict[tuple[str, str], Stamp | None] = {}
+        self._preparer = ThreadPoolExecutor(1, "nuserve-prepare")
 
     def find(self, name: str | None) -> Served:
         """Return the model that a request asks for. A name is only ever looked up, never opened."""
@@ -69,6 +76,18 @@ class Registry:
         """Give a file that has just changed a moment to be verified again: it may only have been touched."""
         await _poll(lambda: all(each.file.is_intact() for each in self.served()), _REVERIFICATION_SECONDS)
 
+    async def prepare(self, served: Served, needs: Needs, seconds: float) -> None:
+        """Load what a request needs in another thread, so that only such requests wait for it."""
+
+        def work() -> None:
+            with self.warming:
+                served.prepare(needs)
+
+        try:
+            await asyncio.wait_for(asyncio.wrap_future(self._preparer.submit(work)), seconds)
+        except TimeoutError:
+            raise unavailable("What this request's options need is still being loaded.") from None
+
     def load(self, *, is_restart: bool = False) -> None:
         """Verify and warm every model. Each stage lets more kinds of request be answered.
 
@@ -92,34 +111,30 @@ class Registry:
     def reload_changed(self, *, is_due: bool) -> None:
         """Reload replaced files if the periodic check `is_due`, and overwritten models in any case."""
         for name, path in self._paths.items():
-            if is_due and name in self._weights_paths:
-                self._reload_weights(name)
+            for kind in self._attachment_paths[name] if is_due else ():
+                self._reload_attachment(name, kind)
             served = self._served.get(name)
             is_overwritten = served is not None and not served.file.is_intact()
             if not (is_due or is_overwritten or served is None):
                 continue
             stamp = Stamp.of(path)
-            if is_overwritten or (stamp != self._tried[name] and not (served and stamp == served.file.stamp)):
-                self._tried[name] = stamp
+            if is_overwritten or (
+                stamp != self._tried[name, "model"] and not (served and stamp == served.file.stamp)
+            ):
+                self._tried[name, "model"] = stamp
                 self._reload_model(name)
 
-    def prepare_languages(self) -> None:
-        for served in self.served():
-            if served.wants_preparing() and served.file.is_intact():
-                with self.warming:
-                    served.prepare_languages()
-
     def _load_first(self, name: str, is_restart: bool) -> None:
-        self._tried[name] = Stamp.of(self._paths[name])
-        if path := self._weights_paths.get(name):
-            self._tried_weights[name] = Stamp.of(path)
+        self._tried[name, "model"] = Stamp.of(self._paths[name])
+        for kind, path in self._attachment_paths[name].items():
+            stamp = self._tried[name, kind] = Stamp.of(path)
             try:
-                self._weights[name] = nucore.Weights.load(path)
+                self._attachments[name] = self._read(name, kind, path)
+                self._roster.keep_copy(path, stamp)
             except (nucore.Error, OSError):
-                if not is_restart or not (kept := self._roster.kept_weights(name)):
+                if not is_restart or not (copy := self._roster.kept_copy(path)):
                     raise
-                self._weights[name] = kept
-            self._roster.keep_weights(name, self._weights[name])
+                self._attachments[name] = self._read(name, kind, copy)
         try:
             served = self._open(name, self._paths[name])
         except (nucore.Error, OSError):
@@ -130,10 +145,14 @@ class Registry:
         logs.event("model_loaded", model=name, fingerprint=served.model.info.fingerprint)
         _warn_of_mismatch(served)
 
+    def _read(self, name: str, kind: str, path: Path) -> Attachments:
+        return self._attachments[name].with_file(kind, path, self._blanks.get(name))
+
     def _open(self, name: str, path: Path) -> Served:
-        if name in self._weights_paths and name not in self._weights:
-            raise nucore.InputError(f"{self._weights_paths[name]} is not a valid weights file")
-        return Served.open(name, path, self._weights.get(name))
+        for kind, attached in self._attachment_paths[name].items():
+            if getattr(self._attachments[name], kind) is None:
+                raise nucore.InputError(f"{attached} is not a valid {kind} file")
+        return Served.open(name, path, self._attachments[name])
 
     def _reload_model(self, name: str) -> None:
         try:
@@ -155,33 +174,31 @@ class Registry:
         self._publish()
         self._metrics.count(counter, name)
 
-    def _reload_weights(self, name: str) -> None:
-        path = self._weights_paths[name]
-        if (stamp := Stamp.of(path)) == self._tried_weights[name]:
+    def _reload_attachment(self, name: str, kind: str) -> None:
+        path = self._attachment_paths[name][kind]
+        if (stamp := Stamp.of(path)) == self._tried.get((name, kind)):
             return
-        self._tried_weights[name] = stamp
+        self._tried[name, kind] = stamp
         try:
-            if not path.is_file():  # reading a pipe would block
-                raise nucore.InputError(f"{path} is missing, or is not a file")
-            weights = nucore.Weights.load(path)
+            attachments = self._read(name, kind, path)
             if served := self._served.get(name):
-                served = served.with_weights(weights)
+                served = Served(name, served.model, served.file, attachments)
                 with contextlib.suppress(Overwritten):
                     self._warm_up(served)
         except Exception as error:
-            logs.event("weights_refused", "error", model=name, detail=reason(error))
-            self._metrics.count("weights_reload_failures", name)
+            logs.event(f"{kind}_refused", "error", model=name, detail=reason(error))
+            self._metrics.count(f"{kind}_reload_failures", name)
             return
-        self._weights[name] = weights
-        self._roster.keep_weights(name, weights)
+        self._attachments[name] = attachments
+        self._roster.keep_copy(path, stamp)
         if served:
             self._served[name] = served
             _warn_of_mismatch(served)
         else:
-            self._tried[name] = None  # the model may have waited for these weights
+            self._tried[name, "model"] = None  # the model may have waited for this file
         self.generation += 1
-        logs.event("weights_reloaded", model=name)
-        self._metrics.count("weights_reloads", name)
+        logs.event(f"{kind}_reloaded", model=name)
+        self._metrics.count(f"{kind}_reloads", name)
 
     def _warm_up(self, served: Served) -> None:
         with self.warming:
@@ -207,7 +224,7 @@ class Registry:
 
 
 def _warn_of_mismatch(served: Served) -> None:
-    if served.weights and served.weights.tuned_for not in (None, served.model.info.fingerprint):
+    if served.is_tuned_for_another_model:
         detail = (
             "The weights were tuned for another model. They are used all the same; run `nucore tune` again."
         )

@@ -5,13 +5,14 @@ import contextlib
 import hashlib
 import mmap
 import os
+import shutil
 from pathlib import Path
 from typing import TypedDict
 
 import orjson
 import psutil
 
-import nucore
+from nuserve.workers.files import Stamp
 
 
 class OpenModel(TypedDict):
@@ -50,10 +51,10 @@ class Roster:
     def summed_counters(self) -> list[float]:
         return list(self._counters)
 
-    def keep_weights(self, name: str, weights: "nucore.Weights") -> None:
-        """Keep a model's last good weights, for a worker that starts while their file is damaged."""
+    def keep_copy(self, path: Path, stamp: Stamp | None) -> None:
+        """Copy a file that was read at `stamp`, for a worker that starts while the file is damaged."""
 
-    def kept_weights(self, name: str) -> "nucore.Weights | None":
+    def kept_copy(self, path: Path) -> Path | None:
         return None
 
 
@@ -64,6 +65,7 @@ class SharedRoster(Roster):
         self.workers = workers
         self.lock_path = folder / "memory.lock"
         self.folder = folder
+        (folder / "copies").mkdir()
         self._is_open = False
 
     def publish(self, models: dict[str, OpenModel]) -> None:
@@ -99,16 +101,14 @@ class SharedRoster(Roster):
         workers = [array.array("d", file.read_bytes()) for file in self.folder.glob("*.counters")]
         return list(map(sum, zip(*workers, strict=True)))
 
-    def keep_weights(self, name: str, weights: "nucore.Weights") -> None:
-        draft = self.folder / f"{os.getpid()}.weights"
-        with contextlib.suppress(OSError, nucore.Error):  # a full folder must not refuse good weights
-            weights.save(draft)
-            draft.replace(self._weights_path(name))
+    def keep_copy(self, path: Path, stamp: Stamp | None) -> None:
+        with contextlib.suppress(OSError):  # a full folder is no reason to refuse a good file
+            draft = shutil.copyfile(path, self.folder / f"{os.getpid()}.copy")
+            if Stamp.of(path) == stamp:
+                draft.replace(self._copy_of(path))
 
-    def kept_weights(self, name: str) -> "nucore.Weights | None":
-        with contextlib.suppress(OSError, nucore.Error):
-            return nucore.Weights.load(self._weights_path(name))
-        return None
+    def kept_copy(self, path: Path) -> Path | None:
+        return copy if (copy := self._copy_of(path)).exists() else None
 
     def report_failure(self, reason: str) -> None:
         """Leave the reason why the service can't start. The parent prints it once, however many give it."""
@@ -119,8 +119,9 @@ class SharedRoster(Roster):
         file = self.folder / "failure"
         return file.read_text(encoding="utf-8") if file.exists() else None
 
-    def _weights_path(self, name: str) -> Path:
-        return self.folder / f"{hashlib.sha256(name.encode()).hexdigest()}.json"
+    def _copy_of(self, path: Path) -> Path:
+        # A reader may go by the file's suffix.
+        return self.folder / "copies" / f"{hashlib.sha256(bytes(path)).hexdigest()[:16]}{path.suffix}"
 
     def _replace(self, name: str, content: bytes) -> None:
         draft = self.folder / f"{os.getpid()}.draft"

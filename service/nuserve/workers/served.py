@@ -1,4 +1,4 @@
-"""One model as it is served: with its default weights, its open file, and what its work costs."""
+"""One model as it is served: with its attachments, its open file, and what its work costs."""
 
 import dataclasses
 import enum
@@ -7,24 +7,41 @@ import itertools
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 import nucore
 from nuserve.http.problems import Problem
+from nuserve.workers.attachments import Attachments
 from nuserve.workers.files import WatchedFile
+from nuserve.workers.terms_cache import TermsCache
 
 WEIGHT_NAMES = tuple(field.name for field in dataclasses.fields(nucore.Weights))
 _ONE_WORD_LATTICE = "N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=-1\n"
-# Each language takes an index of the vocabulary, so clients may not make a worker keep any number of them.
-_MOST_LANGUAGES = 4
+_NOISY_FRAMES = 50
 
 
 class Stage(enum.IntEnum):
-    """How far a worker has come. With no kernels cached, the stages are seconds apart."""
+    """How far a worker's warm-up has come. With no kernels cached, the stages are seconds apart."""
 
     LOADING = 0
     SCORING = 1
     RESCORING = 2
     WARM = 3
+
+
+class Needs(NamedTuple):
+    """The options of a request whose first use loads something slow, such as a language's word list."""
+
+    normalize: bool
+    language: str | None
+    terms: bool
+
+    def key(self) -> "Needs":
+        """Regions and spellings of a code share their language's data, so there are few keys."""
+        language = self.language and self.language.lower().replace("_", "-").partition("-")[0]
+        return Needs(self.normalize, language, self.terms)
 
 
 class Overwritten(Problem):
@@ -35,40 +52,45 @@ class Overwritten(Problem):
 
 
 class Served:
-    def __init__(
-        self, name: str, model: nucore.Model, file: WatchedFile, weights: nucore.Weights | None
-    ) -> None:
+    def __init__(self, name: str, model: nucore.Model, file: WatchedFile, attachments: Attachments) -> None:
         self.name = name
         self.model = model
         #: Also lets a new worker load this model after a bad file has taken its name.
         self.file = file
-        self.weights = weights
-        self.has_corrections = weights is not None and weights.corrections is not None
-        self.has_cache = any(component["kind"] == "cache" for component in model.info.components)
+        self.weights, self.terms, self.labels = attachments
+        self.has_corrections = self.weights is not None and self.weights.corrections is not None
         info = model.info
+        tuned_for = self.weights.tuned_for if self.weights else None
+        self.is_tuned_for_another_model = tuned_for not in (None, info.fingerprint)
+        self.has_cache = any(component["kind"] == "cache" for component in info.components)
         #: How many times as long a byte of text takes as with a plain model of words.
         self.relative_cost = (
             (len(info.components) or 1) * max(1, info.order / 5) * (4 if info.unit == "char" else 1)
         )
         #: Measured while warming up: the seconds to try every word of the vocabulary once,
         self.scan_seconds = 0.0
-        #: and to correct a transcript, for each of its characters.
+        #: to correct a transcript, for each of its characters,
         self.correction_seconds = 0.0
-        #: For each language that requests normalise by, or None, whether the worker has prepared for it.
-        self._languages: dict[str | None, bool] = {}
+        #: and to decode a noisy frame, for each hypothesis of the beam.
+        self.decoding_seconds = 0.0
+        self.sent_terms = TermsCache()
+        self._prepared: set[Needs] = set()
         # Clients repeat their weights, and building them would add a tenth to a small rescoring request.
-        self.weights_with = functools.lru_cache(maxsize=64)(functools.partial(_override, weights))
+        self.weights_with = functools.lru_cache(maxsize=64)(functools.partial(_override, self.weights))
 
     @classmethod
-    def open(cls, name: str, path: Path, weights: nucore.Weights | None) -> "Served":
+    def open(cls, name: str, path: Path, attachments: Attachments) -> "Served":
         file = WatchedFile(path)
         model = nucore.load(path)
         if not (file.has_its_name() and file.is_intact()):
             raise nucore.ModelFileError(f"{path} changed while it was being loaded")
-        return cls(name, model, file, weights)
+        return cls(name, model, file, attachments)
 
-    def with_weights(self, weights: nucore.Weights) -> "Served":
-        return Served(self.name, self.model, self.file, weights)
+    @functools.cached_property
+    def decoder(self) -> "nucore.CtcDecoder":
+        """The decoder that all requests share. The warm-up builds it, if there are labels."""
+        assert self.labels is not None
+        return nucore.CtcDecoder(self.model, self.labels, self.weights, terms=self.terms)
 
     def check_file(self) -> None:
         if not self.file.is_intact():
@@ -82,30 +104,28 @@ class Served:
 
     def warm_up(self, stage: Stage) -> None:
         """Do whatever a stage's requests do on first use, so that none pays for it and forks inherit it."""
+        steps = {Stage.SCORING: self._warm_scoring, Stage.RESCORING: self._warm_rescoring}
         self.check_file()
         try:
-            {Stage.SCORING: self._warm_scoring, Stage.RESCORING: self._warm_rescoring}.get(
-                stage, self._warm_the_rest
-            )()
+            steps.get(stage, self._warm_the_rest)()
         finally:
             self.check_file()
 
-    def can_normalize_quickly(self, language: str | None) -> bool:
-        """The first use of a language indexes the vocabulary. Asking has `prepare_languages` do that."""
-        if len(self._languages) < _MOST_LANGUAGES:
-            self._languages.setdefault(language, False)
-        return self._languages.get(language, False)
+    def is_prepared_for(self, needs: Needs) -> bool:
+        return needs.key() in self._prepared
 
-    def wants_preparing(self) -> bool:
-        return not all(list(self._languages.values()))
-
-    def prepare_languages(self) -> None:
-        for language in list(self._languages):
-            try:
-                self.model.report(["A, 1."], normalize=True, language=language)
-                self._languages[language] = True
-            except nucore.InputError:  # not a language; the request has been told
-                del self._languages[language]
+    def prepare(self, needs: Needs) -> None:
+        """Load what requests with these options use. Raises InputError for an unknown language."""
+        if self.is_prepared_for(needs):
+            return
+        self.check_file()
+        options: dict[str, Any] = {"normalize": needs.normalize, "language": needs.language}
+        self.model.report(["A, 1."], **options)
+        if needs.terms:
+            terms = nucore.Terms(["Fibonacci", "a => an"])
+            terms = self.terms + terms if self.terms else terms
+            self._rescore("a fibonachi", self.weights, terms=terms, history=["Zarathustra"], **options)
+        self._prepared.add(needs.key())
 
     def _warm_scoring(self) -> None:
         self.model.report(["a"])
@@ -113,25 +133,38 @@ class Served:
     def _warm_rescoring(self) -> None:
         self._rescore("a", self.weights)
         self._rescore("a", self.weights_with(*((name, 1.0) for name in WEIGHT_NAMES)))
-        if self.weights and (self.weights.normalize or self.weights.language):
-            self._languages[self.weights.language] = True
+        language = self.weights.language if self.weights else None
+        normalize = bool(self.weights and (self.weights.normalize or language))
+        self.prepare(Needs(normalize, language, bool(self.terms)))
         if self.has_corrections:
             # Unknown words are the slowest to correct. Each try has new ones, in case results are cached.
             words = (word[::-1] + word[0] for word in itertools.cycle(self.model.vocabulary[-100:]))
             texts = [" ".join(itertools.islice(words, 5)) for _ in range(3)]
-            times = [
+            self.correction_seconds = min(
                 _seconds(functools.partial(self._rescore, text, self.weights)) / len(text) for text in texts
-            ]
-            self.correction_seconds = min(times)
+            )
 
     def _warm_the_rest(self) -> None:
         self.model.warm_up()
         nucore.rescore_lattice(self.model, _ONE_WORD_LATTICE, self.weights)
         common = " ".join(self.model.vocabulary[2:3] * self.model.order)
         self.scan_seconds = min(_seconds(lambda: self.model.next(common)) for _ in range(2))
+        # The warning about unknown words also normalises, to see whether that would help.
+        self.prepare(Needs(normalize=True, language=None, terms=False))
+        if self.labels is not None:
+            self._warm_decoding()
 
-    def _rescore(self, text: str, weights: nucore.Weights | None) -> None:
-        nucore.rescore(self.model, [nucore.Utterance("", [nucore.Hypothesis(text, 0.0)])], weights)
+    def _warm_decoding(self) -> None:
+        decoder = self.decoder
+        decoder.warm_up()
+        noise = np.random.default_rng(0).normal(0, 2, (_NOISY_FRAMES, len(decoder.labels)))
+        decoder.decode(noise, terms=["Fibonacci"], warn=False)
+        seconds = min(_seconds(lambda: decoder.decode(noise, warn=False)) for _ in range(2))
+        self.decoding_seconds = seconds / (_NOISY_FRAMES * decoder.beam)
+
+    def _rescore(self, text: str, weights: nucore.Weights | None, **options: Any) -> None:
+        utterance = nucore.Utterance("", [nucore.Hypothesis(text, 0.0)])
+        nucore.rescore(self.model, [utterance], weights, check_domain=False, **options).warnings()
 
 
 def _override(weights: nucore.Weights | None, *given: tuple[str, float]) -> nucore.Weights | None:

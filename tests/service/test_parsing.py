@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def hypothesis(score):
     return b'{"utterances": [{"id": "a", "hypotheses": [{"text": "a", "score": %b}]}]}' % score
