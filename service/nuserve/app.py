@@ -1,6 +1,7 @@
 """Builds the FastAPI application."""
 
 import contextlib
+import os
 import weakref
 from collections.abc import AsyncIterator, Sequence
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 from fastapi import FastAPI, params
 from fastapi.middleware import Middleware
 from fastapi.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 import nucore
 from nuserve.api import openapi
 from nuserve.api.pages import add_pages
 from nuserve.api.status import add_status_routes
-from nuserve.dispatch import add_post_routes
+from nuserve.dispatch import Dispatcher, add_post_routes, bypassing
 from nuserve.gateway import Gateway
 from nuserve.http.problems import HANDLERS
 from nuserve.service import Service
@@ -53,15 +55,30 @@ def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **
         raise StartupError("No model is named. Give create_app the path of one.")
     service = Service(settings, Roster())
     service.registry.load()
-    app = build_app(service, dependencies=dependencies)
+    app = _build_fastapi(service, Dispatcher(service), _middleware(service), dependencies)
     # A mounted app is never told of a shutdown.
     weakref.finalize(app, service.stop)
     return app
 
 
-def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
-    """Return the app of a service, whose models may still be loading."""
+def build_app(service: Service) -> ASGIApp:
+    """Return the app that the command's workers run. The service's models may still be loading."""
+    dispatcher = Dispatcher(service)
+    # FastAPI traces the requests that pass through it, if the environment configures OpenTelemetry.
+    if any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ):
+        return _build_fastapi(service, dispatcher, _middleware(service))
+    app = bypassing(_build_fastapi(service, dispatcher, []), dispatcher)
+    for middleware, _, options in reversed(_middleware(service)):
+        app = middleware(app, **options)
+    return app
 
+
+def _build_fastapi(
+    service: Service,
+    dispatcher: Dispatcher,
+    middleware: list[Middleware],
+    dependencies: Sequence[params.Depends] = (),
+) -> FastAPI:
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         service.start()
@@ -77,29 +94,29 @@ def build_app(service: Service, **for_fastapi: Any) -> FastAPI:
         openapi_url=None,
         redirect_slashes=False,
         lifespan=lifespan,
-        middleware=[*_cors(service.settings.cors_origins), Middleware(Gateway, service=service)],
+        middleware=middleware,
         exception_handlers=HANDLERS,
         generate_unique_id_function=lambda route: route.name,
-        **for_fastapi,
+        dependencies=dependencies,
     )
     # The router tries the routes in this order, so the busiest come first.
-    add_post_routes(app, service)
+    add_post_routes(app, dispatcher)
     add_status_routes(app, service.registry, service.roster, service.metrics, service.settings.limits)
     add_pages(app)
     openapi.add_document(app, service.settings)
     return app
 
 
-def _cors(origins: Sequence[str]) -> list[Middleware]:
-    """Return the CORS middleware. It runs before the gateway, since a preflight request has no API key."""
-    if not origins:
-        return []
-    return [
-        Middleware(
-            CORSMiddleware,
-            allow_origins=origins,
-            allow_methods=["GET", "HEAD", "POST"],
-            allow_headers=["*"],
-            expose_headers=["Retry-After", "X-Request-ID", "X-Warning"],
-        )
-    ]
+def _middleware(service: Service) -> list[Middleware]:
+    """Return the middleware, outermost first. CORS is outside, since a preflight request has no API key."""
+    gateway = Middleware(Gateway, service=service)
+    if not (origins := service.settings.cors_origins):
+        return [gateway]
+    cors = Middleware(
+        CORSMiddleware,
+        allow_origins=origins,
+        allow_methods=["GET", "HEAD", "POST"],
+        allow_headers=["*"],
+        expose_headers=["Retry-After", "X-Request-ID", "X-Warning"],
+    )
+    return [cors, gateway]

@@ -12,7 +12,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from nuserve.api import costs, openapi
 from nuserve.api.routes import ROUTES, Route
@@ -26,12 +26,11 @@ from nuserve.workers.served import Overwritten, Stage
 _CHECK_SECONDS = 0.25
 
 
-def add_post_routes(app: FastAPI, service: Service) -> None:
-    dispatcher = _Dispatcher(service)
+def add_post_routes(app: FastAPI, dispatcher: "Dispatcher") -> None:
     for route in ROUTES.values():
         app.router.add_api_route(
             route.path,
-            dispatcher.endpoint(route),
+            _endpoint(dispatcher, route),
             methods=["POST"],
             name=route.path.removeprefix("/v1/").replace("/", "_"),
             summary=route.summary,
@@ -41,6 +40,36 @@ def add_post_routes(app: FastAPI, service: Service) -> None:
             openapi_extra=openapi.describe_request(route),
             route_class_override=_DirectRoute,
         )
+
+
+def bypassing(app: ASGIApp, dispatcher: "Dispatcher") -> ASGIApp:
+    """Return an app that answers the POST routes itself, and leaves the rest to `app`.
+
+    FastAPI's middleware and router take a fifth of a small request's time. They matter only to an app that
+    its user can extend, which the command's is not.
+    """
+
+    async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+        is_post = scope.get("method") == "POST"
+        if is_post and (route := ROUTES.get(scope["path"].removeprefix(scope.get("root_path", "")))):
+            answer = await dispatcher.answer(route, scope)
+            await answer(scope, receive, send)
+        else:
+            await app(scope, receive, send)
+
+    return serve
+
+
+def _endpoint(dispatcher: "Dispatcher", route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
+    async def answer_request(request: Request, response: Response) -> Response:
+        # A dependency may have read the body, and may have set headers on `response`.
+        body = await request.body() if request.scope[EXCHANGE].is_body_read else None
+        answer = await dispatcher.answer(route, request.scope, body)
+        if response:
+            answer.raw_headers += response.raw_headers
+        return answer
+
+    return answer_request
 
 
 class _DirectRoute(APIRoute):
@@ -58,37 +87,30 @@ class _DirectRoute(APIRoute):
             await answer(scope, receive, send)
 
 
-class _Dispatcher:
+class Dispatcher:
     def __init__(self, service: Service) -> None:
         self._registry = service.registry
         self._pool = service.pool
         self._limits = service.settings.limits
         self._batcher = Batcher(service.settings)
 
-    def endpoint(self, route: Route) -> Callable[[Request, Response], Awaitable[Response]]:
-        async def answer_request(request: Request, response: Response) -> Response:
-            exchange: Exchange = request.scope[EXCHANGE]
-            declared = exchange.declared_length()
-            if exchange.is_body_read:  # by a dependency
-                body = await request.body()
-            else:
-                body = await exchange.read(route.small_bytes) if declared <= route.small_bytes else b""
-                if not exchange.is_body_read:
-                    self._enter_queue(exchange, declared or self._limits.max_body_bytes)
-                    body += await exchange.read(math.inf)
-            content_type = exchange.headers.get(b"content-type", b"")
-            payload = Payload(route.path, body, request.scope["query_string"], content_type)
-            try:
-                answer = await self._answer(route, payload, exchange)
-            except Overwritten:
-                await self._registry.wait_for_reverification()
-                answer = await self._answer(route, payload, exchange)
-            exchange.summary = answer.summary
-            if response:  # it holds the headers that dependencies have set
-                answer.raw_headers += response.raw_headers
-            return answer
-
-        return answer_request
+    async def answer(self, route: Route, scope: Scope, body: bytes | None = None) -> Answer:
+        """Read a request's body, unless it is given, and return the reply. Raises the request's Problem."""
+        exchange: Exchange = scope[EXCHANGE]
+        declared = exchange.declared_length()
+        if body is None:
+            body = await exchange.read(route.small_bytes) if declared <= route.small_bytes else b""
+            if not exchange.is_body_read:
+                self._enter_queue(exchange, declared or self._limits.max_body_bytes)
+                body += await exchange.read(math.inf)
+        payload = Payload(route.path, body, scope["query_string"], exchange.headers.get(b"content-type", b""))
+        try:
+            answer = await self._answer(route, payload, exchange)
+        except Overwritten:
+            await self._registry.wait_for_reverification()
+            answer = await self._answer(route, payload, exchange)
+        exchange.summary = answer.summary
+        return answer
 
     async def _answer(self, route: Route, payload: Payload, exchange: Exchange) -> Answer:
         registry, seconds = self._registry, self._limits.max_seconds

@@ -38,9 +38,10 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, hea
     warnings.simplefilter("ignore", nucore.InputWarning)
     survive_truncation()
     service = Service(settings, roster)
-    app = build_app(service, **_telemetry_options())
+    app = build_app(service)
     config = uvicorn.Config(
         app,
+        interface="asgi3",
         lifespan="on",
         http=filtered_protocol(app),
         h11_max_incomplete_event_size=MOST_HEAD_BYTES,
@@ -60,13 +61,6 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, hea
     if is_restart and roster.ready_workers():
         loader.join()  # the other workers answer sooner than a cold one could
     uvloop.run(_run(uvicorn.Server(config), listener, heartbeat))
-
-
-def _telemetry_options() -> dict[str, object]:
-    """Turn off FastAPI's check for OpenTelemetry on each request, unless the environment configures it."""
-    if any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ):
-        return {}
-    return {"telemetry": {"tracing": False, "metrics": False, "logs": False}}
 
 
 async def _run(server: uvicorn.Server, listener: socket.socket, heartbeat: Heartbeat) -> None:
