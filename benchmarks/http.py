@@ -1,10 +1,14 @@
-"""nuserve beside its first release and a minimal FastAPI app around KenLM, driven by wrk on loopback.
+"""nuserve beside a minimal FastAPI app around KenLM, on loopback.
 
-    python -m benchmarks.http [requests] [start] [--seconds 5] [--rounds 3] [--workers 1]
+    python -m benchmarks.http [latency] [requests] [start] [--rounds 3] [--workers 1] [--beside COMMIT]
 
-All three run under uvicorn with uvloop and httptools. nuserve has its defaults, so its access log and metrics
-are on; the KenLM app's access log is off. They take turns of a second, since a machine's speed drifts. A
-figure is the median of its rounds, and a ratio is their range.
+latency   One connection that sends one utterance at a time, also beside an empty uvicorn app.
+requests  16 connections, driven by wrk.
+start     From the start of the process to its first answer.
+
+nuserve has its defaults, so its access log and metrics are on; the other apps' access logs are off. The
+servers take turns, since a machine's speed drifts. A figure is the median of its rounds, and a ratio is
+their range.
 """
 
 import argparse
@@ -21,22 +25,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import (
-    kenlm_model,
-    nbest_lists,
-    novels_model,
-    peer,
-    print_table,
-    release_environment,
-    span,
-)
-from tests.support.serving import Server, launch, wait_for
+from benchmarks.common import kenlm_model, nbest_lists, novels_model, peer, print_table, span
+from benchmarks.http_latency import latency_table
+from benchmarks.http_servers import KENLM_APP, NUSERVE, running, start, wait_until_ready
+from tests.support.serving import Server, wait_for
 
+PARTS = ("latency", "requests", "start")
 CONNECTIONS = 16
-CONTENDERS = ("nuserve", "First release", "KenLM app")
 WEIGHTS = {"lm_weight": 0.3, "word_bonus": 0.5, "oov_penalty": 1.0, "unigram_weight": 0.1}
 WORKS = (("/v1/rescore", 10), ("/v1/score", 10), ("/v1/score", 100))
-HEADER = ("Work", "Unit", *CONTENDERS, "Ratio to the release", "Ratio to the KenLM app")
 
 
 class Load(NamedTuple):
@@ -45,13 +42,13 @@ class Load(NamedTuple):
     processor_microseconds: float
 
 
-def request_rows(seconds: int, rounds: int, workers: int) -> Iterator[list[str]]:
+def request_rows(contenders: Sequence[str], seconds: int, rounds: int, workers: int) -> Iterator[list[str]]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        servers = []
-        for contender in CONTENDERS:
-            servers.append(stack.enter_context(_launch(contender, workers)))
-            _wait_until_ready(contender, servers[-1], workers)
+        servers = [
+            stack.enter_context(running(each, [novels_model()], kenlm_model(), workers))
+            for each in contenders
+        ]
         for route, size in WORKS:
             bodies = _write_bodies(folder, route, size)
             for server in servers:
@@ -65,47 +62,23 @@ def request_rows(seconds: int, rounds: int, workers: int) -> Iterator[list[str]]
                 yield _row(work, unit, [[load[place] for load in run] for run in runs])
 
 
-def start_rows(rounds: int, cold_rounds: int) -> Iterator[list[str]]:
+def start_rows(contenders: Sequence[str], rounds: int, cold_rounds: int) -> Iterator[list[str]]:
     """The model files are in the page cache."""
     novels_model(), kenlm_model("probing")
     cold, cached = [], []
     for _ in range(cold_rounds):
         with tempfile.TemporaryDirectory() as empty:
-            caches = [{"NUMBA_CACHE_DIR": f"{empty}/{place}"} for place in range(len(CONTENDERS))]
-            cold.append(list(map(_time_start, CONTENDERS, caches)))
-            cached = cached or [list(map(_time_start, CONTENDERS, caches)) for _ in range(rounds)]
+            caches = [{"NUMBA_CACHE_DIR": f"{empty}/{place}"} for place in range(len(contenders))]
+            cold.append(list(map(_time_start, contenders, caches)))
+            cached = cached or [list(map(_time_start, contenders, caches)) for _ in range(rounds)]
     for kernels, runs in (("nothing compiled", cold), ("kernels cached", cached)):
         for place, event in enumerate(("First answer", "Ready for every route")):
             yield _row(f"{event}, {kernels}", "s", [[times[place] for times in run] for run in runs])
 
 
-def _launch(
-    contender: str, workers: int, env: dict[str, str] | None = None
-) -> contextlib.AbstractContextManager[Server]:
-    if contender == "KenLM app":
-        arguments = [
-            "benchmarks.kenlm_app:app",
-            "--workers",
-            workers,
-            "--no-access-log",
-            "--no-proxy-headers",
-        ]
-        return launch("uvicorn", arguments, {"KENLM_MODEL": str(kenlm_model("probing"))})
-    source = release_environment() if contender == "First release" else {}
-    return launch("nuserve", [novels_model(), "--workers", workers], source | (env or {}))
-
-
-def _wait_until_ready(contender: str, server: Server, workers: int) -> None:
-    if contender == "KenLM app":
-        server.wait_until_answering("/docs")
-        wait_for(lambda: server.output("stderr").count("startup complete") == workers, "the app's workers")
-    else:
-        server.wait_until_answering("/readyz")
-
-
 def _time_start(contender: str, env: dict[str, str]) -> tuple[float, float]:
     """Seconds from the start of the process to its first score, and to its readiness."""
-    launching = _launch(contender, 1, env)
+    launching = start(contender, [novels_model()], kenlm_model(), env=env)
     started = time.perf_counter()
     with launching as server:
 
@@ -116,7 +89,7 @@ def _time_start(contender: str, env: dict[str, str]) -> tuple[float, float]:
 
         wait_for(answers, "the first answer", seconds=300)
         answered = time.perf_counter()
-        _wait_until_ready(contender, server, 1)
+        wait_until_ready(contender, server)
         return answered - started, time.perf_counter() - started
 
 
@@ -162,25 +135,29 @@ def _row(work: str, unit: str, runs: Sequence[Sequence[float]]) -> list[str]:
         work,
         unit,
         *(f"{each:,.0f}" if each >= 100 else f"{each:.1f}" for each in medians),
-        ratio(1),
-        ratio(2),
+        *map(ratio, range(1, len(runs[0]))),
     ]
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["requests", "start"], help="requests, start, or both")
-    parser.add_argument("--seconds", type=int, default=5, help="each server's turns in a round")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--seconds", type=int, default=3, help="each server's seconds in a round of requests")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--cold-rounds", type=int, default=3, help="starts with nothing compiled")
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--beside", metavar="COMMIT", help="also measure this commit of nuserve")
     arguments = parser.parse_args(argv)
-    if unknown := set(arguments.parts) - {"requests", "start"}:
+    if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
+    contenders = [NUSERVE, KENLM_APP, *([arguments.beside] if arguments.beside else [])]
+    header = ["Work", "Unit", *contenders, *(f"Ratio to {each}" for each in contenders[1:])]
+    if "latency" in arguments.parts:
+        print_table(*latency_table(arguments.rounds, arguments.beside))
     if "requests" in arguments.parts:
-        print_table(HEADER, request_rows(arguments.seconds, arguments.rounds, arguments.workers))
+        print_table(header, request_rows(contenders, arguments.seconds, arguments.rounds, arguments.workers))
     if "start" in arguments.parts:
-        print_table(HEADER, start_rows(arguments.rounds, arguments.cold_rounds))
+        print_table(header, start_rows(contenders, arguments.rounds, arguments.cold_rounds))
 
 
 if __name__ == "__main__":

@@ -45,7 +45,8 @@ class Gateway:
         request_id = headers.get(b"x-request-id")
         if not request_id or not _REQUEST_ID.fullmatch(request_id):
             request_id = b"%b-%x" % (self._id_prefix, next(self._serials))
-        exchange = scope[EXCHANGE] = Exchange(headers, request_id, receive, send, self._settings.limits)
+        limits, deadlines = self._settings.limits, self._service.deadlines
+        exchange = scope[EXCHANGE] = Exchange(headers, request_id, receive, send, limits, deadlines)
         try:
             if self._key_digest and path.startswith("/v1"):
                 _check_key(headers, self._key_digest)

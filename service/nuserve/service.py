@@ -1,4 +1,4 @@
-"""The state of one app, and the background thread that reloads files and stops idle forked processes."""
+"""The state of one app, and the thread that reloads files and ends late uploads and idle forked processes."""
 
 import threading
 import time
@@ -6,6 +6,7 @@ import time
 from nuserve.api.routes import PATHS, ROUTES
 from nuserve.http import logs
 from nuserve.http.answer import Answer
+from nuserve.http.deadlines import Deadlines
 from nuserve.http.exchange import Payload
 from nuserve.settings import Settings
 from nuserve.workers.fork_pool import BulkPool
@@ -26,6 +27,7 @@ class Service:
         self.metrics = Metrics(roster, sorted(PATHS), list(settings.models))
         self.registry = Registry(settings, roster, self.metrics)
         self.pool = BulkPool(self._answer, self.registry, settings, roster)
+        self.deadlines = Deadlines()
         self.is_started = False
         self._stopping = threading.Event()
         self._maintaining = threading.Lock()
@@ -55,6 +57,7 @@ class Service:
                 if is_due := 0 < interval <= time.monotonic() - last_check:
                     last_check = time.monotonic()
                 try:
+                    self.deadlines.check()
                     if self.registry.stage is Stage.WARM:
                         self.registry.reload_changed(is_due=is_due)
                     self.pool.tidy()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from starlette.types import Message, Receive, Send
 
 from nuserve.http.answer import Summary
+from nuserve.http.deadlines import Deadlines
 from nuserve.http.problems import ClientLeft, Problem
 from nuserve.settings import Limits
 
@@ -41,13 +42,20 @@ class Exchange:
     _deadline = 0.0
 
     def __init__(
-        self, headers: dict[bytes, bytes], request_id: bytes, receive: Receive, send: Send, limits: Limits
+        self,
+        headers: dict[bytes, bytes],
+        request_id: bytes,
+        receive: Receive,
+        send: Send,
+        limits: Limits,
+        deadlines: Deadlines,
     ) -> None:
         self.headers = headers
         self.request_id = request_id
         self._receive = receive
         self._send = send
         self._limits = limits
+        self._deadlines = deadlines
 
     def declared_length(self) -> int:
         """Return the length of the body, or 0 if it is chunked. Refuses a compressed or oversized body."""
@@ -63,8 +71,7 @@ class Exchange:
             return await self._receive()
         self._deadline = self._deadline or time.monotonic() + self._limits.max_seconds
         try:
-            async with asyncio.timeout(self._deadline - time.monotonic()):
-                message = await self._receive()
+            message = await self._deadlines.receive_by(self._deadline, self._receive)
         except TimeoutError:
             self.is_body_read = True
             detail = f"The body took longer than the limit max_seconds, {self._limits.max_seconds:g}."
