@@ -1,6 +1,6 @@
-"""Recognize an audio file with faster-whisper, and let a running nuserve choose among its alternatives.
+"""Recognize an audio file with Whisper, and let a running nuserve choose among its alternatives.
 
-pip install faster-whisper
+pip install torch transformers soundfile soxr
 nuserve --demo &
 python examples/whisper_rescore.py speech.wav
 """
@@ -13,40 +13,48 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
-import av
-from faster_whisper import WhisperModel, decode_audio
-from faster_whisper.audio import pad_or_trim
-from faster_whisper.tokenizer import Tokenizer
-from faster_whisper.vad import VadOptions, get_speech_timestamps
+import soundfile
+import soxr
+from transformers import GenerationMixin, WhisperForConditionalGeneration, WhisperProcessor
 
-# Whisper hears this much at a time.
-WINDOW_SECONDS = 30
 SAMPLE_RATE = 16000
+# Whisper hears 30 seconds at a time.
+WINDOW = 30 * SAMPLE_RATE
+TENTH_OF_A_SECOND = SAMPLE_RATE // 10
 
 
 def pieces(samples):
-    """Cut longer audio at its pauses."""
-    if len(samples) <= WINDOW_SECONDS * SAMPLE_RATE:
-        return [samples] if len(samples) else []
-    spans = get_speech_timestamps(samples, VadOptions(max_speech_duration_s=WINDOW_SECONDS))
-    return [samples[span["start"] : span["end"]] for span in spans]
+    """Cut longer audio at the quietest moment in the last third of each window."""
+    while len(samples) > WINDOW:
+        starts = range(2 * WINDOW // 3, WINDOW, TENTH_OF_A_SECOND)
+        quietest = min(starts, key=lambda start: abs(samples[start : start + TENTH_OF_A_SECOND]).sum())
+        cut = quietest + TENTH_OF_A_SECOND // 2
+        yield samples[:cut]
+        samples = samples[cut:]
+    if len(samples):
+        yield samples
 
 
-def alternatives(whisper, samples, language, count):
-    """Give the whole beam, best first. `transcribe` keeps only the first, so this goes beneath it."""
-    tokenizer = Tokenizer(whisper.hf_tokenizer, whisper.model.is_multilingual, "transcribe", language)
-    [result] = whisper.model.generate(
-        whisper.encode(pad_or_trim(whisper.feature_extractor(samples))),
-        [whisper.get_prompt(tokenizer, [], without_timestamps=True)],
-        beam_size=count,
-        num_hypotheses=count,
-        return_scores=True,
+def alternatives(whisper, processor, samples, count):
+    """Give the whole beam, best first. The generic `generate` does that; that of Whisper keeps only one."""
+    features = processor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt").input_features
+    prompt = features.new_tensor([processor.tokenizer.prefix_tokens]).long()
+    beam = GenerationMixin.generate(
+        whisper,
+        features,
+        decoder_input_ids=prompt,
+        num_beams=count,
+        num_return_sequences=count,
+        # A language model's score is a sum over the tokens, so Whisper's must not be divided by their number.
+        length_penalty=0.0,
+        output_scores=True,
+        return_dict_in_generate=True,
     )
-    # A score is a mean over the tokens. A language model's is a sum, so this must be one too.
-    return [
-        {"text": tokenizer.decode(tokens).strip(), "score": score * len(tokens)}
-        for tokens, score in zip(result.sequences_ids, result.scores, strict=True)
-    ]
+    texts = processor.batch_decode(
+        beam.sequences, skip_special_tokens=True, clean_up_tokenization_spaces=False
+    )
+    scores = beam.sequences_scores.tolist()
+    return [{"text": text.strip(), "score": score} for text, score in zip(texts, scores, strict=True)]
 
 
 def rescore(url, utterances, settings):
@@ -60,13 +68,14 @@ def rescore(url, utterances, settings):
 
 
 def run(options):
-    samples = decode_audio(options.audio, SAMPLE_RATE)
-    whisper = WhisperModel(options.model, compute_type="int8")
+    channels, rate = soundfile.read(options.audio, dtype="float32", always_2d=True)
+    samples = soxr.resample(channels.mean(axis=1), rate, SAMPLE_RATE)
+    whisper = WhisperForConditionalGeneration.from_pretrained(options.model)
+    processor = WhisperProcessor.from_pretrained(options.model)
+    if whisper.generation_config.is_multilingual:
+        processor.tokenizer.set_prefix_tokens(language=options.language, task="transcribe")
     utterances = [
-        {
-            "id": str(number),
-            "hypotheses": alternatives(whisper, piece, options.language, options.alternatives),
-        }
+        {"id": str(number), "hypotheses": alternatives(whisper, processor, piece, options.alternatives)}
         for number, piece in enumerate(pieces(samples), 1)
     ]
     if options.save:
@@ -80,11 +89,11 @@ def run(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("audio", help="a WAV file, or any other audio")
+    parser.add_argument("audio", help="a WAV, FLAC, Ogg or MP3 file")
     parser.add_argument("--url", default="http://127.0.0.1:8000", help="of nuserve")
-    parser.add_argument("--model", default="tiny.en", help="a Whisper model's name, or its folder")
+    parser.add_argument("--model", default="openai/whisper-tiny", help="on Hugging Face, or a folder")
     parser.add_argument("--language", default="en")
-    parser.add_argument("--alternatives", type=int, default=10)
+    parser.add_argument("--alternatives", type=int, default=10, choices=range(2, 101), metavar="N")
     parser.add_argument("--lm-weight", type=float, default=0.5)
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the lists, for `nucore tune`")
     options = parser.parse_args()
@@ -94,8 +103,8 @@ def main():
         sys.exit(f"nuserve answered {error.code}: {error.read().decode(errors='replace')}")
     except urllib.error.URLError as error:
         sys.exit(f"cannot reach {options.url} ({error.reason}); start `nuserve --demo` first")
-    except av.FFmpegError as error:
-        sys.exit(f"cannot read {options.audio}: {error.strerror}")
+    except soundfile.LibsndfileError as error:
+        sys.exit(f"cannot read {options.audio}: {error.error_string}")
 
 
 if __name__ == "__main__":
