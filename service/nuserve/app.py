@@ -3,7 +3,7 @@
 import contextlib
 import os
 import weakref
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from fastapi import FastAPI, params
@@ -61,9 +61,12 @@ def create_app(models: Files, *, dependencies: Sequence[params.Depends] = (), **
     return app
 
 
-def build_app(service: Service) -> ASGIApp:
-    """Return the app that the command's workers run. The service's models may still be loading."""
-    dispatcher = Dispatcher(service)
+def build_app(service: Service, open_requests: Callable[[], int]) -> ASGIApp:
+    """Return the app that the command's workers run. The service's models may still be loading.
+
+    `open_requests` counts the requests that the server has received and not yet answered.
+    """
+    dispatcher = Dispatcher(service, open_requests)
     # FastAPI traces the requests that pass through it, if the environment configures OpenTelemetry.
     if any(name.startswith(("OTEL_", "FASTAPI_OTEL_")) for name in os.environ):
         return _build_fastapi(service, dispatcher, _middleware(service))

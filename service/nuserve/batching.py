@@ -7,7 +7,7 @@ call. Batching adds no delay: a request that arrives alone is answered alone.
 import asyncio
 import time
 from collections import deque
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from nuserve.api import costs
@@ -50,9 +50,6 @@ class Batcher:
         return await job.outcome
 
     def _answer_all(self, waiting: deque[_Job]) -> None:
-        if len(waiting) == 1:
-            self._answer_batch(waiting)
-            return
         deadline = time.monotonic() + self._max_wait
         while waiting:
             for batch in self._take_batches(waiting):
@@ -70,7 +67,7 @@ class Batcher:
             batches.setdefault((job.route.path, job.served, job.route.batch_key(job.request)), []).append(job)
         return batches.values()
 
-    def _answer_batch(self, batch: Sequence[_Job]) -> None:
+    def _answer_batch(self, batch: list[_Job]) -> None:
         first = batch[0]
         try:
             answers = first.route.answer(first.served, [job.request for job in batch], self._limits)

@@ -88,7 +88,8 @@ class _DirectRoute(APIRoute):
 
 
 class Dispatcher:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, open_requests: Callable[[], int] | None = None) -> None:
+        self._open_requests = open_requests
         self._registry = service.registry
         self._pool = service.pool
         self._limits = service.settings.limits
@@ -122,6 +123,8 @@ class Dispatcher:
             if (needs := request.needs(served)) and not served.is_prepared_for(needs):
                 await registry.prepare(served, needs, seconds)
             if (cost := route.cost(served, request, payload.body)) <= costs.SMALL_REQUEST:
+                if self._open_requests and self._open_requests() == 1:  # there is nothing to batch it with
+                    return route.answer(served, [request], self._limits)[0]
                 return await self._batcher.answer(route, served, request, cost)
         self._enter_queue(exchange, len(payload.body))
         await registry.wait_for(Stage.WARM, seconds)

@@ -41,6 +41,12 @@ class UpgradeFilter:
 
     def feed(self, data: bytes) -> bytes:
         """Return what to pass on for the connection's next bytes. Raises HeadTooLarge."""
+        if not (self._seen or self._body_left or self._is_chunked):
+            # The usual case is one whole request, whose only header of interest is its length.
+            head, _, body = data.partition(b"\r\n\r\n")
+            is_short = body and len(data) < MOST_HEAD_BYTES
+            if is_short and _HEADERS.findall(head.lower()) == [(b"%d" % len(body), b"", b"")]:
+                return data
         colons: list[int] = []
         at, end = 0, len(data)
         while at < end:

@@ -38,7 +38,7 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, hea
     warnings.simplefilter("ignore", nucore.InputWarning)
     survive_truncation()
     service = Service(settings, roster)
-    app = build_app(service)
+    app = build_app(service, lambda: len(server.server_state.tasks))
     config = uvicorn.Config(
         app,
         interface="asgi3",
@@ -53,6 +53,7 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, hea
         timeout_graceful_shutdown=math.ceil(drain_seconds(settings)),
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
+    server: uvicorn.Server = uvicorn.Server(config)
     if is_restart := roster.is_open():
         logs.event("worker_restarted", "warning")
     greeting = _greeting(settings, *listener.getsockname()[:2])
@@ -60,7 +61,7 @@ def serve(settings: Settings, roster: SharedRoster, listener: socket.socket, hea
     loader.start()
     if is_restart and roster.ready_workers():
         loader.join()  # the other workers answer sooner than a cold one could
-    uvloop.run(_run(uvicorn.Server(config), listener, heartbeat))
+    uvloop.run(_run(server, listener, heartbeat))
 
 
 async def _run(server: uvicorn.Server, listener: socket.socket, heartbeat: Heartbeat) -> None:
