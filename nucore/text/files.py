@@ -96,7 +96,7 @@ def decode(
     """
     name, limit = stream.name, min(max_line_bytes or MAX_LINE_BYTES, MAX_LINE_BYTES)
     line, line_bytes, is_first = 1, 0, True
-    codec = _choose_codec(stream.head, name, encoding)
+    codec = choose_codec(stream.head, name, encoding)
     decoder = codecs.getincrementaldecoder(codec)("surrogateescape" if any_bytes else "strict")
     after_return, more = False, True
     while more:
@@ -140,7 +140,8 @@ def is_binary(head: bytes, encoding: str | None) -> bool:
     return any(magic.match(head) for magic, _ in _NOT_TEXT) or (b"\0" in head[:4096] and not is_wide)
 
 
-def _choose_codec(head: bytes, name: str, encoding: str | None) -> str:
+def choose_codec(head: bytes, name: str, encoding: str | None) -> str:
+    """Name the codec of a file that starts with `head`. A byte-order mark overrules `encoding`."""
     for magic, what in _NOT_TEXT:
         if magic.match(head):
             raise InputError(f"{name} is {what}")

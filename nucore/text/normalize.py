@@ -1,9 +1,11 @@
 """Turning written text into the words that are spoken: one letter case, and no punctuation.
 
 A text is cut at white space into chunks, and each chunk is normalised without regard to its neighbours.
-So a chunk is worked out once and then looked up, and `aligned` cannot disagree with `batch`.
+So a chunk is worked out once and then looked up, and `aligned` cannot disagree with `batch`. A number and
+the words that change its reading are one chunk.
 """
 
+import copy
 import functools
 import re
 import weakref
@@ -14,14 +16,19 @@ import regex
 
 from nucore.errors import InputError
 from nucore.results import ModelInfo, Totals
-from nucore.text.numbers import AMOUNT_WITH_SCALE, CURRENCIES, NumberSpeller, checked_language
-from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography
+from nucore.text.numbers.english import EnglishSpeller, with_one_reading
+from nucore.text.numbers.locales import base_language, checked_language, warn_if_unverified
+from nucore.text.numbers.phrases import PhraseTier, untied
+from nucore.text.numbers.speller import SIGNS, NumberSpeller
+from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography, has_dotless_i
 from nucore.text.scripts import is_unspaced
+from nucore.text.sound_tags import without_sound_tags
 
 _Item = TypeVar("_Item")
 
 _MAX_REMEMBERED = 1 << 17
 _MAX_REMEMBERED_LENGTH = 64
+_MAX_LANGUAGES = 8
 
 # Marks (\p{M}) are the vowels and tones of Indic, Arabic and Thai script. The zero-width joiners shape
 # Persian and Indic words. A variation selector is a mark too, but belongs to emoji.
@@ -31,8 +38,7 @@ _JOINER = rf"[{APOSTROPHES}{HYPHENS}.&/_·׳״]|(?<=\d)[,:](?=\d)"
 _MARKER = r"</?[A-Za-z][A-Za-z0-9_\-]{0,40}>|\[\p{L}[\p{L}\p{M}_\-]{1,40}\]"
 _TOKEN = regex.compile(rf"(?P<marker>{_MARKER})|{_LETTERS}(?:(?:{_JOINER}){_LETTERS})*+", regex.V1)
 _CHUNK = re.compile(r"\S+")
-_CHUNK_OR_AMOUNT = re.compile(rf"\S*?{AMOUNT_WITH_SCALE}\S*|\S+")
-_CURRENCY = re.compile(f"[{''.join(CURRENCIES)}]")
+_UNSPELT = re.compile(f"[0-9{SIGNS}]")
 # Symbols that some vocabularies have at a word's ends, as in 'em, th-, %hesitation, ++noise++ or c#.
 _BEFORE = regex.compile(rf"(?r)[{APOSTROPHES}%+#*~_@!{{(\-]{{0,2}}")
 _AFTER = regex.compile(rf"[{APOSTROPHES}+#*~_}})\-]{{0,2}}")
@@ -66,12 +72,15 @@ class Normalizer:
 
     def __init__(self, orthography: Orthography, numbers: NumberSpeller | None = None) -> None:
         self._orthography, self._numbers = orthography, numbers
+        self.language = orthography.language
+        self._phrases = numbers and PhraseTier(numbers)
         self._spoken = _Remembered(self._normalize_chunk).__getitem__
 
     def __call__(self, text: str) -> str:
         """Return the words of a text, with one space between them."""
-        chunks = _CHUNK_OR_AMOUNT.findall(text) if self._has_amounts(text) else text.split()
-        return " ".join(filter(None, map(self._spoken, chunks)))
+        if self._phrases and self._phrases.search(text):
+            text = self._phrases.tied(text)
+        return " ".join(filter(None, map(self._spoken, text.split())))
 
     def batch(self, texts: Iterable[str]) -> list[str]:
         """Normalise each text."""
@@ -85,41 +94,50 @@ class Normalizer:
         """Return each normalised word with its span of code points, without the punctuation around it."""
         return [
             AlignedWord(word, chunk.start() + start, chunk.start() + end)
-            for chunk in (_CHUNK_OR_AMOUNT if self._has_amounts(text) else _CHUNK).finditer(text)
+            for chunk in _CHUNK.finditer(self._phrases.tied(text) if self._phrases else text)
             for word, start, end in self._words_of(chunk[0])
         ]
 
-    @functools.cached_property
+    @property
     def for_error_rates(self) -> "Normalizer":
-        """The same without the vocabulary's spellings, so that "long-term" always matches "long term"."""
-        return Normalizer(self._orthography.without_vocabulary(), self._numbers)
+        """The normaliser that error rates use. It has this one's language, and nothing of its model."""
+        return _error_rate_normalizer(self.language)
 
-    def _has_amounts(self, text: str) -> bool:
-        """In "$5 million" the currency is spoken last, so the two are one chunk."""
-        return self._numbers is not None and self._numbers.english and bool(_CURRENCY.search(text))
+    def asked_as(self, language: str) -> "Normalizer":
+        """Spell texts in the same way, but count errors by the rules of another region or script."""
+        other = copy.copy(self)
+        other.language = language
+        return other
 
     def _normalize_chunk(self, chunk: str) -> str:
         return " ".join([word for word, _, _ in self._words_of(chunk)])
 
     def _words_of(self, chunk: str) -> list[tuple[str, int, int]]:
         words: list[tuple[str, int, int]] = []
-        done = 0
+        chunk, done = untied(chunk), 0
         for start, end, spoken in self._numbers_in(chunk):
             words += self._written_words(chunk, done, start)
-            words += [(word, start, end) for word, _, _ in self._written_words(spoken, 0, len(spoken))]
+            words += [(word, start, end) for part in spoken.split() for word in self._number_words(part)]
             done = end
         words += self._written_words(chunk, done, len(chunk))
         return _close_up(words) if self._orthography.by_character else words
 
     def _numbers_in(self, chunk: str) -> Iterable[tuple[int, int, str]]:
-        """Names such as "mp3" and "r&d" stay whole where the vocabulary has them so."""
-        if self._numbers is None or not (numbers := list(self._numbers.find(chunk))):
+        """Markers are no numbers, and nor are names such as "mp3" and "r&d" that the vocabulary has."""
+        if self._numbers is None or chunk.isalpha():
             return ()
-        kept = bytearray(len(chunk))
-        for token in _TOKEN.finditer(chunk):
-            if token["marker"] or (token[0][0].isalpha() and self._orthography.knows(token[0])):
-                kept[token.start() : token.end()] = b"\1" * len(token[0])
-        return [number for number in numbers if not kept[number[0]]]
+
+        def hide_if_name(token: "regex.Match[str]") -> str:
+            is_name = token[0][0].isalpha() and not token[0].isalpha() and self._orthography.knows(token[0])
+            return "x" * len(token[0]) if token["marker"] or is_name else token[0]
+
+        return self._numbers.find(_TOKEN.sub(hide_if_name, chunk))
+
+    def _number_words(self, part: str) -> list[str]:
+        """Spell part of a number's reading. Digits and signs that the language has no words for stay."""
+        if _UNSPELT.search(part):
+            return [self._orthography.spell(part)]
+        return [word for word, _, _ in self._written_words(part, 0, len(part))]
 
     def _written_words(self, text: str, first: int, last: int) -> Iterator[tuple[str, int, int]]:
         for token in _TOKEN.finditer(text, first, last):
@@ -163,11 +181,37 @@ def _close_up(words: list[tuple[str, int, int]]) -> list[tuple[str, int, int]]:
     return [("".join([word for word, _, _ in run]), run[0][1], run[-1][2]) for run in runs]
 
 
-@functools.cache
-def fixed_normalizer(unit: str = "word", case: str = "lower", language: str | None = None) -> Normalizer:
+class _ErrorRateNormalizer(Normalizer):
+    """Also drops sound tags, and gives each English number one reading. `aligned` does neither."""
+
+    def __call__(self, text: str) -> str:
+        # The second pass drops fillers such as [noise]. By then no spoken words are in parentheses.
+        spoken = without_sound_tags(super().__call__(without_sound_tags(text, captions=False)))
+        return with_one_reading(spoken) if isinstance(self._numbers, EnglishSpeller) else spoken
+
+
+@functools.lru_cache(_MAX_LANGUAGES)
+def _error_rate_normalizer(language: str | None) -> Normalizer:
+    return _ErrorRateNormalizer(Orthography(False, language, False), _speller(language))
+
+
+@functools.lru_cache(_MAX_LANGUAGES)
+def fixed_normalizer(
+    unit: str = "word", case: str = "lower", language: str | None = None, numbers_in_context: bool = True
+) -> Normalizer:
     """The rule that `train --normalize` stores. It consults no vocabulary, since training has none yet."""
-    numbers = None if language is None else NumberSpeller(language)
-    return Normalizer(Orthography(case == "upper", language, unit == "char"), numbers)
+    orthography = Orthography(case == "upper", language, unit == "char")
+    return Normalizer(orthography, _speller(language, numbers_in_context))
+
+
+def _speller(
+    language: str | None, uses_context: bool = True, choose: Callable[[list[str]], int] = lambda readings: 0
+) -> NumberSpeller | None:
+    if language is None:
+        return None
+    if base_language(language) == "en":
+        return EnglishSpeller(language, uses_context, choose)
+    return NumberSpeller(language, uses_context)
 
 
 class ScoringModel(Protocol):
@@ -181,7 +225,27 @@ class ScoringModel(Protocol):
     def totals_batch(self, texts: Iterable[str], *, bos: bool, eos: bool) -> Totals: ...
 
 
-_BY_MODEL: weakref.WeakKeyDictionary[ScoringModel, dict[str | None, Normalizer]] = weakref.WeakKeyDictionary()
+class _ModelNormalizers:
+    """What is kept for one model. A service's clients choose the languages, so their number is bounded."""
+
+    def __init__(self) -> None:
+        self.by_language: dict[str | None, Normalizer] = {}
+        # Indexing a vocabulary takes time and memory, and only the Turkic letter case needs its own index.
+        self._by_casing: dict[bool, Orthography] = {}
+
+    def add(self, model: ScoringModel, language: str | None) -> Normalizer:
+        info, casing = model.info, has_dotless_i(language)
+        if casing not in self._by_casing:
+            words, by_character = model.vocabulary, info.unit == "char"
+            self._by_casing[casing] = Orthography.of_vocabulary(words, info.case, language, by_character)
+        orthography = self._by_casing[casing].for_language(language)
+        normalizer = Normalizer(orthography, _speller(language, True, _chooser(model, orthography)))
+        newest = list(self.by_language.items())[1 - _MAX_LANGUAGES :]
+        self.by_language = dict(newest) | {language: normalizer}
+        return normalizer
+
+
+_BY_MODEL: weakref.WeakKeyDictionary[ScoringModel, _ModelNormalizers] = weakref.WeakKeyDictionary()
 
 
 def normalizer_for(model: ScoringModel, normalize: bool, language: str | None) -> Normalizer | None:
@@ -190,18 +254,19 @@ def normalizer_for(model: ScoringModel, normalize: bool, language: str | None) -
     A language implies `normalize`. A model that stores a rule always gets that rule.
     """
     info, language = model.info, checked_language(language)
-    if info.normalize and language in (None, info.language):
-        return fixed_normalizer(info.unit, info.case, info.language)
-    if info.normalize and info.language is not None:
-        raise InputError(f"the model was trained with --language {info.language}; leave out {language}")
+    if info.normalize and (language is None or info.language is not None):
+        if language and info.language and base_language(language) != base_language(info.language):
+            raise InputError(f"the model was trained with --language {info.language}; leave out {language}")
+        stored = fixed_normalizer(info.unit, info.case, info.language, info.format_version > 2)
+        return stored if language is None or language == info.language else stored.asked_as(language)
     if not normalize and language is None:
         return None
-    made = _BY_MODEL.setdefault(model, {})
-    if language not in made:
-        orthography = Orthography.of_vocabulary(model.vocabulary, info.case, language, info.unit == "char")
-        numbers = None if language is None else NumberSpeller(language, _chooser(model, orthography))
-        made[language] = Normalizer(orthography, numbers)
-    return made[language]
+    kept = _BY_MODEL.get(model) or _BY_MODEL.setdefault(model, _ModelNormalizers())
+    if normalizer := kept.by_language.get(language):
+        return normalizer
+    if language is not None:
+        warn_if_unverified(language)
+    return kept.add(model, language)
 
 
 def _chooser(model: ScoringModel, orthography: Orthography) -> Callable[[list[str]], int]:

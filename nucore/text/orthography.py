@@ -1,5 +1,6 @@
 """How a model spells its words: their letter case, apostrophes and hyphens."""
 
+import copy
 import itertools
 import re
 import sys
@@ -27,6 +28,10 @@ _HYPHEN = re.compile(f"[{HYPHENS}]")
 _APOSTROPHE = re.compile(f"[{APOSTROPHES}]")
 
 
+def has_dotless_i(language: str | None) -> bool:
+    return language is not None and language.partition("-")[0] in _DOTLESS_I_LANGUAGES
+
+
 class Orthography:
     """Spells words in one letter case with plain apostrophes, or as a vocabulary has them.
 
@@ -35,8 +40,8 @@ class Orthography:
 
     def __init__(self, upper: bool, language: str | None, by_character: bool) -> None:
         self.by_character = by_character
-        self._upper, self._language = upper, language
-        self._dotless_i = language in _DOTLESS_I_LANGUAGES
+        self._upper, self.language = upper, language
+        self._dotless_i = has_dotless_i(language)
         self._words: Sequence[str] = ()
         self._ranks: dict[str, int] = {}
         #: What an apostrophe is in a word that the vocabulary lacks. Empty if the model has none.
@@ -68,10 +73,11 @@ class Orthography:
             self._ranks.update(itertools.compress(ranked, in_that_case))
         return self
 
-    def without_vocabulary(self) -> "Orthography":
-        plain = Orthography(self._upper, self._language, self.by_character)
-        plain._apostrophe = self._apostrophe and "'"
-        return plain
+    def for_language(self, language: str | None) -> "Orthography":
+        """Share this index of the vocabulary with another language that has the same letter case."""
+        other = copy.copy(self)
+        other.language = language
+        return other
 
     @property
     def has_vocabulary(self) -> bool:

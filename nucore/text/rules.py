@@ -40,6 +40,8 @@ class TextRules:
     verbatim: bool = False
     spoken: bool = False
     language: str | None = None
+    #: Whether dates, years, ranges and the like have readings of their own. It needs format version 3.
+    numbers_in_context: bool = False
 
     @property
     def first_space(self) -> int:
@@ -82,7 +84,7 @@ class TextRules:
     def _normalizer(self) -> "Normalizer":
         from nucore.text.normalize import fixed_normalizer  # most models start without its libraries
 
-        return fixed_normalizer(self.unit, self.case, self.language)
+        return fixed_normalizer(self.unit, self.case, self.language, self.numbers_in_context)
 
     def _pack_one(self, text: Text) -> bytes:
         if isinstance(text, str):
@@ -106,9 +108,11 @@ def checked_rules(unit: Unit, case: Case, verbatim: bool, normalize: bool, langu
         raise InputError("--verbatim changes no character; leave out --case, --normalize and --language")
     if not is_spoken:
         return TextRules(unit, case, bool(verbatim))
-    from nucore.text.numbers import checked_language  # most models do without its library
+    from nucore.text.numbers.locales import checked_language, warn_if_unverified  # most models need no ICU
 
-    return TextRules(unit, "lower" if case == "keep" else case, False, True, checked_language(language))
+    if language := checked_language(language):
+        warn_if_unverified(language)
+    return TextRules(unit, "lower" if case == "keep" else case, False, True, language, language is not None)
 
 
 def encode(text: str) -> bytes:

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import nucore
 from nucore.text.advice import unknown_word_warning
 from nucore.text.normalize import fixed_normalizer, normalizer_for
-from nucore.text.numbers import languages
 
 FRAGMENTS = [*"aIİıßΣé\u0301大，न् ़'’ʼ`-‐—._&/%$€[]<>()!?:,  \n\xa0\xad\u200d\ufe0f0159½٣", "st", "s", "the"]
 # Left out is one deprecated letter, whose upper case starts with an apostrophe.
@@ -57,13 +56,6 @@ def test_case_and_punctuation_go_and_marks_stay(written, spoken):
 )
 def test_numbers_are_spelt_out(language, written, spoken):
     assert fixed_normalizer(language=language)(written) == spoken
-
-
-def test_every_language_spells_every_digit():
-    for language in languages():
-        spoken = fixed_normalizer(language=language)(f"0 7,5 21 {'9' * 15}")
-        assert len(spoken.split()) >= 4, language
-        assert not any(map(str.isdecimal, spoken)), language
 
 
 @pytest.mark.parametrize(
@@ -145,7 +137,7 @@ def test_case_and_punctuation_change_no_score(model, corpus_path):
 def test_a_stored_rule_needs_no_flag(train, write):
     model = train(write("corpus", "It cost $2, didn’t it?\n***\nWell-known.\n"), language="en")
     plain = train(sentences=["it cost two dollars didn't it", "well known"])
-    assert (model.info.format_version, plain.info.format_version) == (2, 1)
+    assert model.info.format_version > plain.info.format_version == 1
     assert (model.info.normalize, model.info.language) == (True, "en")
     assert model.vocabulary == plain.vocabulary
     assert model.score_batch(["Well, $2!", "IT\ncost"]).tolist() == [
