@@ -1,7 +1,7 @@
 """How common a word is in its language, from wordfreq's lists, and which language a model is of.
 
 Frequencies are on the Zipf scale: the base-10 logarithm of a word's occurrences in a billion words. "the" has
-7.7, "cooler" 4.0 and "hydralazine" 1.7. A word that is not listed has 0.
+7.7, "cooler" 4.0 and "hydralazine" 1.4. A word that is not listed has 0.
 
 wordfreq's own look-up keeps each list as a dictionary of 40 to 100 MB. Here a list is kept as sorted hashes,
 at 10 bytes a word, so that a service can hold every language that its clients ask for.

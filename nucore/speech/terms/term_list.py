@@ -1,16 +1,19 @@
 """A user's vocabulary, and the lines that it is read from."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from nucore.errors import InputError
+from nucore.speech.terms.recent import RecentLists
 from nucore.text.files import FilePath, display_name, read_lines
 
 MAX_TERMS = 100_000
 MAX_LINE_CHARACTERS = 1_000
 _ARROW = "=>"
+
+Index = TypeVar("Index")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +29,7 @@ class Terms:
 
     A line is a term as it should be written, or a rule `heard => written`, which is always applied. Blank
     lines and lines that start with `#` are skipped. Where two lines disagree, the later one counts.
-    Iterating gives the lines that count, so `Terms([*general, *own])` joins two vocabularies.
+    `general + own` joins two vocabularies without indexing either again. Iterating gives the lines.
 
     Raises:
         InputError: A line is no string, has over 1,000 characters or is a rule with nothing before its
@@ -37,7 +40,7 @@ class Terms:
     (('GitHub',), 'kubectl', 2)
     """
 
-    __slots__ = ("__weakref__", "_hash", "_lines", "_rules", "_words")
+    __slots__ = ("__weakref__", "_addends", "_index", "_lines", "_rules", "_words")
 
     def __init__(self, lines: Iterable[str]) -> None:
         if isinstance(lines, str | bytes | dict) or not isinstance(lines, Iterable):
@@ -73,11 +76,20 @@ class Terms:
     def __len__(self) -> int:
         return len(self._lines)
 
+    def __add__(self, other: "Terms") -> "Terms":
+        if not isinstance(other, Terms):
+            return NotImplemented
+        both = Terms(())
+        both._lines, both._words = self._lines + other._lines, self._words + other._words
+        both._rules = self._rules + other._rules
+        both._addends = (*(self._addends or [self]), *(other._addends or [other]))
+        return both
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Terms) and self._lines == other._lines
 
     def __hash__(self) -> int:
-        return self._hash
+        return hash(self._lines)
 
     def __reduce__(self) -> tuple[type[Self], tuple[tuple[str, ...]]]:
         return type(self), (self._lines,)
@@ -104,7 +116,27 @@ class Terms:
             else:
                 words.append(heard)
         self._lines, self._words, self._rules = tuple(kept), tuple(words), tuple(rules)
-        self._hash = hash(self._lines)
+        self._addends: tuple[Terms, ...] = ()
+        self._index: Any = None
+
+
+def as_terms(terms: Terms | Iterable[str]) -> Terms:
+    """Accept a vocabulary or its lines. Lines that were given lately are not parsed and indexed again."""
+    if isinstance(terms, Terms):
+        return terms
+    return _RECENT.get(terms) if isinstance(terms, list | tuple) else Terms(terms)
+
+
+def indexes_of(terms: Terms, make: Callable[[Terms], Index]) -> list[Index]:
+    """Return an index for each vocabulary that `terms` was added up from. Each is made once, and kept."""
+    parts = terms._addends or (terms,)
+    for part in parts:
+        if part._index is None:  # two threads may both make it, which does no harm
+            part._index = make(part)
+    return [part._index for part in parts]
+
+
+_RECENT = RecentLists(Terms)
 
 
 def _problem_with(line: object) -> str | None:

@@ -1,0 +1,149 @@
+"""Terms arranged for look-up by their letters and by their sound. Nothing here depends on a model."""
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from nucore.speech.terms.sounds import consonants
+from nucore.speech.terms.words import Words, fold, is_separator
+from nucore.text.scripts import is_unspaced
+
+#: Of a longer history, the last terms count.
+MAX_HISTORY_TERMS = 10_000
+#: A longer term is ignored: it is a sentence, and the search would have to try runs of that length.
+MAX_LETTERS = 100
+#: A shorter term has too many neighbours, so only its exact letters are looked for.
+MIN_LETTERS = 4
+#: One character of a script without spaces tells about as much as this many letters.
+LETTERS_A_CHARACTER = 3
+
+# A line of a history is a term if it is this short. Otherwise it is a sentence, whose rare words are terms.
+_TERM_WORDS, _TERM_CHARACTERS = 4, 8
+# A recognizer may hear a term as this many more words than it has.
+_MORE_WORDS = 3
+_LEADING_SYMBOLS = re.compile(r"[.#@$+*]*$")
+_TRAILING_SYMBOLS = re.compile(r"[#+*%]*")
+_CAMEL_CASE_PART = re.compile("[A-Z]?[a-z]+|[A-Z]|[0-9]+")
+_REMEMBERED_TERMS = 1 << 14
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """`written` runs from the term's first word to its last, and `letters` is its folded `words`, joined."""
+
+    written: str
+    words: tuple[str, ...]
+    letters: str
+    #: The folded punctuation between its words, such as the "." of Node.js.
+    marks: tuple[str, ...]
+    #: Symbols that must be heard with it, such as those of .NET and C++.
+    prefix: str
+    suffix: str
+    #: A mark that closes it, such as the last of U.S. or 401(k). It is added where it was not heard.
+    closing: str
+    #: The consonants of its words, of its letters as one word, and of the parts of a name like GitHub.
+    sounds: tuple[str, ...]
+    most_words: int
+    source: str
+    #: Whether it is a word of a sentence in a history, which says less than a line of its own does.
+    is_from_sentence: bool
+
+    @property
+    def is_unspaced(self) -> bool:
+        return is_unspaced(self.letters)
+
+    @property
+    def size(self) -> int:
+        """Its length in letters."""
+        return len(self.letters) * (LETTERS_A_CHARACTER if self.is_unspaced else 1)
+
+
+class TermIndex:
+    """The terms of one vocabulary or history. In each list, a later line's term comes first."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        by_letters: dict[str, list[Term]] = defaultdict(list)
+        by_sound: dict[str, list[Term]] = defaultdict(list)
+        by_word: dict[str, list[Term]] = defaultdict(list)
+        distinct = dict.fromkeys(reversed(list(terms)))
+        for term in distinct:
+            by_letters[term.letters].append(term)
+            if term.size >= MIN_LETTERS:
+                for sound in term.sounds:
+                    by_sound[sound].append(term)
+                for word in {term.letters, *term.words}:
+                    if len(word) >= MIN_LETTERS:
+                        by_word[word].append(term)
+        self.count = len(by_letters)
+        self.by_letters, self.by_sound, self.by_word = dict(by_letters), dict(by_sound), dict(by_word)
+        self.words = list(by_word)
+        self.with_plurals = {*by_letters, *(letters + "s" for letters in by_letters if letters[-1] != "s")}
+        self.first_words = {term.words[0] for term in distinct} | by_letters.keys()
+        self.most_words = max((term.most_words for term in distinct), default=0)
+
+    @classmethod
+    def of_terms(cls, lines: Iterable[str]) -> "TermIndex":
+        return cls(filter(None, (_parse(line, "terms", False) for line in lines)))
+
+    @classmethod
+    def of_history(cls, lines: Sequence[str]) -> "TermIndex":
+        latest: dict[Term, None] = {}
+        for term in _from_the_end(lines):
+            if term and term.size >= MIN_LETTERS:
+                latest[term] = None
+                if len(latest) == MAX_HISTORY_TERMS:
+                    break
+        in_order = list(latest)[::-1]
+        # A term with a line of its own outranks the same word in a sentence.
+        return cls(sorted(in_order, key=lambda term: not term.is_from_sentence))
+
+
+def _from_the_end(history: Sequence[str]) -> Iterator[Term | None]:
+    for line in reversed(history):
+        chunks = line.split()
+        is_short = len(chunks) <= _TERM_WORDS
+        if is_unspaced(line.lstrip()):
+            is_short = sum(map(len, chunks)) <= _TERM_CHARACTERS
+        if is_short and len(line) <= 2 * MAX_LETTERS:
+            yield _parse_remembered(" ".join(chunks), "history", False)
+        for place in reversed(range(len(chunks) if len(chunks) > 1 else 0)):
+            chunk = chunks[place]
+            if len(chunk) <= MAX_LETTERS and not is_unspaced(chunk):
+                # The capital that starts a sentence is no part of the word's spelling.
+                is_first = not is_short and (place == 0 or chunks[place - 1][-1] in ".!?")
+                yield _parse_remembered(
+                    chunk.lower() if is_first and chunk.istitle() else chunk, "history", True
+                )
+
+
+def _parse(line: str, source: str, is_from_sentence: bool) -> Term | None:
+    text = Words(line)
+    words, letters = tuple(text.folded), "".join(text.folded)
+    if not 0 < len(letters) <= MAX_LETTERS:
+        return None
+    written, before, after = text.written(0, len(words)), text.gap(0), text.gap(len(words))
+    prefix, suffix = _LEADING_SYMBOLS.search(before), _TRAILING_SYMBOLS.match(after)
+    assert prefix
+    assert suffix
+    is_closed = (after[:1] == ")" and "(" in written) or (after[:1] == "." and written[-2:-1] == ".")
+    parts = list(map(fold, _CAMEL_CASE_PART.findall(written))) if written.isascii() else words
+    sounds = {"".join(map(consonants, each)) for each in (words, parts, [letters])}
+    return Term(
+        written=written,
+        words=words,
+        letters=letters,
+        marks=tuple(gap for gap in text.inner_gaps(0, len(words)) if not is_separator(gap)),
+        prefix="" if prefix[0].startswith("..") else prefix[0],
+        suffix=suffix[0],
+        closing=after[:1] if is_closed else "",
+        sounds=tuple(sorted(sounds - {""})),
+        most_words=max(len(words), len(parts)) + _MORE_WORDS,
+        source=source,
+        is_from_sentence=is_from_sentence,
+    )
+
+
+# A conversation's history grows by a line for each call, so most of its terms were parsed before.
+_parse_remembered = functools.lru_cache(_REMEMBERED_TERMS)(_parse)

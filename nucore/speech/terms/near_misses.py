@@ -1,0 +1,164 @@
+"""Deciding whether words that are near a term may be replaced by it.
+
+These guards are fixed rules, and no confidence overrides them. The surer it is that the heard word is a real
+one, the more evidence it takes: a similar sound, the same sound, or the term in another hypothesis.
+"""
+
+import math
+from collections.abc import Container
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+from nucore.speech.terms.confidence import Evidence
+from nucore.speech.terms.index import MIN_LETTERS
+from nucore.speech.terms.language import Language, Standing
+from nucore.speech.terms.matches import Match
+from nucore.speech.terms.respelling import is_ordinary_phrase
+from nucore.speech.terms.search import Support
+from nucore.speech.terms.sounds import consonants, sound_spelling
+from nucore.speech.terms.word_forms import is_another_word
+from nucore.speech.terms.words import Words
+
+_NEIGHBOURS = 8
+# A hypothesis that is less likely than this is no reason to replace a real word.
+_LEAST_POSTERIOR = 1e-3
+# A name that is commoner than this stays, even beside a term of the same sound: Catherine and Katherine.
+_COMMON_ZIPF = 3.0
+# A listed word is taken for a misspelling if it is this rare, and a term of nearly its sound is this much
+# commoner: "ibuprofin" has 1.2 on the Zipf scale, and "ibuprofen" 2.8.
+_MISSPELLING_ZIPF, _MISSPELLING_LEAD = 2.0, 1.3
+# Real words that run together by chance seldom sound like a term of this many letters.
+_SHORTEST_FROM_PHRASE = 7
+_SHORTEST_UNSPACED, _LONGEST_UNSPACED_WORD = 3, 4
+
+
+class _Pair(NamedTuple):
+    """Heard words that differ from the term's, and the letters that would take their place."""
+
+    heard: list[str]
+    wanted: str
+
+
+def with_ending(text: Words, match: Match) -> Match:
+    """Set a plural's "s" aside, so that "kovalskis" becomes "Kowalskis"."""
+    heard, letters = "".join(text.folded[match.start : match.end]), match.term.letters
+    is_plural = text.folded[match.end - 1][1:].endswith("s") and letters[-1] not in "sxz"
+    if is_plural and Levenshtein.distance(heard[:-1], letters) < Levenshtein.distance(heard, letters):
+        return match._replace(ending="s")
+    return match
+
+
+def evidence_for(
+    text: Words, match: Match, support: Support, language: Language, heard_rightly: Container[int]
+) -> Evidence | None:
+    """Describe a near miss, or return None if a guard forbids it.
+
+    `heard_rightly` has the places of the words that are part of some term as they stand.
+    """
+    term, heard = match.term, match.heard(text)
+    letters = "".join(heard)
+    distance = Levenshtein.distance(letters, term.letters)
+    if not distance or _has_spare_word(heard, term.letters, distance):
+        return None
+    places = [place for place, word in enumerate(heard, match.start) if word not in term.words]
+    pairs = _differences(heard, term.words)
+    if not pairs or any(place in heard_rightly for place in places):
+        return None
+    neighbours = (
+        text.folded[max(match.start - _NEIGHBOURS, 0) : match.start]
+        + text.folded[match.end : match.end + _NEIGHBOURS]
+    )
+    anchors = [word for word in heard if word in term.words]
+    is_supported = support.posterior >= _LEAST_POSTERIOR
+    if term.is_unspaced:
+        standing = Standing.KNOWN
+        if not (is_supported or _is_unspaced_homophone(text, match, places, language)):
+            return None
+    else:
+        standing = max(min(language.standing(word, neighbours) for word in pair.heard) for pair in pairs)
+        if match.ending:
+            standing = max(standing, language.standing(text.folded[match.end - 1], neighbours))
+        is_supported |= support.share > 0 and standing == Standing.UNKNOWN
+        if not is_supported and not all(_is_near(pair, standing, anchors, match, language) for pair in pairs):
+            return None
+        if any(is_another_word("".join(pair.heard), pair.wanted, language) for pair in pairs):
+            return None
+    if not match.fits(text, language) or match.changes_meaning(text, language):
+        return None
+    scale = term.size / len(term.letters)
+    return Evidence(
+        agreeing_letters=term.size - scale * distance,
+        has_other_consonants="".join(map(consonants, heard)) not in term.sounds,
+        is_ordinary_word=standing == Standing.ORDINARY,
+        term_zipf=max(language.phrase_zipf(term.words), 0),
+        is_in_list=support.share > 0,
+        share_of_list=support.share,
+        lag=-math.log(max(support.posterior, _LEAST_POSTERIOR)) if support.share else 0.0,
+    )
+
+
+def _has_spare_word(heard: list[str], letters: str, distance: int) -> bool:
+    """Tell whether the term is as near without the first or the last word, which it would swallow."""
+    shorter = ("".join(heard[1:]), "".join(heard[:-1])) if len(heard) > 1 else ()
+    return any(Levenshtein.distance(each, letters) < distance for each in shorter)
+
+
+def _differences(heard: list[str], words: tuple[str, ...]) -> list[_Pair]:
+    """Pair the words that differ. The result is empty if a whole word would be added or dropped."""
+    if len(heard) == len(words):
+        return [_Pair([one], other) for one, other in zip(heard, words, strict=True) if one != other]
+    heard, wanted = list(heard), list(words)
+    for side in (0, -1):
+        while heard and wanted and heard[side] == wanted[side]:
+            del heard[side], wanted[side]
+    return [_Pair(heard, "".join(wanted))] if heard and wanted else []
+
+
+def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, language: Language) -> bool:
+    """Tell whether sound and letters alone justify a replacement. `anchors` are the term's right words."""
+    heard, wanted, term = "".join(pair.heard), pair.wanted, match.term
+    sounds = Levenshtein.distance(sound_spelling(heard), sound_spelling(wanted))
+    has_same_consonants = consonants(wanted) in (consonants(heard), "".join(map(consonants, pair.heard)))
+    if not language.has_word_list:
+        return False
+    if standing == Standing.UNKNOWN and not term.written.isupper():
+        if has_same_consonants:
+            return sounds <= len(wanted) // 3
+        # A rare technical word has relatives that no list holds, as "bromomethane" has "bromoethane".
+        is_technical = term.written.islower() and language.zipf(wanted) < _COMMON_ZIPF
+        return sounds <= 1 and len(wanted) > MIN_LETTERS and not is_technical
+    if len(pair.heard) > 1:
+        is_long = term.size >= _SHORTEST_FROM_PHRASE
+        is_alike = has_same_consonants and sounds <= len(wanted) // 5
+        return is_long and is_alike and not is_ordinary_phrase(pair.heard, language)
+    is_in_name = not term.written.islower() and any(
+        language.is_name(word) or not language.is_ordinary(word) for word in anchors
+    )
+    if standing == Standing.ORDINARY:
+        return sounds == 0 and is_in_name
+    if sounds == 0:
+        return is_in_name or language.zipf(heard) < _COMMON_ZIPF or _differs_in_accents(heard, wanted)
+    is_misspelling = (
+        0 < language.zipf(heard) <= min(language.zipf(wanted) - _MISSPELLING_LEAD, _MISSPELLING_ZIPF)
+    )
+    return sounds == 1 and has_same_consonants and is_misspelling and not language.is_name(heard)
+
+
+def _differs_in_accents(heard: str, wanted: str) -> bool:
+    return len(heard) == len(wanted) and all(
+        one == other or not other.isascii() for one, other in zip(heard, wanted, strict=True)
+    )
+
+
+def _is_unspaced_homophone(text: Words, match: Match, places: list[int], language: Language) -> bool:
+    """Tell whether characters read as the term does, and those that differ are part of no listed word."""
+    term, heard = match.term, text.folded[match.start : match.end]
+    if len(heard) < _SHORTEST_UNSPACED or not language.has_deep_list:
+        return False
+    return list(map(consonants, heard)) == list(map(consonants, term.words)) and not any(
+        language.zipf("".join(text.folded[start : start + size]))
+        for place in places
+        for size in range(2, _LONGEST_UNSPACED_WORD + 1)
+        for start in range(max(place - size + 1, 0), min(place, len(text.folded) - size) + 1)
+    )

@@ -1,0 +1,101 @@
+"""Giving a term its own spelling where it was heard in another letter case or spacing."""
+
+import itertools
+import re
+
+from nucore.speech.edits import Edit
+from nucore.speech.terms.language import Language
+from nucore.speech.terms.matches import Match
+from nucore.speech.terms.words import Words
+
+# Words that would follow each other this often by chance are an ordinary phrase. "next door" has 2.1 on the
+# Zipf scale, and "pager duty" -1.4.
+_ORDINARY_PHRASE_ZIPF = 1.0
+# Beside a word this common, such as "the" or "in", any ordinary word makes an ordinary phrase.
+_FUNCTION_WORD_ZIPF = 6.0
+# A name is meant all the same if people write it this much more often than that, as with "you tube".
+_FAMOUS_LEAD = 2.15
+_SHORT_WORD_ZIPF = 4.5
+_DIGITS = re.compile(r"\d+(?:[.,:]\d+)*")
+
+# Fixed confidences, since the letters are the term's own and only its spelling is in question.
+_OF_NO_ORDINARY_WORD, _OF_ORDINARY_WORDS = 0.97, 0.8
+
+
+def respell(text: Words, match: Match, language: Language) -> Edit | None:
+    """Return the edit for a term's own letters. If they should stay, its `after` equals its `before`.
+
+    None means that the letters are the term's by chance, as those of "the rapist" are of "therapist".
+    """
+    term, heard = match.term, text.folded[match.start : match.end]
+    before, after = text.written(match.start, match.end), match.spelling(text, language)
+    unchanged = match.edit(text, before, 1.0)
+    if after == before or (term.is_unspaced and after == "".join(before.split())):
+        return unchanged
+    has_own_words = tuple(match.heard(text)) == term.words
+    if not has_own_words and (
+        _DIGITS.findall(before) != _DIGITS.findall(after) or match.changes_meaning(text, language)
+    ):
+        return None
+    if not _is_meant(text, match, language):
+        return unchanged if has_own_words else None
+    is_plain = len(heard) > 1 and all(map(language.is_ordinary, heard))
+    return match.edit(text, after, _OF_ORDINARY_WORDS if is_plain else _OF_NO_ORDINARY_WORD)
+
+
+def is_ordinary_phrase(words: list[str], language: Language) -> bool:
+    """Tell whether several words are likely to be said together in their ordinary senses."""
+    return (
+        language.phrase_zipf(words) >= _ORDINARY_PHRASE_ZIPF
+        or max(map(language.zipf, words)) >= _FUNCTION_WORD_ZIPF
+        or language.model_has_phrase(words)
+    )
+
+
+def _is_meant(text: Words, match: Match, language: Language) -> bool:
+    term, heard = match.term, text.folded[match.start : match.end]
+    if (
+        term.prefix
+        or term.suffix
+        or (term.marks and list(term.marks) == text.inner_gaps(match.start, match.end))
+    ):
+        return True  # no ordinary word is written as c++ or node.js
+    if not language.has_word_list:
+        return _has_distinctive_shape(term.written) and (len(heard) == 1 or term.size >= 8)
+    if match.ending and len(heard) == 1 and language.zipf(heard[-1]) > language.zipf(term.words[-1]) + 1:
+        return False  # "iOS" is no plural
+    if len(heard) == 1:
+        if term.written.islower() and tuple(match.heard(text)) == term.words:
+            # A capital on an ordinary word may make it a name, as with "Apple" for the term "apple".
+            return not language.is_ordinary(term.letters)
+        return not language.is_ordinary(heard[0]) and not language.is_ordinary(match.heard(text)[0])
+    if all(len(word) == 1 for word in heard):
+        return term.written.isupper() and (len(heard) > 2 or not language.is_ordinary(term.letters))
+    if tuple(match.heard(text)) == term.words:
+        is_long = len(heard) > 2 and language.phrase_zipf(heard) < 0
+        return is_long or not all(map(language.is_ordinary, heard)) or all(map(language.is_name, heard))
+    return _may_respace(text, match, language)
+
+
+def _may_respace(text: Words, match: Match, language: Language) -> bool:
+    term, heard = match.term, text.folded[match.start : match.end]
+    is_ordinary_term = len(term.words) == 1 and language.is_ordinary(term.letters)
+    # Dictionaries list most pairs of letters, such as the "js" of "node js".
+    if any(
+        not language.is_ordinary(word) or (len(word) == 2 and language.zipf(word) < _SHORT_WORD_ZIPF)
+        for word in heard
+    ):
+        return not (is_ordinary_term and is_ordinary_phrase(heard, language))
+    if is_ordinary_term and not term.written.islower():
+        return False  # "snowflake" would not become "Snowflake", so "snow flake" does not either
+    has_capitals = not text.is_upper and text.written(match.end - 1, match.end)[0].isupper()
+    is_famous = language.zipf(term.letters) >= max(language.phrase_zipf(heard), 1) + _FAMOUS_LEAD
+    return (not is_ordinary_term and (has_capitals or is_famous)) or not is_ordinary_phrase(heard, language)
+
+
+def _has_distinctive_shape(written: str) -> bool:
+    """Tell whether a term has a capital after a small letter, or both letters and digits in one word."""
+    return any(
+        (first.islower() and second.isupper()) or (first.isalpha() and second.isdigit())
+        for first, second in itertools.pairwise(written)
+    )

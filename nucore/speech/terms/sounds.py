@@ -1,0 +1,62 @@
+"""Two estimates of a word's sound from its letters: a strict one and a loose one.
+
+Other scripts are first transliterated, which gives Chinese characters their Mandarin readings.
+"""
+
+import functools
+import re
+
+from anyascii import anyascii
+from jellyfish import metaphone
+
+from nucore.text.scripts import is_unspaced
+
+_REMEMBERED_WORDS = 1 << 15
+_LONGEST_WORD = 64
+_W_AS_CONSONANT = re.compile("w(?=[aeiouy])")
+# Spellings that commonly stand for one sound, in the order in which they are replaced.
+_SAME_SOUNDS = [
+    (re.compile(spelling), sound)
+    for spelling, sound in [
+        ("ph", "f"),
+        ("sch", "sh"),
+        ("c(?=[eiy])|z", "s"),
+        ("ck|c(?!h)|q|ch(?=[lr])", "k"),
+        ("x", "ks"),
+        ("dt", "t"),
+        ("(?<=[^cs])h", ""),
+        ("ee|ea|ie|ey$|y", "i"),
+        ("oo|ou", "u"),
+        (r"([a-z])\1+", r"\1"),
+    ]
+]
+# Metaphone's letters. Recognizers often confuse the consonants that differ only in voicing.
+_LOOSE = str.maketrans("B0N", "PTM", "AEIOUHWY ")
+
+
+@functools.lru_cache(_REMEMBERED_WORDS)
+def _sound_spelling(word: str) -> str:
+    letters = _in_latin_letters(word)
+    for spelling, sound in _SAME_SOUNDS:
+        letters = spelling.sub(sound, letters)
+    return letters
+
+
+@functools.lru_cache(_REMEMBERED_WORDS)
+def _consonants(word: str) -> str:
+    letters = _in_latin_letters(word)
+    return letters if is_unspaced(word) or letters.isdigit() else metaphone(letters).translate(_LOOSE)
+
+
+def sound_spelling(word: str) -> str:
+    """Respell a folded word so that "kathryn" equals "cathrin". Vowels are kept, so "mary" is not "mira"."""
+    return _sound_spelling(word) if len(word) <= _LONGEST_WORD else word
+
+
+def consonants(word: str) -> str:
+    """Return a folded word's consonant sounds. A character of a script without spaces keeps its vowels."""
+    return _consonants(word) if len(word) <= _LONGEST_WORD else word
+
+
+def _in_latin_letters(word: str) -> str:
+    return _W_AS_CONSONANT.sub("v", anyascii(word).lower())
