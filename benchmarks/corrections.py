@@ -5,133 +5,142 @@ part. `--only` picks some of the tables.
 """
 
 import argparse
+import dataclasses
 import functools
-import gzip
 import itertools
 import math
 import random
 import statistics
-import subprocess
 from collections import Counter
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import numpy as np
 
 import nucore
-from benchmarks.common import bench_dir, data_dir, novels_text, peer, print_table, seconds, span
-from benchmarks.wer import Kenlm, Reranker, errors_of
+from benchmarks.common import bench_dir, novels_text, print_table, seconds, span
+from benchmarks.list_sets import SETS, ListSet, first_only
+from benchmarks.wer import PEER_LABELS
 from nucore.kernels.arrays import Longs
+from nucore.speech.domain import learn_profile
 from nucore.speech.evaluation.wer import Reference
+from nucore.speech.tuning.folds import Folds
 
-SETS = ("atis", "snips", "dstc2", "switchboard", "commonvoice")
-TUNING_SIZES = (50, 100, 200, 400)
+OPEN_DOMAIN = ("switchboard", "commonvoice")
+TUNING_SIZES, SAMPLES = (50, 200, 400), 3
 SCALES = (5_000, 50_000)
 RUNS, ROUNDS = 5, 5
 
-
-class ListSet:
-    """One recognizer's lists, with a model of its domain from each toolkit."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self._folder = name, data_dir() / "recognizers" / name
-        self.dev, self.test = (nucore.read_nbest(self._folder / f"{part}.tsv.gz") for part in ("dev", "test"))
-        self.dev_references = nucore.read_references(self._folder / "dev.ref")
-        self.references = nucore.read_references(self._folder / "test.ref")
-        self.words = np.array([len(self.references[each.id].split()) for each in self.test])
-        path = bench_dir() / f"{name}.lmdb"
-        self.model = (
-            nucore.load(path) if path.exists() else nucore.train(self._folder / "train.txt.gz", path, order=4)
-        )
-
-    @functools.cached_property
-    def arpa(self) -> Path:
-        path = bench_dir() / f"{self.name}.arpa"
-        command = [
-            peer("lmplz"),
-            "-o",
-            "4",
-            "-S",
-            "500M",
-            "--discount_fallback",
-            "--skip_symbols",
-            "--arpa",
-            path,
-        ]
-        text = gzip.decompress((self._folder / "train.txt.gz").read_bytes())
-        subprocess.run(command, input=text, check=True, capture_output=True)
-        return path
-
-    @functools.cached_property
-    def kenlm_errors(self) -> Longs:
-        model = Kenlm(self.arpa)
-        weights = Reranker(model, self.dev, self.dev_references, unigram=False).fit()
-        return Reranker(model, self.test, self.references, unigram=False).errors(weights)
-
-    @functools.cached_property
-    def tuning(self) -> nucore.Tuning:
-        return nucore.tune(self.model, self.dev, self.dev_references, correct=True)
-
-    def rescored(self, **options: object) -> list[nucore.Ranking]:
-        return nucore.rescore(self.model, self.test, self.tuning.weights, **options)
-
-    def errors(self, rankings: Iterable[nucore.Ranking]) -> Longs:
-        return errors_of(rankings, self.references)
-
-    def errors_if_tuned(
-        self, model: nucore.Model, dev: list[nucore.Utterance], test: list[nucore.Utterance]
-    ) -> Longs:
-        weights = nucore.tune(model, dev, self.dev_references, correct=True).weights
-        return self.errors(nucore.rescore(model, test, weights))
-
-    def rate(self, errors: Longs) -> str:
-        return f"{100 * errors.sum() / self.words.sum():.2f}"
-
-    def change(self, errors: Longs) -> str:
-        """The difference from KenLM in points, with the standard error of the paired difference."""
-        changes = (errors - self.kenlm_errors) * 100 / self.words.sum()
-        return f"{changes.sum():+.2f} ± {changes.std(ddof=1) * math.sqrt(len(changes)):.2f}"
+_RATIO_TITLES = ("All five", "The last two")
 
 
-def row(label: str, sets: list[ListSet], errors_on: Callable[[ListSet], Longs]) -> list[str]:
-    errors = list(map(errors_on, sets))
-    ratios = [each.sum() / found.kenlm_errors.sum() for each, found in zip(errors, sets, strict=True)]
-    return [label, *map(ListSet.rate, sets, errors), f"{statistics.geometric_mean(ratios):.3f}"]
+def ratios(sets: list[ListSet], errors: Iterable[Longs], baselines: Iterable[Longs]) -> list[str]:
+    """The geometric mean of the errors over the baseline's: for all sets, and for the open-domain ones."""
+    each = {
+        s.name: ours.sum() / theirs.sum() for s, ours, theirs in zip(sets, errors, baselines, strict=True)
+    }
+    return [f"{statistics.geometric_mean(map(each.get, names)):.3f}" for names in (SETS, OPEN_DOMAIN)]
 
 
 def print_rates(sets: list[ListSet]) -> None:
-    def tally(found: ListSet, column: int) -> Longs:
-        return np.array(
-            [Reference(found.references[each.id]).tally(each)[column] for each in found.rescored()]
-        )
+    """The baseline is KenLM with all our reranking terms and a learnt replace list."""
 
-    def firsts(lists: list[nucore.Utterance]) -> list[nucore.Utterance]:
-        return [nucore.Utterance(each.id, each.hypotheses[:1]) for each in lists]
+    def oracle(found: ListSet) -> Longs:
+        return np.array(
+            [Reference(found.references[each.id]).tally(each).oracle for each in found.rescored()]
+        )
 
     def imported(found: ListSet) -> Longs:
         model = nucore.import_arpa(found.arpa, bench_dir() / f"{found.name}-imported.lmdb")
         return found.errors_if_tuned(model, found.dev, found.test)
 
-    ours = {
-        "`nucore tune`": lambda found: found.errors(found.rescored(correct=False)),
-        "`nucore tune --correct`": lambda found: found.errors(found.rescored()),
-    }
+    def difference(found: ListSet, errors: Longs) -> str:
+        changes = (errors - found.kenlm.with_replace_list) * 100 / found.words.sum()
+        return f"{changes.sum():+.2f} ± {changes.std(ddof=1) * math.sqrt(len(changes)):.2f}"
+
+    corrected = [found.errors(found.rescored()) for found in sets]
     rows = {
-        "First pass": lambda found: tally(found, 0),
-        "KenLM, three weights": lambda found: found.kenlm_errors,
-        **ours,
-        "… with KenLM's model imported": imported,
-        "… from the first hypothesis alone": lambda s: s.errors_if_tuned(
-            s.model, firsts(s.dev), firsts(s.test)
-        ),
-        "Best of each list": lambda found: tally(found, 2),
+        "First pass": [found.first_pass for found in sets],
+        **{label: [found.kenlm[index] for found in sets] for index, label in enumerate(PEER_LABELS)},
+        "nucore, reranking alone": [found.errors(found.rescored(correct=False)) for found in sets],
+        "nucore, with corrections": corrected,
+        "… with KenLM's model imported": list(map(imported, sets)),
+        "… from the first hypothesis alone": [
+            found.errors_if_tuned(found.model, first_only(found.dev), first_only(found.test))
+            for found in sets
+        ],
+        "The best of each list": list(map(oracle, sets)),
     }
+    baselines = rows[PEER_LABELS[-1]]
     print_table(
-        ["Word error rate, %", *SETS, "Over KenLM's"], (row(label, sets, rows[label]) for label in rows)
+        ["Word error rate, %", *(found.title for found in sets), *_RATIO_TITLES],
+        [
+            ["Tuning transcripts", *(f"{len(found.dev):,}" for found in sets), "", ""],
+            *(
+                [name, *map(ListSet.rate, sets, row), *ratios(sets, row, baselines)]
+                for name, row in rows.items()
+            ),
+            ["Corrections less the replace list", *map(difference, sets, corrected), "", ""],
+        ],
     )
+
+
+def print_curve(sets: list[ListSet]) -> None:
+    """Each cell is the replace list's rate and ours, as means over the same random samples of dev."""
+
+    def mean_errors(found: ListSet, size: int) -> tuple[Longs, Longs]:
+        samples = [
+            random.Random(seed).sample(found.dev, min(size, len(found.dev))) for seed in range(SAMPLES)
+        ]
+        theirs = [found.kenlm_if_tuned(dev).with_replace_list for dev in samples]
+        ours = [found.errors_if_tuned(found.model, dev, found.test) for dev in samples]
+        return np.mean(theirs, axis=0), np.mean(ours, axis=0)
+
+    def row(size: int) -> list[str]:
+        theirs, ours = zip(*(mean_errors(found, size) for found in sets), strict=True)
+        cells = (f"{s.rate(a)} / {s.rate(b)}" for s, a, b in zip(sets, theirs, ours, strict=True))
+        return [str(size), *cells, *ratios(sets, ours, theirs)]
+
+    print_table(["Transcripts", *(found.title for found in sets), *_RATIO_TITLES], map(row, TUNING_SIZES))
+
+
+def print_other_subjects(sets: list[ListSet]) -> None:
+    """Rescore each set's speech with each set's model and weights."""
+
+    def without_word_list(found: ListSet) -> nucore.Weights:
+        heard = [[each.text for each in utterance.hypotheses] for utterance in found.dev]
+        truths = [found.dev_references[each.id] for each in found.dev]
+        folds = Folds.of([each.id for each in found.dev]).folds
+        # "und" is the code of an undetermined language.
+        profile, _ = learn_profile(found.model, "und", heard, truths, folds, {})
+        return dataclasses.replace(found.weights, domain=profile)
+
+    def row(label: str, weights_of: Callable[[ListSet], nucore.Weights], check: bool = True) -> list[str]:
+        own, other, own_alone, other_alone = [], [], [], []
+        for tuned in sets:
+            weights = weights_of(tuned)
+            for heard in sets:
+                rankings = nucore.rescore(tuned.model, heard.test, weights, check_domain=check)
+                errors, alone = (own, own_alone) if heard is tuned else (other, other_alone)
+                errors.append(heard.errors(rankings).sum() / heard.first_pass.sum())
+                alone.append(statistics.fmean(each.out_of_domain for each in rankings))
+        means = (f"{statistics.geometric_mean(each):.3f}" for each in (own, other))
+        shares = (f"{statistics.fmean(each):.1%}" for each in (own_alone, other_alone))
+        return [label, *means, f"{max(other):.2f}", " / ".join(shares)]
+
     print_table(
-        ["Points from KenLM ± standard error", *SETS],
-        [[label, *(found.change(errors_on(found)) for found in sets)] for label, errors_on in ours.items()],
+        [
+            "Errors over the first pass's",
+            "Own subject",
+            "Other subjects",
+            "Worst pair",
+            "Left alone: own / other",
+        ],
+        [
+            row("Without the check", lambda found: found.weights, check=False),
+            row("With the check", lambda found: found.weights),
+            row("… as if the language had no word list", without_word_list),
+            row("… from a version 2 file's counts", lambda s: dataclasses.replace(s.weights, domain=None)),
+        ],
     )
 
 
@@ -172,14 +181,6 @@ def print_edits(sets: list[ListSet]) -> None:
     print_table(["Set", "`--min-confidence`", *header], columns)
 
 
-def print_curve(sets: list[ListSet]) -> None:
-    def tuned_on(size: int, found: ListSet) -> Longs:
-        return found.errors_if_tuned(found.model, random.Random(0).sample(found.dev, size), found.test)
-
-    rows = (row(str(size), sets, functools.partial(tuned_on, size)) for size in TUNING_SIZES)
-    print_table(["Tuning utterances", *SETS, "Over KenLM's"], rows)
-
-
 def print_speed(sets: list[ListSet]) -> None:
     rows = []
     for found in sets:
@@ -217,16 +218,18 @@ def print_scaling(_: list[ListSet]) -> None:
 def main() -> None:
     tables = {
         "rates": print_rates,
-        "edits": print_edits,
         "curve": print_curve,
+        "subjects": print_other_subjects,
+        "edits": print_edits,
         "speed": print_speed,
         "scaling": print_scaling,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
-    chosen = parser.parse_args().only
-    sets = list(map(ListSet, SETS))
-    for name in chosen:
+    parser.add_argument("--dev-only", action="store_true", help="measure on half of dev, to choose a design")
+    arguments = parser.parse_args()
+    sets = [ListSet(name, arguments.dev_only) for name in SETS]
+    for name in arguments.only:
         tables[name](sets)
 
 

@@ -6,30 +6,37 @@ Everything is tuned on every other speaker of both sets and measured on the rest
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import kenlm
 import numpy as np
 
 import nucore
+from benchmarks import replace_list
 from benchmarks.common import data_dir, kenlm_model, novels_model, print_table
 from nucore.kernels.arrays import Array, Doubles, Longs
 from nucore.results import TokenArrays
 from nucore.speech import score_terms
 from nucore.speech.evaluation.wer import Reference
+from nucore.speech.tuning import selection
 from nucore.speech.tuning.fit import Problem
-from nucore.speech.weights import TERMS
+from nucore.speech.tuning.folds import Folds
+from nucore.speech.weights import TERMS, numbers_of
 
 SETS = ("dev_clean", "dev_other")
+USUAL_TERMS = (score_terms.LOGPROB, score_terms.WORDS, score_terms.UNKNOWN)
+PEER_LABELS = ("KenLM, the usual three weights", "KenLM, with all our terms", "… and a learnt replace list")
 
 
 class Kenlm:
     """KenLM behind the part of `nucore.Model` that is used here. Words get ids as they are met."""
 
     def __init__(self, path: Path) -> None:
-        self._model = kenlm.Model(str(path))
+        config = kenlm.Config()
+        config.show_progress, config.arpa_complain = False, kenlm.ARPALoadComplain.NONE
+        self._model = kenlm.Model(str(path), config)
         self._ids: dict[str, int] = {}
         self._scored = functools.cache(self._score)
 
@@ -55,54 +62,85 @@ def perplexity_of_known_words(model: Any, texts: Iterable[str]) -> float:
     return math.exp(-found.logprob[~found.oov].mean())
 
 
-class Reranker:
-    """The usual three weights, or with `unigram` four, for any model that has `tokens_batch`.
+class ScoredLists:
+    """Lists with every reranking term and each hypothesis's errors, for any model that has `tokens_batch`."""
 
-    They are fitted as `nucore tune` fits, which on new speech beats a search for the fewest errors.
-    """
-
-    def __init__(
-        self, model: Any, utterances: list[nucore.Utterance], references: dict[str, str], unigram: bool
-    ) -> None:
-        self._terms = [
-            score_terms.LOGPROB,
-            score_terms.WORDS,
-            score_terms.UNKNOWN,
-            *[score_terms.UNIGRAM] * unigram,
-        ]
-        items = [(Reference(references[each.id]), heard) for each in utterances for heard in each.hypotheses]
-        texts = [heard.text for _, heard in items]
-        tokens = model.tokens_batch(texts)
+    def __init__(self, model: Any, utterances: list[nucore.Utterance], references: dict[str, str]) -> None:
+        self.ids = [each.id for each in utterances]
+        self.references = [references[id] for id in self.ids]
+        heard = [hypothesis for each in utterances for hypothesis in each.hypotheses]
+        texts, sizes = [each.text for each in heard], [len(each.hypotheses) for each in utterances]
+        offsets, tokens = np.cumsum([0, *sizes]), model.tokens_batch(texts)
+        ranks = np.arange(len(texts)) - np.repeat(offsets[:-1], sizes) + 1
         values = np.zeros((len(TERMS), len(texts)))
-        by_token = (
-            tokens.logprob,
-            np.ones(len(tokens.ids)),
-            -1.0 * tokens.oov,
-            -model.unigram_logprobs[tokens.ids],
-        )
-        values[self._terms] = np.add.reduceat(by_token, tokens.offsets[:-1], axis=1)[: len(self._terms)]
-        offsets = np.cumsum([0, *(len(each.hypotheses) for each in utterances)])
+        for term, by_token in {
+            score_terms.LOGPROB: tokens.logprob,
+            score_terms.WORDS: np.ones(len(tokens.ids)),
+            score_terms.UNKNOWN: -1.0 * tokens.oov,
+            score_terms.UNIGRAM: -model.unigram_logprobs[tokens.ids],
+        }.items():
+            values[term] = np.add.reduceat(by_token, tokens.offsets[:-1])
+        values[score_terms.RANK], values[score_terms.FIRST] = -np.log(ranks), ranks == 1
+        values[score_terms.CHARACTERS] = score_terms.count_characters(texts)
         self._lists = score_terms.Lists(
-            offsets, texts, texts, np.array([heard.score for _, heard in items]), values
+            offsets, texts, texts, np.array([each.score for each in heard]), values
         )
-        self._errors = np.array([truth.errors(heard.text) for truth, heard in items])
+        truths = np.repeat(np.array(list(map(Reference, self.references))), sizes)
+        self._errors = np.array(list(map(Reference.errors, truths, texts)))
 
-    def fit(self, chosen: Array | None = None) -> list[float]:
+    def fit(self, terms: Sequence[int], chosen: Array | None = None) -> list[float]:
+        """Fit as `nucore tune` does, which on new speech beats a search for the fewest errors."""
         problem = Problem(self._lists, self._errors)
-        return problem.weights(problem.fit(self._terms, 1.0, chosen))
+        return problem.weights(problem.fit(terms, 1.0, chosen))
 
-    def errors(self, weights: list[float]) -> Longs:
-        return self._errors[score_terms.order_lists(self._lists, weights).places[self._lists.offsets[:-1]]]
+    def tune(self) -> list[float]:
+        """Choose among all the terms as `nucore tune` does, and keep the first pass without a clear gain."""
+        folds = Folds.of(self.ids)
+        fitted, totals = selection.cross_validate(self._lists, self._errors, folds, selection.LIST_TERMS)
+        held_out = score_terms.order_lists(self._lists._replace(scores=totals), np.zeros(len(TERMS)))
+        errors = self._errors[held_out.places[self._lists.offsets[:-1]]]
+        first_pass = numbers_of(selection.first_pass_weights(self._lists, selection.LIST_TERMS))
+        return list(
+            numbers_of(fitted) if folds.clearly_fewer(errors, self.errors(first_pass)) else first_pass
+        )
+
+    def errors(self, weights: Sequence[float]) -> Longs:
+        return self._errors[self._winners(weights)]
+
+    def winners(self, weights: Sequence[float]) -> list[str]:
+        return [self._lists.texts[place] for place in self._winners(weights)]
+
+    def _winners(self, weights: Sequence[float]) -> Longs:
+        return score_terms.order_lists(self._lists, weights).places[self._lists.offsets[:-1]]
+
+
+class PeerErrors(NamedTuple):
+    """Each test utterance's errors with KenLM. The last is the baseline that corrections must beat."""
+
+    three_weights: Longs
+    all_terms: Longs
+    with_replace_list: Longs
+
+    @classmethod
+    def of(cls, dev: ScoredLists, test: ScoredLists) -> "PeerErrors":
+        weights = dev.tune()
+        replacements = replace_list.learn(dev.winners(weights), dev.references, Folds.of(dev.ids))
+        replaced = (replace_list.apply(replacements, text) for text in test.winners(weights))
+        errors = np.array(list(map(Reference.errors, map(Reference, test.references), replaced)))
+        return cls(test.errors(dev.fit(USUAL_TERMS)), test.errors(weights), errors)
 
 
 def errors_after_tuning(
     model: Any, utterances: list[nucore.Utterance], references: dict[str, str], unigram: bool
 ) -> tuple[nucore.Weights, Longs, Longs]:
     """Give the weights tuned on all utterances, and each one's errors with them and when it is held out."""
-    reranker = Reranker(model, utterances, references, unigram)
-    weights = reranker.fit()
-    held_out = by_halves(utterances, lambda chosen: reranker.errors(reranker.fit(chosen)))
-    return nucore.Weights(*weights), reranker.errors(weights), held_out
+    lists, terms = (
+        ScoredLists(model, utterances, references),
+        [*USUAL_TERMS, *[score_terms.UNIGRAM] * unigram],
+    )
+    weights = lists.fit(terms)
+    held_out = by_halves(utterances, lambda chosen: lists.errors(lists.fit(terms, chosen)))
+    return nucore.Weights(*weights), lists.errors(weights), held_out
 
 
 def by_halves(utterances: list[nucore.Utterance], errors_if_tuned_on: Callable[[Array], Longs]) -> Longs:
@@ -127,21 +165,28 @@ def main() -> None:
     utterances = list(itertools.chain(*sets))
     peer, model = Kenlm(kenlm_model("probing")), nucore.load(novels_model())
 
-    def tuned(correct: bool, chosen: Array) -> Longs:
-        tuning = nucore.tune(model, itertools.compress(utterances, chosen), references, correct=correct)
-        return errors_of(nucore.rescore(model, utterances, tuning.weights), references)
+    scored = ScoredLists(peer, utterances, references)
+
+    def with_kenlm(chosen: Array) -> Longs:
+        dev = ScoredLists(peer, list(itertools.compress(utterances, chosen)), references)
+        return np.array(PeerErrors.of(dev, scored))
+
+    def with_nucore(chosen: Array) -> Longs:
+        dev = itertools.compress(utterances, chosen)
+        weights = nucore.tune(model, dev, references, correct=True).weights
+        rankings = (nucore.rescore(model, utterances, weights, correct=correct) for correct in (False, True))
+        return np.array([errors_of(each, references) for each in rankings])
 
     tallies = [Reference(references[each.id]).tally(each) for each in nucore.rescore(model, utterances)]
     first_pass, _, oracle, words = np.array(tallies).T[:4]
-    baseline = errors_after_tuning(peer, utterances, references, unigram=True)[2]
+    labels = ("nucore, reranking alone", "nucore, with corrections")
     rows = {
         "First pass": first_pass,
-        "KenLM, three weights": errors_after_tuning(peer, utterances, references, unigram=False)[2],
-        "KenLM, and the unigram term": baseline,
-        "`nucore tune`": by_halves(utterances, functools.partial(tuned, False)),
-        "`nucore tune --correct`": by_halves(utterances, functools.partial(tuned, True)),
-        "Best of each list": oracle,
+        **dict(zip(PEER_LABELS, by_halves(utterances, with_kenlm), strict=True)),
+        **dict(zip(labels, by_halves(utterances, with_nucore), strict=True)),
+        "The best of each list": oracle,
     }
+    baseline = rows[PEER_LABELS[-1]]
 
     def cells(errors: Longs) -> list[str]:
         parts = (np.split(each, [len(sets[0])]) for each in (errors, words))
@@ -151,7 +196,7 @@ def main() -> None:
         return [*rates, f"{errors.sum():,}", "" if errors is baseline else change]
 
     print_table(
-        ["Word error rate, %", *SETS, "Errors", "Beside KenLM with four weights"],
+        ["Word error rate, %", *SETS, "Errors", "Beside the replace list"],
         [[label, *cells(errors)] for label, errors in rows.items()],
     )
 
