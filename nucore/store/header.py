@@ -9,7 +9,7 @@ from nucore.text.rules import TextRules
 
 FORMAT_NAME = "nucore"
 #: The newest version. A file gets the oldest that can hold it: see `describe_model`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_ORDER = 16
 
 HEADER_KEY = b"header"
@@ -61,13 +61,14 @@ class Component:
 def describe_model(rules: TextRules, components: Sequence[Component]) -> dict[str, Any]:
     """Return the header's first fields.
 
-    A field that version 1 lacks is written only where it differs from its default, and then makes the file
-    version 2. So a reader of version 1 opens every file that it would read rightly, and refuses the rest.
+    A field that version 1 lacks is written only where it differs from its default, and then raises the file's
+    version. So an earlier reader opens every file that it would read rightly, and refuses the rest.
     """
     text = _without_newer_defaults(rules, _TEXT_FIELDS_OF_VERSION_1)
     listed = [_without_newer_defaults(each, _COMPONENT_FIELDS_OF_VERSION_1) for each in components]
     is_old = set(text) <= _TEXT_FIELDS_OF_VERSION_1 and set().union(*listed) <= _COMPONENT_FIELDS_OF_VERSION_1
-    return {"format": FORMAT_NAME, "format_version": 1 if is_old else 2, "text": text, "components": listed}
+    version = 3 if rules.numbers_in_context else 1 if is_old else 2
+    return {"format": FORMAT_NAME, "format_version": version, "text": text, "components": listed}
 
 
 def _without_newer_defaults(record: TextRules | Component, old_names: set[str]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from packaging.utils import canonicalize_name
 
 import nucore.cli.app
 import nuserve.cli
+from nucore import __version__
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -71,8 +72,8 @@ def test_every_manifest_is_listed_and_every_image_has_this_version():
     for folder, kustomization in KUSTOMIZATIONS.items():
         assert {file.name for file in folder.iterdir()} == {"kustomization.yaml", *kustomization["resources"]}
         if folder.name != "storage":
-            assert kustomization["images"] == [{"name": "nucore", "newTag": PROJECT["version"]}]
-    assert {each["image"] for each in COMPOSE["services"].values()} == {f"nucore:{PROJECT['version']}"}
+            assert kustomization["images"] == [{"name": "nucore", "newTag": __version__}]
+    assert {each["image"] for each in COMPOSE["services"].values()} == {f"nucore:{__version__}"}
 
 
 @pytest.mark.parametrize("name", PODS)

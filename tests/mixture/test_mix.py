@@ -200,3 +200,11 @@ def test_damage_is_not_copied(pets, model, tmp_path, output):
     (tmp_path / "damaged.lmdb").write_bytes(data)
     with pytest.raises(nucore.ModelFileError, match="damaged"):
         nucore.mix([pets, tmp_path / "damaged.lmdb"], output, weights=[1, 1])
+
+
+def test_models_of_two_regions_mix_with_a_warning(tmp_path):
+    options = {"sentences": ["cuesta 1,000 pesos"], "order": 2, "estimator": "kneser-ney"}
+    models = [nucore.train(output=tmp_path / code, language=code, **options) for code in ("es-MX", "es")]
+    with pytest.warns(nucore.InputWarning, match="spell some numbers differently"):
+        mixed = nucore.mix(models, tmp_path / "mixed", weights=[1, 1])
+    assert mixed.tokenize("1,000") == ["mil"]

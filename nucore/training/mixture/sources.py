@@ -106,17 +106,24 @@ class JointVocabulary:
 def joint_rules(sources: Sequence[InputModel]) -> TextRules:
     """Return the mixture's text rules: verbatim only if every model is. Other differences are refused."""
     rules = [source.lexicon.rules for source in sources]
-    for option, reason in [
-        ("unit", "their tokens are different things"),
-        ("normalize", "one text would be different words to each"),
-        ("language", "one number would be different words to each"),
-        ("case", "one text would be different words to each"),
+    languages = [own.language and own.language.partition("-")[0] for own in rules]
+    for option, values, reason in [
+        ("unit", [own.unit for own in rules], "their tokens are different things"),
+        ("normalize", [own.spoken for own in rules], "one text would be different words to each"),
+        ("language", languages, "one number would be different words to each"),
+        ("case", [own.case for own in rules], "one text would be different words to each"),
     ]:
-        values = [getattr(own, "spoken" if option == "normalize" else option) for own in rules]
         for source, value in zip(sources, values, strict=True):
             if value != values[0]:
                 raise InputError(
                     f"the text rules differ: {sources[0].name} has {option} {values[0]} and {source.name} "
                     f"has {option} {value}, so {reason}; train them with the same --{option}"
                 )
+    if len({(own.language, own.numbers_in_context) for own in rules}) > 1:
+        warnings.warn(
+            "the models spell some numbers differently, having another region or format version; "
+            f"the mixture spells them as {sources[0].name} does",
+            InputWarning,
+            stacklevel=2,
+        )
     return dataclasses.replace(rules[0], verbatim=all(own.verbatim for own in rules))
