@@ -15,9 +15,11 @@ PHRASE_COUNTS = ("heard", "right", "said")
 #: The most units on either side of a rule: the longest edit, and one unit of context.
 LONGEST_RULE = 5
 MAX_RULE_CHARACTERS = 200
+#: An edit that is less sure than this is expected to harm, so a caller cannot ask for it.
+MIN_CONFIDENCE = 0.5
 
 #: The features that a tree may ask about. Files name them, so none may be removed or change its meaning.
-TREE_FEATURES = frozenset(
+FEATURE_NAMES = tuple(
     """
     list_votes list_share list_nearness list_rank list_first_pass doubt_votes doubt_share doubt_beside
     list_size list_score list_alone score_a_unit vocabulary
@@ -32,6 +34,7 @@ TREE_FEATURES = frozenset(
     unknown_before lift_before lift_after
     """.split()  # noqa: SIM905
 )
+TREE_FEATURES = frozenset(FEATURE_NAMES)
 
 _Derived = TypeVar("_Derived")
 
@@ -72,7 +75,7 @@ class Corrections:
     trees: tuple[Tree, ...] = ()
     #: Words as the references write them, such as "PostgreSQL".
     spellings: tuple[str, ...] = ()
-    #: The language whose word frequencies the trees were trained with.
+    #: The language of the tuning set, if it is known.
     language: str | None = None
     _derived: dict[object, Any] = field(default_factory=dict, init=False, compare=False)
 

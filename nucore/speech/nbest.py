@@ -1,4 +1,4 @@
-"""Reranking N-best lists. The commands, the routes and lattice rescoring all end here."""
+"""Reranking N-best lists. The commands, the service and lattice rescoring all call `rescore`."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,11 @@ from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech import rescoring_warnings
+from nucore.speech.domain import out_of_domain
+from nucore.speech.edits import Best
 from nucore.speech.hypotheses import Ranked, Ranking, Utterance
 from nucore.speech.rankings import Rankings, Request
-from nucore.speech.score_terms import order_lists, score_lists
+from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
 from nucore.speech.weights import Weights, choose_weights, numbers_of
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ def rescore(
     terms: "Terms | Iterable[str] | None" = None,
     check_domain: bool = True,
 ) -> Rankings:
-    """Rank each utterance's hypotheses by their totals, and correct the winners if the weights know how.
+    """Rank each utterance's hypotheses by their totals, and edit the winners by any corrections and terms.
 
     Args:
         model: Scores the hypotheses.
@@ -43,7 +45,8 @@ def rescore(
         min_confidence: Make only the edits that are at least this sure, from 0.5 to 1.
         normalize: Score each text as it is spoken. Weights that were tuned so turn this on.
         language: The language whose letter case and numbers `normalize` follows.
-        terms: The user's own vocabulary: a `Terms`, or its lines. It needs no weights.
+        terms: The user's own vocabulary: a `Terms`, or its lines. It needs no weights. Without any, the
+            lists keep the recognizer's order, and only the terms are applied.
         check_domain: False also reranks and corrects utterances that are unlike the tuning set.
 
     Returns:
@@ -65,25 +68,36 @@ def rescore(
     normalize, language = normalize or weights.normalize, language or weights.language
     normalizer = spoken_as(model, normalize, language)
     lists = score_lists(model, batch, history, normalizer, only=weights)
-    order = order_lists(lists, numbers_of(weights))
+    left_alone = out_of_domain(model, weights, lists) if check_domain else []
+    # Untuned weights often add errors, and a caller who brings only terms has not asked for reranking.
+    wants_only_terms = has_default_weights and terms is not None
+    order = order_lists(lists, numbers_of(weights), range(len(batch)) if wants_only_terms else left_alone)
+    rankings = _rankings(batch, lists, order)
+    for utterance in left_alone:
+        rankings[utterance].out_of_domain = True
+    warnings = _warnings_about(model, weights, history, terms, correct)
+    rankings._request = Request(model, normalize, language, has_default_weights, wants_only_terms, warnings)
+    if correct and (weights.corrections is not None or terms is not None):
+        from nucore.speech.winners import correct_winners  # its kernels and libraries load only when needed
+
+        options = history, terms, min_confidence, language
+        correct_winners(model, rankings, lists, order, normalizer, weights.corrections, *options)
+    return rankings
+
+
+def _rankings(utterances: list[Utterance], lists: Lists, order: Order) -> Rankings:
     texts = map(lists.texts.__getitem__, order.places.tolist())
     columns = order.totals.tolist(), order.logprobs.tolist(), order.posteriors.tolist()
     ranked = list(map(Ranked, order.indexes.tolist(), texts, *columns))
     rankings = Rankings(
         [
-            Ranking(each.id, ranked[start:stop])
-            for each, (start, stop) in zip(batch, itertools.pairwise(lists.offsets.tolist()), strict=True)
+            Ranking(each.id, ranked[start:stop], Best(ranked[start].text if start < stop else "", []))
+            for each, (start, stop) in zip(
+                utterances, itertools.pairwise(lists.offsets.tolist()), strict=True
+            )
         ]
     )
-    warnings = _warnings_about(model, weights, history, terms, correct)
     rankings._lists = lists
-    rankings._request = Request(model, normalize, language, has_default_weights, warnings)
-    if correct and weights.corrections is not None:
-        from nucore.speech.correction.corrector import correct_winners  # its kernels load only when needed
-
-        found = correct_winners(model, weights.corrections, lists, order, normalizer, history, min_confidence)
-        for utterance, best in found.items():
-            rankings[utterance].best = best
     return rankings
 
 

@@ -23,6 +23,7 @@ class Request(NamedTuple):
     normalize: bool
     language: str | None
     has_default_weights: bool
+    wants_only_terms: bool
     #: The warnings about the arguments, which hold for every slice.
     warnings: Sequence[str]
 
@@ -42,6 +43,9 @@ class Rankings(list[Ranking]):
         """Return what the user should be told. Each warning is a line of ASCII with none of their text."""
         start, stop, _ = slice(start, stop).indices(len(self))
         found = list(self._request.warnings)
+        if self._request.wants_only_terms:
+            has_choice = any(len(ranking.hypotheses) > 1 for ranking in self[start:stop])
+            return found + [rescoring_warnings.ONLY_TERMS] * has_choice
         if warning := self._unknown_words(start, stop):
             found.append(warning)
         if self._request.has_default_weights and self._lack_scores(start, stop):

@@ -16,6 +16,10 @@ UNUSED_HISTORY = (
     "--history has no effect: the model has no cache, and the weights no corrections; "
     "give names and terms as --terms, train with --cache, or tune with --correct"
 )
+ONLY_TERMS = (
+    "there are terms and no weights, so the recognizer's choice was kept and only the terms were applied; "
+    "give --weights or --lm-weight to rerank too"
+)
 UNUSED_TERMS = "--terms has no effect, since corrections are turned off"
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from nucore.checks import finite_number, list_of_texts
 from nucore.errors import InputError
-from nucore.kernels.arrays import Doubles, Longs
+from nucore.kernels.arrays import Array, Doubles, Longs
+from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.model import Model, totals_with_unigrams
 from nucore.scoring.scorer import History
@@ -24,21 +25,21 @@ LOGPROB, WORDS, UNKNOWN, OLD_LM, UNIGRAM, RANK, FIRST, CHARACTERS = range(len(TE
 
 
 class Lists(NamedTuple):
-    """Scored N-best lists. Utterance i has the items `offsets[i]:offsets[i + 1]`."""
+    """Scored N-best lists. Utterance i has the hypotheses `offsets[i]:offsets[i + 1]`."""
 
     offsets: Longs
     #: The hypotheses as they were sent, and as they were scored.
     texts: list[str]
     spoken: list[str]
     scores: Doubles
-    #: One row for each weight, signed so that totals are `scores + weights @ terms`.
+    #: (weights, hypotheses), signed so that totals are `scores + weights @ terms`.
     terms: Doubles
 
 
 class Order(NamedTuple):
-    """Each list's items, best first, at the same `offsets`."""
+    """Each list's hypotheses, best first, at the same `offsets`."""
 
-    #: Each item's place in `Lists`, and in its own list.
+    #: Each hypothesis's index in `Lists`, and in its own list.
     places: Longs
     indexes: Longs
     totals: Doubles
@@ -53,7 +54,7 @@ def score_lists(
     normalizer: "Normalizer | None" = None,
     only: Weights | None = None,
 ) -> Lists:
-    """Score all hypotheses at once. With `only`, costly terms to which it gives no weight stay 0."""
+    """Score all hypotheses at once. A costly term stays 0 if `only` is given and has no weight for it."""
     lists = [utterance.hypotheses for utterance in utterances]
     hypotheses = list(itertools.chain.from_iterable(lists))
     try:
@@ -79,13 +80,24 @@ def score_lists(
     return Lists(offsets, texts, spoken, given[: len(texts)], terms)
 
 
-def order_lists(lists: Lists, weights: Sequence[float] | Doubles) -> Order:
-    """Sort each list by its totals. Ties keep the recognizer's order."""
-    places, indexes = whole = np.empty((2, len(lists.scores)), np.int64)
-    totals, logprobs, posteriors = real = np.empty((3, len(lists.scores)))
-    if not _order(lists.offsets, lists.scores, lists.terms, np.array(weights, float), whole, real):
+def order_lists(lists: Lists, weights: Sequence[float] | Doubles, unranked: Sequence[int] = ()) -> Order:
+    """Sort each list by its totals. Ties keep the recognizer's order.
+
+    The lists numbered in `unranked` keep that order throughout, and their totals are their scores.
+    """
+    count, is_unranked = len(lists.scores), np.zeros(len(lists.offsets), np.bool_)
+    if unranked:
+        is_unranked[unranked] = True
+    order = Order(
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
+    if not _order(lists.offsets, lists.scores, lists.terms, np.array(weights, float), is_unranked, order):
         raise overflow()
-    return Order(places, indexes, totals, logprobs, posteriors)
+    return order
 
 
 def totals_under(lists: Lists, weights: Sequence[float]) -> Doubles:
@@ -134,7 +146,11 @@ def _name_bad_score(utterances: Sequence[Utterance]) -> None:
 def _fill_terms(
     offsets: Longs, given: Doubles, logprobs: Doubles, tokens: Longs, unknown: Longs, terms: Doubles
 ) -> None:
-    """`given` holds the recognizer's scores, then its language model's."""
+    """Fill `terms` (weights, hypotheses), whose `UNIGRAM` row holds the unigrams' log probabilities.
+
+    `given` (2 * hypotheses,) holds the recognizer's scores, then its language model's. `logprobs`,
+    `tokens` and `unknown` are the model's `Totals`.
+    """
     for utterance in range(len(offsets) - 1):
         for item in range(offsets[utterance], offsets[utterance + 1]):
             terms[LOGPROB, item] = logprobs[item]
@@ -148,7 +164,7 @@ def _fill_terms(
 
 @inline
 def _sort(first: int, stop: int, totals: Doubles, places: Longs) -> None:
-    """Shell's sort, which is an insertion sort on a short list and compiles far faster than numpy's."""
+    """Sort a range of `totals`, highest first, with its `places`, by Shellsort, which is quick to compile."""
     gap = 1
     while gap < (stop - first) // 9:
         gap = 3 * gap + 1
@@ -162,25 +178,31 @@ def _sort(first: int, stop: int, totals: Doubles, places: Longs) -> None:
         gap //= 3
 
 
-@lean_kernel
+@fixed_kernel
 def _order(
-    offsets: Longs, scores: Doubles, terms: Doubles, weights: Doubles, whole: Longs, real: Doubles
+    offsets: Longs, scores: Doubles, terms: Doubles, weights: Doubles, is_unranked: Array, order: Order
 ) -> bool:
-    """Fill the rows of `Order`. Return whether all totals are finite."""
-    places, indexes, totals, logprobs, posteriors = whole[0], whole[1], real[0], real[1], real[2]
-    for item in range(len(scores)):
-        places[item], totals[item] = item, scores[item]
-        for term in range(len(weights)):
-            totals[item] += weights[term] * terms[term, item]
-        if not math.isfinite(totals[item]):
-            return False
+    """Fill `order`, and return whether all totals are finite.
+
+    The first three are the arrays of `Lists`. `weights` has shape (terms,), and `is_unranked` (lists + 1,).
+    """
+    places, indexes, totals, logprobs, posteriors = order
     for utterance in range(len(offsets) - 1):
         first, stop = offsets[utterance], offsets[utterance + 1]
-        _sort(first, stop, totals, places)
+        highest = -math.inf
+        for item in range(first, stop):
+            places[item], totals[item] = item, scores[item]
+            for term in range(0 if is_unranked[utterance] else len(weights)):
+                totals[item] += weights[term] * terms[term, item]
+            if not math.isfinite(totals[item]):
+                return False
+            highest = max(highest, totals[item])
+        if not is_unranked[utterance]:
+            _sort(first, stop, totals, places)
         shares = 0.0
         for item in range(first, stop):
             indexes[item], logprobs[item] = places[item] - first, terms[LOGPROB, places[item]]
-            posteriors[item] = math.exp(totals[item] - totals[first])
+            posteriors[item] = math.exp(totals[item] - highest)
             shares += posteriors[item]
         for item in range(first, stop):
             posteriors[item] /= shares

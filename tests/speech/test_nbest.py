@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import pytest
@@ -84,3 +85,70 @@ def test_weights_load_with_defaults_for_what_is_missing(write):
 def test_a_bad_weights_file_is_named(write, text):
     with pytest.raises(InputError, match=r"w\.json is not a weights file"):
         Weights.load(write("w.json", text))
+
+
+def test_a_slice_has_the_warnings_and_counts_of_its_own_call(pets):
+    lists = [
+        Utterance("known", [Hypothesis("the cat sat", -1), Hypothesis("the zebra sat", -2)]),
+        Utterance("empty", []),
+        Utterance("unscored", [Hypothesis("the cat", 0), Hypothesis("the dog", 0)]),
+        Utterance("foreign", [Hypothesis("el gato come", -1)]),
+    ]
+    together = rescore(pets, lists)
+    for start, stop in itertools.combinations(range(len(lists) + 1), 2):
+        alone = rescore(pets, lists[start:stop])
+        assert together.warnings(start, stop) == alone.warnings()
+        assert together.counts(start, stop) == alone.counts()
+    assert (together.warnings(0, 2), together.counts(0, 2)) == ([], (8, 1, 0))
+    assert "no scores" in together.warnings(2, 3)[0]
+    assert together.warnings(3)[0].startswith("100% of the words are unknown")
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ({"weights": Weights(tuned_for="other")}, "another model"),
+        ({"history": ["cat"]}, "--history has no effect"),
+        ({"terms": ["Cat"], "correct": False}, "--terms has no effect"),
+    ],
+)
+def test_an_argument_that_cannot_work_gets_a_warning(pets, options, warning):
+    rankings = rescore(pets, [Utterance("u", [Hypothesis("the cat", -1)])], **options)
+    assert [warning in each for each in rankings.warnings()] == [True]
+    assert rankings[0].best.text == "the cat"
+
+
+@pytest.mark.slow
+def test_speech_on_another_subject_keeps_the_recognizers_order_and_words(domain, domain_model, corrected):
+    first = Hypothesis("uh wanna grab pizza tonight buddy valley", -1)
+    foreign = Utterance("foreign", [first, first, Hypothesis("uh wanna grab pizza", 5)])
+    lists = [foreign, domain.test.lists[0]]
+    rankings = rescore(domain_model, lists, corrected.weights)
+    assert [each.out_of_domain for each in rankings] == [True, False]
+    assert [(each.index, each.total) for each in rankings[0].hypotheses] == [(0, -1), (1, -1), (2, 5)]
+    assert sum(each.posterior for each in rankings[0].hypotheses) == pytest.approx(1)
+    assert (rankings[0].best.text, rankings.counts()[2]) == (first.text, 1)
+    assert rankings.warnings()[-1].startswith("1 of 2 utterances is unlike")
+    assert rescore(domain_model, lists, corrected.weights, check_domain=False)[0].hypotheses[0].index == 2
+    with_terms = rescore(domain_model, lists, corrected.weights, terms=["wanna => want to"])
+    assert with_terms[0].best.text == first.text.replace("wanna", "want to")
+
+
+@pytest.mark.slow
+def test_a_term_wins_over_a_learnt_edit_in_its_place(domain_model, corrected):
+    def text(**options):
+        heard = [Utterance("u", [Hypothesis("the valley of the objet", 0)])]
+        return rescore(domain_model, heard, corrected.weights, **options)[0].best.text
+
+    assert text() == "the value of the object"
+    assert text(terms=["valley => dale"]) == "the dale of the object"
+    assert text(terms=["objet"]) == "the value of the objet"
+    assert text(terms=["valley => dale"], min_confidence=1) == "the dale of the objet"
+
+
+@pytest.mark.slow
+def test_terms_without_weights_keep_the_recognizers_choice(pets):
+    lists = [Utterance("u", [Hypothesis("the cat sad", -1.0), Hypothesis("the cat sat", -1.1)])]
+    alone, weighted = (rescore(pets, lists, each, terms=["cat => lynx"]) for each in (None, Weights()))
+    assert (alone[0].best.text, weighted[0].best.text) == ("the lynx sad", "the lynx sat")
+    assert ["only the terms were applied" in each for each in alone.warnings()] == [True]

@@ -1,163 +1,146 @@
-"""Aligning texts: where two differ, and how many errors an edit would mend."""
+"""Proposing the spans in which two texts differ."""
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from nucore.kernels.arrays import Ints, Longs
+from nucore.kernels.intrinsics import widen
 from nucore.kernels.jit import inline, lean_kernel
-from nucore.speech.correction.proposals import (
-    END,
-    FIRST,
-    LAST,
-    LIST,
-    LONGEST,
-    SOURCE,
-    START,
-    TEXT,
-    propose,
-    room_for,
-)
+from nucore.speech.correction.proposals import LIST, LONGEST_EDIT, PROPOSAL, Proposal, Proposals, propose
 from nucore.speech.correction.units import Texts
 
-# Texts that differ over a stretch longer than about 1,000 units are not aligned.
-_MAX_CELLS = 1 << 20
+# A pair whose table of edit distances would be larger is first cut into parts by rapidfuzz.
+_MAX_CELLS = 1 << 16
+_PROPOSALS_A_UNIT = 3
 
 
-def differences(texts: Texts, bases: Longs, others: Texts, compared: Longs, loose: bool) -> Longs:
-    """Propose each span in which the text `bases[i]` differs from the text `compared[i]` of `others`.
+def differences(texts: Texts, others: Texts, pairs: Proposals, loose: bool) -> Proposals:
+    """Propose each span in which two texts differ. Each of `pairs` replaces a text with one of `others`.
 
     A span of several units is also proposed in pieces, since often only a part of it is right. Unless
     `loose`, one unit that became several is not cut: "dc" may be "d c", but is never just "d".
     """
-    sizes = np.diff(texts.offsets)[bases] + 1, np.diff(others.offsets)[compared] + 1
-    rows = room_for(3 * int(sizes[0].sum()))
-    cells = np.empty(min(int((sizes[0] * sizes[1]).max(initial=0)), _MAX_CELLS), np.int32)
-    return rows[: _differences(texts, bases, others, compared, loose, cells, rows)]
+    units, cells = _room_needed(pairs)
+    if cells > _MAX_CELLS:
+        pairs = _cut_long_pairs(texts, others, pairs)
+    found = np.empty(_PROPOSALS_A_UNIT * units, PROPOSAL)
+    table = np.empty(min(cells, _MAX_CELLS), np.int32)
+    return found[: _differences(texts.hashes, others.hashes, pairs, loose, table, found)]
 
 
-def gains(texts: Texts, truths: Texts, truth_of: Longs, sources: tuple[Texts, ...], rows: Longs) -> Longs:
-    """Count the errors that each proposal alone would mend, against the text `truth_of[TEXT]` of `truths`."""
-    order = np.argsort(rows[:, TEXT], kind="stable")
-    mended = np.zeros(len(rows), np.int64)
-    _gains(texts, truths, truth_of, sources, rows, order, np.empty((3, _MAX_CELLS), np.int32), mended)
-    return mended
+def whole_pairs(texts: Texts, numbers: Longs, others: Texts, other_numbers: Longs) -> Proposals:
+    """Pair the text `numbers[i]` of `texts` with the text `other_numbers[i]` of `others`."""
+    pairs = np.zeros(len(numbers), PROPOSAL)
+    pairs["text"], pairs["source"], pairs["proposer"] = numbers, LIST, other_numbers
+    pairs["start"], pairs["end"] = texts.offsets[numbers], texts.offsets[numbers + 1]
+    pairs["new_start"], pairs["new_end"] = others.offsets[other_numbers], others.offsets[other_numbers + 1]
+    return pairs
+
+
+def pairs_in_lists(hypotheses: Texts, list_offsets: Longs) -> Proposals:
+    """Pair each list's first hypothesis with each of its others."""
+    pairs = np.empty(len(hypotheses.offsets) - len(list_offsets), PROPOSAL)
+    _pair_in_lists(hypotheses.offsets, list_offsets, pairs)
+    return pairs
+
+
+def _cut_long_pairs(texts: Texts, others: Texts, pairs: Proposals) -> Proposals:
+    """Replace each long pair with its stretches between runs of equal units."""
+    parts = []
+    for pair in map(Proposal._make, pairs.tolist()):
+        if (pair.end - pair.start + 1) * (pair.new_end - pair.new_start + 1) <= _MAX_CELLS:
+            parts.append(pair)
+            continue
+        old, new = texts.hashes[pair.start : pair.end], others.hashes[pair.new_start : pair.new_end]
+        start, new_start = pair.start, pair.new_start
+        for equal in Levenshtein.editops(old.tolist(), new.tolist()).as_matching_blocks():
+            end, new_end = pair.start + equal.a, pair.new_start + equal.b
+            parts.append(pair._replace(start=start, end=end, new_start=new_start, new_end=new_end))
+            start, new_start = end + equal.size, new_end + equal.size
+    return np.array(parts, PROPOSAL)
+
+
+@lean_kernel
+def _pair_in_lists(text_offsets: Longs, list_offsets: Longs, pairs: Proposals) -> None:
+    """Fill `pairs` (hypotheses - lists,). The offsets count each text's units and each list's texts."""
+    count = widen(0)
+    for number in range(len(list_offsets) - 1):
+        winner = list_offsets[number]
+        start, end = text_offsets[winner], text_offsets[winner + 1]
+        for other in range(winner + 1, list_offsets[number + 1]):
+            pair = Proposal(winner, start, end, LIST, text_offsets[other], text_offsets[other + 1], other)
+            count = propose(pairs, count, pair)
+
+
+@lean_kernel
+def _room_needed(pairs: Proposals) -> tuple[int, int]:
+    """Count the units and ends of all the first texts, and the cells of the largest table of distances."""
+    units = cells = 0
+    for pair in pairs:
+        units += pair.end - pair.start + 1
+        cells = max(cells, (pair.end - pair.start + 1) * (pair.new_end - pair.new_start + 1))
+    return units, cells
 
 
 @inline
-def _fill(
-    cells: Ints, left: Longs, start: int, count: int, right: Longs, first: int, width: int, step: int
-) -> None:
-    """Fill the table of edit distances between prefixes, or with a `step` of -1 between suffixes."""
+def _fill_distances(table: Ints, old: Longs, new: Longs) -> None:
+    """Fill `table`, as (len(old) + 1, len(new) + 1), with the edit distances between prefixes."""
+    width = len(new) + 1
     for column in range(width):
-        cells[column] = column
-    for line in range(count):
-        _next_line(
-            cells, line * width, (line + 1) * width, left[start + step * line], right, first, width, step
-        )
+        table[column] = column
+    for line in range(1, len(old) + 1):
+        here, above = line * width, (line - 1) * width
+        table[here] = line
+        for column in range(1, width):
+            substituted = table[above + column - 1] + (old[line - 1] != new[column - 1])
+            table[here + column] = min(substituted, table[above + column] + 1, table[here + column - 1] + 1)
 
 
 @inline
-def _next_line(
-    cells: Ints, above: int, here: int, unit: int, right: Longs, first: int, width: int, step: int
-) -> None:
-    cells[here] = cells[above] + 1
-    for column in range(1, width):
-        replaced = cells[above + column - 1] + (unit != right[first + step * (column - 1)])
-        cells[here + column] = min(replaced, cells[above + column] + 1, cells[here + column - 1] + 1)
-
-
-@inline
-def _propose_span(
-    rows: Longs, count: int, text: int, start: int, end: int, first: int, last: int, item: int, loose: bool
-) -> int:
-    taken, given = end - start, last - first
-    if 0 < max(taken, given) <= LONGEST:
-        count = propose(rows, count, text, start, end, LIST, first, last, item)
-    if max(taken, given) > 1 and min(taken, given) > (0 if loose else 1):
-        for piece in range(taken if taken == given else 1):
-            count = propose(
-                rows,
-                count,
-                text,
-                start + piece,
-                start + piece + 1,
-                LIST,
-                first + piece,
-                first + piece + 1,
-                item,
-            )
-        if taken != given:
-            count = propose(rows, count, text, end - 1, end, LIST, last - 1, last, item)
+def _propose_span(found: Proposals, count: int, span: Proposal, loose: bool) -> int:
+    text, start, end, source, new_start, new_end, proposer = span
+    removed, added = end - start, new_end - new_start
+    if 0 < max(removed, added) <= LONGEST_EDIT:
+        count = propose(found, count, span)
+    if max(removed, added) > 1 and min(removed, added) > (0 if loose else 1):
+        # Sides of equal length are paired unit by unit. Of others, only the first and the last units are.
+        for piece in range(removed if removed == added else 2):
+            is_last = removed != added and piece == 1
+            old, new = (end - 1, new_end - 1) if is_last else (start + piece, new_start + piece)
+            count = propose(found, count, Proposal(text, old, old + 1, source, new, new + 1, proposer))
     return count
 
 
 @lean_kernel
-def _differences(
-    texts: Texts, bases: Longs, others: Texts, compared: Longs, loose: bool, cells: Ints, rows: Longs
-) -> int:
-    left, right = texts.hashes, others.hashes
-    count = 0
-    for pair in range(len(bases)):
-        text, item = bases[pair], compared[pair]
-        start, end = texts.offsets[text], texts.offsets[text + 1]
-        first, last = others.offsets[item], others.offsets[item + 1]
-        while start < end and first < last and left[start] == right[first]:
-            start, first = start + 1, first + 1
-        while start < end and first < last and left[end - 1] == right[last - 1]:
-            end, last = end - 1, last - 1
-        line, column, width = end - start, last - first, last - first + 1
-        if (line + 1) * width > len(cells):
+def _differences(old: Longs, new: Longs, pairs: Proposals, loose: bool, table: Ints, found: Proposals) -> int:
+    """Fill `found`, and return its length. `old` and `new` hold units' hashes. `table` is overwritten."""
+    count = widen(0)
+    for pair in pairs:
+        start, end, new_start, new_end = pair.start, pair.end, pair.new_start, pair.new_end
+        while start < end and new_start < new_end and old[start] == new[new_start]:
+            start, new_start = start + 1, new_start + 1
+        while start < end and new_start < new_end and old[end - 1] == new[new_end - 1]:
+            end, new_end = end - 1, new_end - 1
+        line, column, width = end - start, new_end - new_start, new_end - new_start + 1
+        if (line + 1) * width > len(table):  # hundreds of units without one in common
             continue
-        _fill(cells, left, start, line, right, first, width, 1)
-        # Walk back through the table. `end` and `last` close the span that is being passed.
+        _fill_distances(table, old[start:end], new[new_start:new_end])
+        # Trace the alignment back. `end` and `new_end` close the differing span that is being passed.
         while line and column:
             here = line * width + column
-            if left[start + line - 1] == right[first + column - 1]:
-                count = _propose_span(rows, count, text, start + line, end, first + column, last, item, loose)
+            if old[start + line - 1] == new[new_start + column - 1]:
+                span = Proposal(
+                    pair.text, start + line, end, pair.source, new_start + column, new_end, pair.proposer
+                )
+                count = _propose_span(found, count, span, loose)
                 line, column = line - 1, column - 1
-                end, last = start + line, first + column
-            elif cells[here] == cells[here - width] + 1:
+                end, new_end = start + line, new_start + column
+            elif table[here] == table[here - width] + 1:
                 line -= 1
-            elif cells[here] == cells[here - 1] + 1:
+            elif table[here] == table[here - 1] + 1:
                 column -= 1
             else:
                 line, column = line - 1, column - 1
-        count = _propose_span(rows, count, text, start, end, first, last, item, loose)
+        span = Proposal(pair.text, start, end, pair.source, new_start, new_end, pair.proposer)
+        count = _propose_span(found, count, span, loose)
     return count
-
-
-@lean_kernel
-def _gains(
-    texts: Texts,
-    truths: Texts,
-    truth_of: Longs,
-    sources: tuple[Texts, ...],
-    rows: Longs,
-    order: Longs,
-    cells: Ints,
-    mended: Longs,
-) -> None:
-    """Only the edit's own lines are new: those before it and after it come from two tables for the text."""
-    prefixes, suffixes, lines = cells[0], cells[1], cells[2]
-    filled = -1
-    for row in order:
-        text = rows[row, TEXT]
-        start, end = texts.offsets[text], texts.offsets[text + 1]
-        first, last = truths.offsets[truth_of[text]], truths.offsets[truth_of[text] + 1]
-        width = last - first + 1
-        if (end - start + 1 + 2 * LONGEST) * width > len(lines):
-            continue
-        if text != filled:
-            _fill(prefixes, texts.hashes, start, end - start, truths.hashes, first, width, 1)
-            _fill(suffixes, texts.hashes, end - 1, end - start, truths.hashes, last - 1, width, -1)
-            filled = text
-        for column in range(width):
-            lines[column] = prefixes[(rows[row, START] - start) * width + column]
-        given, here = sources[rows[row, SOURCE]].hashes, 0
-        for unit in range(rows[row, FIRST], rows[row, LAST]):
-            _next_line(lines, here, width - here, given[unit], truths.hashes, first, width, 1)
-            here = width - here
-        rest = (end - rows[row, END] + 1) * width - 1
-        errors = lines[here] + suffixes[rest]
-        for column in range(1, width):
-            errors = min(errors, lines[here + column] + suffixes[rest - column])
-        mended[row] = prefixes[(end - start + 1) * width - 1] - errors

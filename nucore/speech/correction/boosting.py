@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Bytes, Doubles, Floats, Longs
+from nucore.kernels.arrays import Array, Bytes, Doubles, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.speech.correction.trees import Trees
+from nucore.speech.learnt_corrections import FEATURE_NAMES
 
 _TREES, _DEPTH, _RATE = 200, 6, 0.06
+# The L2 penalty on the leaves.
 _PENALTY = 3.0
 _BINS = 32
+# Each level chooses among this share of the features.
 _FEATURE_SHARE = 0.3
 # A tree sees each candidate with a chance of this many times its gradient. Most candidates are plainly bad,
 # and so are seldom looked at.
@@ -18,12 +21,16 @@ _SAMPLING = 3.0
 # An edit that changes no count of errors is taken as slightly bad: it swaps one wrong word for another.
 _NEUTRAL_WEIGHT, _NEUTRAL_TARGET = 0.25, 0.4
 _BINNED_AT_MOST = 50_000
+# The loss's negated first derivative, and its second derivative.
+_MOMENTS = np.dtype([("slope", np.float64), ("curvature", np.float64)])
 
 
 class Examples:
     """Candidates with the number of errors that each would mend, which may be negative."""
 
-    def __init__(self, features: Floats, gains: Longs) -> None:
+    def __init__(self, described: Array, gains: Longs) -> None:
+        """`described` has a `FEATURE_RECORD` for each candidate."""
+        features = described.view(np.float32).reshape(len(gains), len(FEATURE_NAMES)).T
         self._targets = np.where(gains == 0, _NEUTRAL_TARGET, gains > 0)
         self._weights = np.where(gains == 0, _NEUTRAL_WEIGHT, np.abs(gains))
         # The few candidates that help get as many thresholds as the many that don't.
@@ -54,11 +61,15 @@ class Examples:
             slopes, curvatures = weights * (targets - chances), weights * chances * (1 - chances)
             shares = np.minimum(_SAMPLING * np.abs(slopes) + _SAMPLING * curvatures, 1)
             seen = np.flatnonzero(rng.random(len(shares)) < shares)
-            moments = np.column_stack([slopes[seen], curvatures[seen]]) / shares[seen, None]
+            moments = np.empty(len(seen), _MOMENTS)
+            moments["slope"], moments["curvature"] = (
+                slopes[seen] / shares[seen],
+                curvatures[seen] / shares[seen],
+            )
             leaf_of, seen_bins = np.zeros(len(seen), np.uint8), bins[:, seen]
             for level in range(_DEPTH):
                 tried = rng.permutation(len(bins))[: math.ceil(_FEATURE_SHARE * len(bins))]
-                room = np.empty((_BINS, 1 << level, 2))
+                room = np.empty((_BINS, 1 << level), _MOMENTS)
                 features[tree, level], cuts[tree, level] = _split(seen_bins, tried, moments, leaf_of, room)
             _fit_leaves(bins, features[tree], cuts[tree], slopes, curvatures, leaves[tree], sums)
         leaves[0] += start
@@ -75,6 +86,7 @@ def _fit_leaves(
     leaves: Doubles,
     sums: Doubles,
 ) -> None:
+    """Fill one tree's `leaves` by a Newton step on all candidates, and add them to the candidates' `sums`."""
     leaf_of = np.zeros(len(sums), np.uint8)
     for feature, cut in zip(features.tolist(), cuts.tolist(), strict=True):
         leaf_of += leaf_of + (bins[feature] > cut)
@@ -85,26 +97,34 @@ def _fit_leaves(
 
 
 @lean_kernel
-def _split(bins: Bytes, tried: Longs, moments: Doubles, leaf_of: Bytes, sums: Doubles) -> tuple[int, int]:
-    """Find the feature and the bin whose question lowers the loss most, and move each row to its new leaf."""
+def _split(bins: Bytes, tried: Longs, moments: Array, leaf_of: Bytes, histogram: Array) -> tuple[int, int]:
+    """Return the feature and the bin whose question lowers the loss most, and move each row to its new leaf.
+
+    `bins` is (features, rows), and `moments` and `leaf_of` are (rows,). `tried` numbers the features to
+    choose from. `histogram` (_BINS, leaves) is overwritten with cumulative sums of moments.
+    """
     best, best_feature, best_cut = -1.0, 0, 0
+    leaves = histogram.shape[1]
     for feature in tried:
         for bin in range(_BINS):
-            for leaf in range(sums.shape[1]):
-                sums[bin, leaf, 0] = sums[bin, leaf, 1] = 0.0
+            for leaf in range(leaves):
+                histogram[bin, leaf].slope = histogram[bin, leaf].curvature = 0.0
         for row in range(len(leaf_of)):
-            sums[bins[feature, row], leaf_of[row], 0] += moments[row, 0]
-            sums[bins[feature, row], leaf_of[row], 1] += moments[row, 1]
+            cell = histogram[bins[feature, row], leaf_of[row]]
+            cell.slope += moments[row].slope
+            cell.curvature += moments[row].curvature
         for bin in range(1, _BINS):
-            for leaf in range(sums.shape[1]):
-                sums[bin, leaf, 0] += sums[bin - 1, leaf, 0]
-                sums[bin, leaf, 1] += sums[bin - 1, leaf, 1]
+            for leaf in range(leaves):
+                histogram[bin, leaf].slope += histogram[bin - 1, leaf].slope
+                histogram[bin, leaf].curvature += histogram[bin - 1, leaf].curvature
         for cut in range(_BINS - 1):
             gain = 0.0
-            for leaf in range(sums.shape[1]):
-                slope, curvature = sums[cut, leaf, 0], sums[cut, leaf, 1]
-                rest = sums[-1, leaf, 0] - slope, sums[-1, leaf, 1] - curvature
-                gain += slope * slope / (curvature + _PENALTY) + rest[0] * rest[0] / (rest[1] + _PENALTY)
+            for leaf in range(leaves):
+                below, whole = histogram[cut, leaf], histogram[_BINS - 1, leaf]
+                slope_above, curvature_above = whole.slope - below.slope, whole.curvature - below.curvature
+                gain += below.slope**2 / (below.curvature + _PENALTY) + slope_above**2 / (
+                    curvature_above + _PENALTY
+                )
             if gain > best:
                 best, best_feature, best_cut = gain, feature, cut
     for row in range(len(leaf_of)):

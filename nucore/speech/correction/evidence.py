@@ -4,35 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Floats, Longs
+from nucore.kernels.arrays import Array, Longs
+from nucore.kernels.fixed_types import fixed_kernel
+from nucore.kernels.intrinsics import widen
 from nucore.kernels.jit import inline, lean_kernel
-from nucore.speech.correction.proposals import LONGEST, RULE, propose, room_for
-from nucore.speech.correction.units import EMPTY, Table, Texts, bucket_of, letters_of, mix
+from nucore.speech.correction.hashing import EMPTY, Table, bucket_of, mix
+from nucore.speech.correction.proposals import PROPOSAL, RULE, Proposal, Proposals, propose
+from nucore.speech.correction.units import Texts, letters_of
+from nucore.speech.learnt_corrections import LONGEST_RULE, PHRASE_COUNTS, RULE_COUNTS
 
-#: A rule's counts: in how many lists, and folds, it turned a hypothesis's words into the reference's;
-#: and how often it helped, harmed or changed nothing when it was applied to the winners.
-RULE_COUNTS = ("found", "folds", "helped", "harmed", "neutral")
-FOUND, FOLDS, HELPED, HARMED, NEUTRAL = range(len(RULE_COUNTS))
-#: A word's or a pair's counts: in the winners, there and in their references too, and in the references.
-PHRASE_COUNTS = ("heard", "right", "said")
-HEARD, RIGHT, SAID = range(len(PHRASE_COUNTS))
-
-#: A rule's `before` may have a unit of context beside the longest edit.
-LONGEST_RULE = LONGEST + 1
+_RULE = np.dtype([(name, np.float32) for name in RULE_COUNTS])
+_PHRASE = np.dtype([(name, np.float32) for name in PHRASE_COUNTS])
+_PATTERN = np.dtype([(name, np.float32) for name in ("rules", "helped", "harmed")])
 # Room for the proposals at each unit, on average. It bounds the work that a file's rules can ask for.
 _RULES_A_UNIT = 64
 
 
-class Evidence(NamedTuple):
-    #: Rule i turns the phrase that `rules` finds it by into the text i of `afters`.
-    rules: Table
+class Rules(NamedTuple):
+    #: Finds the numbers of the rules by the hash of the phrase that they replace.
+    by_phrase: Table
+    #: Text i is what rule i puts in.
     afters: Texts
-    rule_counts: Floats
-    #: The rules' changes of letters, each with the number of rules that make it and their counts.
+
+    def apply(self, texts: Texts, numbers: Longs) -> Proposals:
+        """Propose each rule wherever its phrase stands in one of the texts with these `numbers`."""
+        found = np.empty(_RULES_A_UNIT * _count_units(texts.offsets, numbers), PROPOSAL)
+        return found[: _apply_rules(self.by_phrase, self.afters.offsets, texts, numbers, found)]
+
+
+class Evidence(NamedTuple):
+    rules: Rules
+    #: (rules,) records with the fields `RULE_COUNTS`.
+    rule_counts: Array
+    #: A pattern is a change of letters. Its record has the number of rules that make it, and their counts.
     patterns: Table
-    pattern_counts: Floats
+    pattern_counts: Array
+    #: A phrase is a unit or a pair of units. Its record has the fields `PHRASE_COUNTS`.
     phrases: Table
-    phrase_counts: Floats
+    phrase_counts: Array
 
     @classmethod
     def of(
@@ -44,71 +53,74 @@ class Evidence(NamedTuple):
         phrase_keys: Longs,
         phrase_counts: Array,
     ) -> "Evidence":
-        """Only the rules numbered in `used` count."""
-        keys = np.empty(len(used), np.int64)
-        _patterns(befores, afters, used, keys)
+        """The counts have a row for each rule or phrase. Only the rules numbered in `used` are proposed."""
+        rules, keys = _records(rule_counts, _RULE), np.empty(len(used), np.int64)
+        _pattern_keys(befores, afters, used, keys)
         patterns, pattern_of = np.unique(keys, return_inverse=True)
-        counts = [np.bincount(pattern_of, each, len(patterns)) for each in (None, *rule_counts[used].T[2:4])]
+        addends = None, rules["helped"][used], rules["harmed"][used]
+        pattern_counts = np.transpose([np.bincount(pattern_of, each, len(patterns)) for each in addends])
         return cls(
-            Table.of(befores.text_hashes()[used], used),
-            afters,
-            np.ascontiguousarray(rule_counts, np.float32),
+            Rules(Table.of(befores.text_hashes()[used], used), afters),
+            rules,
             Table.of(patterns),
-            np.ascontiguousarray(np.transpose(counts), np.float32),
+            _records(pattern_counts, _PATTERN),
             Table.of(phrase_keys),
-            np.ascontiguousarray(phrase_counts, np.float32),
+            _records(phrase_counts, _PHRASE),
         )
 
 
-def apply_rules(rules: Table, afters: Texts, texts: Texts, winners: Longs) -> Longs:
-    """Propose each rule wherever its `before` stands in a winner."""
-    rows = room_for(_RULES_A_UNIT * int(np.diff(texts.offsets)[winners].sum()))
-    return rows[: _apply_rules(rules, afters, texts, winners, rows)]
+def _records(rows: Array, dtype: np.dtype[np.void]) -> Array:
+    return np.ascontiguousarray(rows, np.float32).reshape(-1).view(dtype)
 
 
 @inline
-def pair_key(left: int, right: int) -> int:
-    """The key of two units, given their hashes. A single unit's key is its hash."""
-    return mix(left, right)
-
-
-@inline
-def pattern_key(before: Texts, start: int, end: int, after: Texts, first: int, last: int) -> int:
+def pattern_key(old: Texts, start: int, end: int, new: Texts, new_start: int, new_end: int) -> int:
     """Hash the letters that an edit changes, so that "colour" to "color" and "odour" to "odor" are alike."""
-    start, end = letters_of(before, start, end)
-    first, last = letters_of(after, first, last)
-    while start < end and first < last and before.letters[start] == after.letters[first]:
-        start, first = start + 1, first + 1
+    start, end = letters_of(old, start, end)
+    new_start, new_end = letters_of(new, new_start, new_end)
+    while start < end and new_start < new_end and old.letters[start] == new.letters[new_start]:
+        start, new_start = start + 1, new_start + 1
     key = EMPTY
-    while start < end and first < last and before.letters[end - 1] == after.letters[last - 1]:
-        end, last, key = end - 1, last - 1, 1  # a change inside a word is not one of its ending
-    for place in range(start, end):
-        key = mix(key, before.letters[place])
-    for place in range(first, last):
-        key = mix(key, -after.letters[place])
+    while start < end and new_start < new_end and old.letters[end - 1] == new.letters[new_end - 1]:
+        end, new_end, key = end - 1, new_end - 1, 1  # a change inside a word differs from one of its ending
+    for index in range(start, end):
+        key = mix(key, old.letters[index])
+    for index in range(new_start, new_end):
+        key = mix(key, -new.letters[index])
     return key
 
 
 @lean_kernel
-def _patterns(befores: Texts, afters: Texts, used: Longs, keys: Longs) -> None:
-    for place in range(len(used)):
-        rule = used[place]
+def _pattern_keys(befores: Texts, afters: Texts, rules: Longs, keys: Longs) -> None:
+    """Fill `keys` with the pattern of each of the numbered `rules`."""
+    for index, rule in enumerate(rules):
         start, end = befores.offsets[rule], befores.offsets[rule + 1]
-        keys[place] = pattern_key(befores, start, end, afters, afters.offsets[rule], afters.offsets[rule + 1])
+        keys[index] = pattern_key(befores, start, end, afters, afters.offsets[rule], afters.offsets[rule + 1])
 
 
 @lean_kernel
-def _apply_rules(rules: Table, afters: Texts, texts: Texts, winners: Longs, rows: Longs) -> int:
+def _count_units(text_offsets: Longs, numbers: Longs) -> int:
     count = 0
-    for text in winners:
+    for text in numbers:
+        count += text_offsets[text + 1] - text_offsets[text]
+    return count
+
+
+@fixed_kernel
+def _apply_rules(rules: Table, after_offsets: Longs, texts: Texts, numbers: Longs, found: Proposals) -> int:
+    """Fill `found`, and return its length. `after_offsets` (rules + 1,) is that of `Rules.afters`."""
+    count = widen(0)
+    for text in numbers:
         for start in range(texts.offsets[text], texts.offsets[text + 1]):
             key = EMPTY
             for end in range(start + 1, min(start + LONGEST_RULE, texts.offsets[text + 1]) + 1):
                 key = mix(key, texts.hashes[end - 1])
-                first, last = bucket_of(rules, key)
-                for entry in range(first, last):
+                first_entry, end_entry = bucket_of(rules, key)
+                for entry in range(first_entry, end_entry):
                     if rules.keys[entry] == key:
-                        rule = rules.rows[entry]
-                        given = afters.offsets[rule], afters.offsets[rule + 1]
-                        count = propose(rows, count, text, start, end, RULE, given[0], given[1], rule)
+                        rule = widen(rules.values[entry])
+                        new_start, new_end = after_offsets[rule], after_offsets[rule + 1]
+                        count = propose(
+                            found, count, Proposal(text, start, end, RULE, new_start, new_end, rule)
+                        )
     return count

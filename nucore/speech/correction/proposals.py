@@ -1,33 +1,50 @@
-"""The table of proposed edits, which every source fills and every later stage reads."""
+"""Proposed edits: the records that every source fills and every later stage reads."""
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from nucore.kernels.arrays import Longs
+from nucore.kernels.arrays import Array
 from nucore.kernels.jit import inline
+from nucore.speech.correction.units import Texts
+from nucore.speech.learnt_corrections import LONGEST_RULE, SOURCES
 
-#: A proposal's columns. It replaces the units START:END of the text numbered TEXT with the units FIRST:LAST
-#: of its SOURCE's texts. ITEM numbers the hypothesis or the rule that proposed it.
-TEXT, START, END, SOURCE, FIRST, LAST, ITEM = range(7)
-COLUMNS = 7
+LIST, RULE, VOCABULARY = map(SOURCES.index, ("list", "rule", "vocabulary"))
 
-SOURCES = ("list", "rule", "vocabulary")
-LIST, RULE, VOCABULARY = range(len(SOURCES))
-
-#: The most units that an edit takes out, or puts in.
-LONGEST = 4
+#: The most units that an edit takes out, or puts in. A rule may have one more, as its context.
+LONGEST_EDIT = LONGEST_RULE - 1
 
 
-def room_for(count: int) -> Longs:
-    return np.empty((count, COLUMNS), np.int64)
+class Proposal(NamedTuple):
+    """Replaces the units `start:end` of a hypothesis with the units `new_start:new_end` of a source."""
+
+    #: The number of the hypothesis that is edited.
+    text: int
+    start: int
+    end: int
+    #: `LIST`, `RULE` or `VOCABULARY`.
+    source: int
+    new_start: int
+    new_end: int
+    #: The number of the hypothesis or the rule that proposed the edit.
+    proposer: int
+
+
+PROPOSAL = np.dtype([(name, np.int64) for name in Proposal._fields])
+#: An array of `PROPOSAL` records.
+Proposals: TypeAlias = Array
+#: For each source, the texts that its new units come from. Those of `LIST` are the hypotheses.
+SourceTexts: TypeAlias = tuple[Texts, Texts, Texts]
+
+NO_PROPOSALS = np.empty(0, PROPOSAL)
 
 
 @inline
-def propose(
-    rows: Longs, count: int, text: int, start: int, end: int, source: int, first: int, last: int, item: int
-) -> int:
-    """Add a row if there is room for it, and return the new number of rows."""
-    if count == len(rows):
+def propose(proposals: Proposals, count: int, new: Proposal) -> int:
+    """Add a record after the first `count` if there is room for it, and return the new count."""
+    if count == len(proposals):
         return count
-    rows[count, TEXT], rows[count, START], rows[count, END] = text, start, end
-    rows[count, SOURCE], rows[count, FIRST], rows[count, LAST], rows[count, ITEM] = source, first, last, item
+    record = proposals[count]
+    record.text, record.start, record.end, record.source = new.text, new.start, new.end, new.source
+    record.new_start, record.new_end, record.proposer = new.new_start, new.new_end, new.proposer
     return count + 1

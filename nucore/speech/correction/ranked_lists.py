@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nucore.errors import InputError
-from nucore.kernels.arrays import Doubles, Longs
+from nucore.kernels.arrays import Array, Doubles, Longs
+from nucore.kernels.fixed_types import fixed_kernel
 from nucore.model import Model, parts_of
-from nucore.speech.correction.features.nbest import SCORE_LIMIT, Standing
+from nucore.speech.correction.features.nbest import SCORE_LIMIT, STANDING
 from nucore.speech.score_terms import Lists, Order
 
 if TYPE_CHECKING:
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
 _HYPOTHESES = 20
 # Lists are worked on in pieces of about this many characters, so that their arrays stay in the cache.
 _PIECE_CHARACTERS = 1 << 16
+# Most of the work is on the winner, which therefore counts as this many more hypotheses.
+_WINNER_COST = 4
 
 
 class Spelling(NamedTuple):
-    """How the texts that were sent become those that are corrected: as the model has them."""
+    """Turns the texts that were sent into those that are corrected, which are spelt as the model's corpus."""
 
     model: Model
     normalizer: "Normalizer | None"
@@ -41,73 +44,87 @@ class Spelling(NamedTuple):
 
 
 class RankedLists(NamedTuple):
-    """The lists that are not empty. List i has the items `offsets[i]:offsets[i + 1]`, winner first."""
+    """The lists that are not empty. List i has the hypotheses `offsets[i]:offsets[i + 1]`, winner first."""
 
     spelling: Spelling
-    #: Each list's utterance, and its winner as it was sent.
+    #: (lists,) the number of each list's utterance.
     utterances: Longs
-    sent: list[str]
     offsets: Longs
-    #: Each item's text, how far its total lies behind the winner's, and the recognizer's place and score.
+    #: Each hypothesis as it was sent, as it is corrected, and its `STANDING` record.
+    sent: list[str]
     spoken: list[str]
-    gaps: Doubles
-    indexes: Longs
-    scores: Doubles
+    standings: Array
 
     @classmethod
     def of(cls, spelling: Spelling, lists: Lists, order: Order, most: int | None = None) -> "RankedLists":
-        sizes = np.minimum(np.diff(lists.offsets), most or _HYPOTHESES)
-        utterances = np.flatnonzero(sizes)
-        firsts, sizes = lists.offsets[utterances], sizes[utterances]
-        offsets, items = _runs(firsts, sizes)
-        with np.errstate(over="ignore"):
-            gaps = np.repeat(order.totals[firsts], sizes) - order.totals[items]
-        sent = list(map(lists.texts.__getitem__, order.places[firsts].tolist()))
-        spoken = spelling.as_scored(list(map(lists.spoken.__getitem__, order.places[items].tolist())))
-        scores = np.maximum(np.minimum(lists.scores[order.places[items]], SCORE_LIMIT), -SCORE_LIMIT)
-        return cls(spelling, utterances, sent, offsets, spoken, gaps, order.indexes[items], scores)
+        """Keep the best hypotheses of each list: by default 20, or else `most`."""
+        utterances, offsets = np.empty(len(lists.offsets), np.int64), np.zeros(len(lists.offsets), np.int64)
+        places, standings = np.empty(len(lists.scores), np.int64), np.empty(len(lists.scores), STANDING)
+        list_count, count = _keep_best(
+            lists.offsets, lists.scores, order, most or _HYPOTHESES, utterances, offsets, places, standings
+        )
+        kept = places[:count].tolist()
+        sent = list(map(lists.texts.__getitem__, kept))
+        spoken = spelling.as_scored(list(map(lists.spoken.__getitem__, kept)))
+        return cls(
+            spelling, utterances[:list_count], offsets[: list_count + 1], sent, spoken, standings[:count]
+        )
 
     def winners(self) -> list[str]:
         return list(map(self.spoken.__getitem__, self.offsets[:-1].tolist()))
 
     def usual_gap(self) -> float:
         """The median lead of a winner over its runner-up, which puts any recognizer's totals on one scale."""
-        gaps = self.gaps[self.offsets[:-1][np.diff(self.offsets) > 1] + 1]
+        gaps = self.standings["gap"][self.offsets[:-1][np.diff(self.offsets) > 1] + 1]
         gaps = gaps[(gaps > 0) & np.isfinite(gaps)]
         return float(f"{np.median(gaps):.3g}") if len(gaps) else 1.0
 
-    def standing(self, usual_gap: float) -> Standing:
-        with np.errstate(over="ignore"):
-            return Standing(self.offsets, self.gaps / usual_gap, self.indexes, self.scores)
-
     def take(self, chosen: Longs) -> "RankedLists":
-        offsets, items = _runs(self.offsets[chosen], np.diff(self.offsets)[chosen])
-        sent, spoken = (
-            list(map(self.sent.__getitem__, chosen.tolist())),
-            list(map(self.spoken.__getitem__, items.tolist())),
-        )
+        """Return the lists with the `chosen` numbers."""
+        sizes = np.diff(self.offsets)[chosen]
+        offsets = np.concatenate([[0], sizes.cumsum()])
+        hypotheses = np.arange(offsets[-1]) + np.repeat(self.offsets[chosen] - offsets[:-1], sizes)
+        sent, spoken = (list(map(each.__getitem__, hypotheses.tolist())) for each in (self.sent, self.spoken))
         return RankedLists(
-            self.spelling,
-            self.utterances[chosen],
-            sent,
-            offsets,
-            spoken,
-            self.gaps[items],
-            self.indexes[items],
-            self.scores[items],
+            self.spelling, self.utterances[chosen], offsets, sent, spoken, self.standings[hypotheses]
         )
 
     def pieces(self) -> Iterator["RankedLists"]:
-        if len(self.sent) == 1:
+        if len(self.utterances) == 1:
             yield self
-        elif self.sent:
-            # A winner counts several times, since it is where the work lies.
-            sizes = np.fromiter(map(len, self.sent), np.int64) * (np.diff(self.offsets) + 4)
+        elif len(self.utterances):
+            sizes = np.fromiter(map(len, self.winners()), np.int64) * (np.diff(self.offsets) + _WINNER_COST)
             cuts = np.flatnonzero(np.diff(sizes.cumsum() // _PIECE_CHARACTERS)) + 1
             yield from map(self.take, np.split(np.arange(len(sizes)), cuts)) if len(cuts) else [self]
 
 
-def _runs(firsts: Longs, sizes: Longs) -> tuple[Longs, Longs]:
-    """Lay runs of consecutive numbers end to end. Return their offsets, and the numbers."""
-    offsets = np.concatenate([[0], sizes.cumsum()])
-    return offsets, np.arange(offsets[-1]) + np.repeat(firsts - offsets[:-1], sizes)
+@fixed_kernel
+def _keep_best(
+    all_offsets: Longs,
+    scores: Doubles,
+    order: Order,
+    most: int,
+    utterances: Longs,
+    offsets: Longs,
+    places: Longs,
+    standings: Array,
+) -> tuple[int, int]:
+    """Fill the arrays of `RankedLists`, and `places` with each kept hypothesis's index in `Lists`.
+
+    `all_offsets` and `scores` are those of `Lists`. Return the numbers of lists and of hypotheses kept.
+    """
+    list_count = count = 0
+    for utterance in range(len(all_offsets) - 1):
+        winner, end = all_offsets[utterance], all_offsets[utterance + 1]
+        for ranked in range(winner, min(end, winner + most)):
+            standing, places[count] = standings[count], order.places[ranked]
+            standing.gap, standing["index"] = (
+                order.totals[winner] - order.totals[ranked],
+                order.indexes[ranked],
+            )
+            standing.score = max(min(scores[places[count]], SCORE_LIMIT), -SCORE_LIMIT)
+            count += 1
+        if end > winner:
+            utterances[list_count], offsets[list_count + 1] = utterance, count
+            list_count += 1
+    return list_count, count

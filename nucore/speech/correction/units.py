@@ -1,6 +1,6 @@
 """Texts as arrays for the kernels. A unit is what an edit replaces whole: a word, or else a character.
 
-Units and phrases are compared by 64-bit hashes, so nothing here depends on a model's vocabulary.
+Units are compared by their hashes, so nothing here depends on a model's vocabulary.
 """
 
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Ints, Longs
+from nucore.kernels.arrays import Ints, Longs
+from nucore.kernels.intrinsics import advance, equal_ints, pointer
 from nucore.kernels.jit import inline, lean_kernel
+from nucore.speech.correction.hashing import EMPTY, hash_of, mix
 
 SPACE, LINE_FEED = 32, 10
-#: The hash of a phrase without units. It also stands for the start or the end of a sentence.
-EMPTY = 0x243F6A8885A308D3
+#: The most letters that `letter_distance` compares a word with.
+QUERY_LETTERS = 32
 
 
 class Texts(NamedTuple):
@@ -21,38 +23,30 @@ class Texts(NamedTuple):
 
     #: Code points, with a line feed after each text.
     letters: Ints
+    #: (units,) each.
     starts: Longs
     ends: Longs
     hashes: Longs
+    #: (texts + 1,)
     offsets: Longs
 
-    def phrase(self, first: int, last: int) -> str:
-        """Spell the units `first:last`."""
-        return to_string(self.letters[self.starts[first] : self.ends[last - 1]]) if last > first else ""
+    def phrase(self, start: int, end: int) -> str:
+        """Spell the units `start:end`, with single spaces."""
+        if end <= start:
+            return ""
+        return " ".join(to_string(self.letters[self.starts[start] : self.ends[end - 1]]).split())
 
     def text_hashes(self) -> Longs:
-        return phrase_hashes(self, self.offsets[:-1], self.offsets[1:])
+        return self.phrase_hashes(self.offsets[:-1], self.offsets[1:])
 
-
-class Table(NamedTuple):
-    """A hash table in which a key may have several rows. Those keep the order in which they were given."""
-
-    #: Bucket b has the entries `firsts[b]:firsts[b + 1]`.
-    firsts: Ints
-    keys: Longs
-    rows: Ints
-
-    @classmethod
-    def of(cls, keys: Longs, rows: Array | None = None) -> "Table":
-        """By default, a key's row is its place in `keys`."""
-        size = 1 << len(keys).bit_length()
-        buckets = keys & (size - 1)
-        order = np.argsort(buckets, kind="stable")
-        firsts = np.concatenate([[0], np.bincount(buckets, minlength=size).cumsum()]).astype(np.int32)
-        return cls(firsts, keys[order], (order if rows is None else rows[order]).astype(np.int32))
+    def phrase_hashes(self, starts: Longs, ends: Longs) -> Longs:
+        hashes = np.empty(len(starts), np.int64)
+        _hash_phrases(self.hashes, np.array(starts), np.array(ends), hashes)
+        return hashes
 
 
 def cut(texts: Sequence[str], by_character: bool) -> Texts:
+    """Cut texts into words, or into the characters other than spaces."""
     joined = "\n".join([*texts, ""])
     if joined.count("\n") != len(texts):
         joined = "\n".join([*(text.replace("\n", " ") for text in texts), ""])
@@ -60,67 +54,20 @@ def cut(texts: Sequence[str], by_character: bool) -> Texts:
     return cut_letters(letters, len(texts), by_character)
 
 
-def cut_letters(letters: Ints, count: int, by_character: bool) -> Texts:
-    starts, ends, hashes = np.empty((3, len(letters) // (1 if by_character else 2) + 1), np.int64)
-    texts = Texts(letters, starts, ends, hashes, np.zeros(count + 1, np.int64))
-    units = _cut(texts, by_character)
-    return Texts(letters, starts[:units], ends[:units], hashes[:units], texts.offsets)
+def cut_letters(letters: Ints, text_count: int, by_character: bool) -> Texts:
+    room = np.empty((3, len(letters) // (1 if by_character else 2) + 1), np.int64)
+    offsets = np.zeros(text_count + 1, np.int64)
+    count = _cut(letters, by_character, room, offsets)
+    return Texts(letters, room[0, :count], room[1, :count], room[2, :count], offsets)
 
 
 def to_string(letters: Ints) -> str:
     return str(letters.data, "utf-32-le", "surrogatepass")
 
 
-def phrase_hashes(texts: Texts, firsts: Longs, lasts: Longs) -> Longs:
-    hashes = np.empty(len(firsts), np.int64)
-    _hash_phrases(texts.hashes, np.array(firsts), np.array(lasts), hashes)
-    return hashes
-
-
-def mix_arrays(hashes: Longs, values: Longs) -> Longs:
-    """What `mix` does, for arrays."""
-    mixed = (hashes.view(np.uint64) * np.uint64(3) ^ values.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-    result: Longs = (mixed ^ mixed >> np.uint64(32)).view(np.int64)
-    return result
-
-
-@inline
-def mix(hash: int, value: int) -> int:
-    """Add a value to a hash."""
-    mixed = (np.uint64(hash) * np.uint64(3) ^ np.uint64(value)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mixed ^ mixed >> np.uint64(32))  # type: ignore[return-value]
-
-
-@inline
-def hash_of(values: Array, first: int, last: int) -> int:
-    """Hash a unit's letters, or a phrase's units."""
-    hash = EMPTY
-    for place in range(first, last):
-        hash = mix(hash, values[place])
-    return hash
-
-
-@inline
-def bucket_of(table: Table, key: int) -> tuple[int, int]:
-    """Return the entries among which a key must be."""
-    bucket = key & (len(table.firsts) - 2)
-    return table.firsts[bucket], table.firsts[bucket + 1]
-
-
-@inline
-def find(table: Table, key: int) -> int:
-    """Return a key's first row, or -1."""
-    first, last = bucket_of(table, key)
-    for entry in range(first, last):
-        if table.keys[entry] == key:
-            row: int = table.rows[entry]
-            return row
-    return -1
-
-
 @inline
 def is_space(letter: int) -> bool:
-    """As `str.isspace`."""
+    """Do what `str.isspace` does, for a code point."""
     if letter < 0x85:
         return 28 <= letter <= 32 or 9 <= letter <= 13
     if 0x2000 <= letter <= 0x200A or 0x2028 <= letter <= 0x2029:
@@ -136,49 +83,58 @@ def is_space(letter: int) -> bool:
 
 
 @inline
-def letters_of(texts: Texts, first: int, last: int) -> tuple[int, int]:
-    """Return where the units `first:last` start and end in `letters`."""
-    if last > first:
-        return texts.starts[first], texts.ends[last - 1]
+def letters_of(texts: Texts, start: int, end: int) -> tuple[int, int]:
+    """Return where the units `start:end` start and end in `letters`."""
+    if end > start:
+        return texts.starts[start], texts.ends[end - 1]
     return 0, 0
 
 
 @inline
-def letter_distance(left: Ints, left_count: int, right: Ints, right_count: int, row: Ints) -> int:
-    """The edit distance between the first letters of two arrays. `row` is room to work in."""
-    for column in range(right_count + 1):
-        row[column] = column
-    for line in range(left_count):
-        diagonal, row[0] = row[0], line + 1
-        for column in range(right_count):
-            replaced = diagonal + (left[line] != right[column])
-            diagonal = row[column + 1]
-            row[column + 1] = min(replaced, diagonal + 1, row[column] + 1)
-    distance: int = row[right_count]
+def letter_distance(word: Ints, query: Ints, query_length: int) -> int:
+    """Return the edit distance of `word` and `query[:query_length]`, by Myers's bit-parallel algorithm.
+
+    `query` has shape (QUERY_LETTERS,). The bits tell where a column of the table of distances rises or falls.
+    """
+    if not query_length:
+        return len(word)
+    letters, all_bits = pointer(query, np.int32), (1 << query_length) - 1
+    rises, falls, distance = all_bits, 0, query_length
+    for letter in word:
+        equal = (equal_ints(letters, letter) | equal_ints(advance(letters, 16), letter) << 16) & all_bits
+        diagonal = (((equal & rises) + rises) ^ rises) | equal | falls
+        rises_across, falls_across = falls | ~(diagonal | rises) & all_bits, rises & diagonal
+        distance += (rises_across >> query_length - 1 & 1) - (falls_across >> query_length - 1 & 1)
+        rises_across = rises_across << 1 | 1
+        rises = (falls_across << 1 | ~(diagonal | rises_across)) & all_bits
+        falls = rises_across & diagonal & all_bits
     return distance
 
 
 @lean_kernel
-def _cut(texts: Texts, by_character: bool) -> int:
-    units = text = 0
-    inside = False
-    for place in range(len(texts.letters)):
-        letter = texts.letters[place]
+def _cut(letters: Ints, by_character: bool, room: Longs, offsets: Longs) -> int:
+    """Fill `offsets`, and `room` (3, most units) with the starts, ends and hashes. Count the units."""
+    starts, ends, hashes = room[0], room[1], room[2]
+    count = text = 0
+    is_inside_unit = False
+    for index in range(len(letters)):
+        letter = letters[index]
         if is_space(letter):
-            inside = False
+            is_inside_unit = False
             if letter == LINE_FEED:
                 text += 1
-                texts.offsets[text] = units
+                offsets[text] = count
             continue
-        if by_character or not inside:
-            texts.starts[units], texts.hashes[units] = place, EMPTY
-            units += 1
-            inside = True
-        texts.ends[units - 1], texts.hashes[units - 1] = place + 1, mix(texts.hashes[units - 1], letter)
-    return units
+        if by_character or not is_inside_unit:
+            starts[count], hashes[count] = index, EMPTY
+            count += 1
+            is_inside_unit = True
+        ends[count - 1], hashes[count - 1] = index + 1, mix(hashes[count - 1], letter)
+    return count
 
 
 @lean_kernel
-def _hash_phrases(units: Longs, firsts: Longs, lasts: Longs, hashes: Longs) -> None:
-    for phrase in range(len(firsts)):
-        hashes[phrase] = hash_of(units, firsts[phrase], lasts[phrase])
+def _hash_phrases(unit_hashes: Longs, starts: Longs, ends: Longs, hashes: Longs) -> None:
+    """`starts`, `ends` and the result `hashes` have shape (phrases,)."""
+    for phrase in range(len(starts)):
+        hashes[phrase] = hash_of(unit_hashes, starts[phrase], ends[phrase])

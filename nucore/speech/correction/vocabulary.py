@@ -1,7 +1,7 @@
 """Edits from the model's vocabulary: near words, words joined into one, and a word split into several.
 
-Two words that are a few letters apart become equal when a few letters are deleted from each. So the index
-holds each word's deletions, and a search looks up its own.
+This is symmetric deletion search: two words that are a few letters apart become equal when a few letters are
+deleted from each. So the index holds each word's deletions, and a search looks up those of its query.
 """
 
 import weakref
@@ -10,23 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Ints, Longs
+from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
 from nucore.kernels.jit import inline, inner_kernel, lean_kernel
 from nucore.model import Model
-from nucore.speech.correction.proposals import FIRST, LAST, VOCABULARY, propose, room_for
+from nucore.speech.correction.features.lm import ScoredTokens
+from nucore.speech.correction.hashing import EMPTY, Table, bucket_of, find, hash_of, mix, prefetch_buckets
+from nucore.speech.correction.proposals import PROPOSAL, VOCABULARY, Proposal, Proposals, propose
 from nucore.speech.correction.units import (
-    EMPTY,
     LINE_FEED,
+    QUERY_LETTERS,
     SPACE,
-    Table,
     Texts,
-    bucket_of,
     cut,
     cut_letters,
-    find,
-    hash_of,
     letter_distance,
-    mix,
 )
 
 # Only the likeliest words are indexed, and only the first of those by two deletions. That takes 25 MB.
@@ -42,11 +40,11 @@ _MAX_DISTANCE = 2
 # What a changed letter costs, in the units of a log probability.
 _LETTER_COST = 3.0
 _SKIP_COST = 8.0
-_ROWS_A_UNIT = _NEAR_WORDS + _MAX_JOINED + 1
+_PROPOSALS_A_UNIT = _NEAR_WORDS + _MAX_JOINED + 1
 
 
 class Vocabulary(NamedTuple):
-    """Words, likeliest first."""
+    """A model's words, likeliest first, and tables that find a word's number by a hash."""
 
     words: Texts
     logprobs: Doubles
@@ -66,45 +64,72 @@ def vocabulary_of(model: Model) -> Vocabulary:
         words = cut([word for word, kept in zip(spellings, usable, strict=True) if kept], False)
         lengths = words.ends - words.starts
         counts = 1 + lengths + lengths * (lengths - 1) // 2 * (np.arange(len(lengths)) < _WORDS_WITH_TWO)
-        keys, rows = np.empty((2, counts.sum()), np.int64)
-        count = _index(words, keys, rows)
+        keys, owners = np.empty((2, counts.sum()), np.int64)
+        count = _index(words, keys, owners)
         logprobs = model.unigram_logprobs[ids[np.array(usable, bool)]]
         _indexed[model] = Vocabulary(
-            words, logprobs, Table.of(words.hashes), Table.of(keys[:count], rows[:count])
+            words, logprobs, Table.of(words.hashes), Table.of(keys[:count], owners[:count])
         )
     return _indexed[model]
 
 
-def near_words(vocabulary: Vocabulary, texts: Texts, winners: Longs, doubted: Array) -> tuple[Longs, Texts]:
-    """Propose edits around the winners' `doubted` units. Return them, and the texts that they put in."""
-    rows = room_for(2 * _ROWS_A_UNIT * int(np.count_nonzero(doubted)))
-    letters = np.empty(len(rows) * (2 * _MAX_LETTERS + 1), np.int32)
+def near_words(
+    vocabulary: Vocabulary, texts: Texts, winners: Longs, scored: ScoredTokens
+) -> tuple[Proposals, Texts]:
+    """Propose edits where the model has never seen a winner's word after the one before it.
+
+    `scored` has the winners' tokens. Return the proposals, and the texts that they put in.
+    """
+    is_doubted = np.zeros(len(texts.hashes), np.bool_)
+    found = np.empty(
+        2 * _PROPOSALS_A_UNIT * _mark_doubted(scored, texts.offsets, winners, is_doubted), PROPOSAL
+    )
+    if not len(found):
+        return found, texts
+    letters = np.empty(len(found) * (2 * _MAX_LETTERS + 1), np.int32)
     work = _Work(
-        np.empty((2, _MAX_LETTERS + 1), np.int32),
+        np.empty(QUERY_LETTERS, np.int32),
         np.empty(_DELETIONS, np.int64),
         np.empty(_MAX_LETTERS + 1, np.int64),
         np.empty(_MAX_LETTERS + 1),
     )
-    count, used = _near_words(vocabulary, texts, winners, doubted, work, rows, letters)
-    given = cut_letters(letters[:used], count, False)
-    rows[:count, FIRST], rows[:count, LAST] = given.offsets[:-1], given.offsets[1:]
-    return rows[:count], given
+    count, used = _near_words(vocabulary, texts, winners, is_doubted, work, found, letters)
+    new, found = cut_letters(letters[:used], count, False), found[:count]
+    found["new_start"], found["new_end"] = new.offsets[:-1], new.offsets[1:]
+    return found, new
 
 
 class _Work(NamedTuple):
-    """Room for the kernel to work in."""
+    """Arrays for the search to overwrite."""
 
-    #: The letters that are searched for, and a row of edit distances.
-    letters: Ints
+    #: The letters that are searched for, and the hashes of the query's deletions.
+    query: Ints
     keys: Longs
     #: The best words so far, with their scores.
     words: Longs
     scores: Doubles
 
 
+@fixed_kernel
+def _mark_doubted(scored: ScoredTokens, text_offsets: Longs, winners: Longs, is_doubted: Array) -> int:
+    """Mark in `is_doubted` (units,) the winners' words that only a unigram predicts, and count them."""
+    count = 0
+    for number, text in enumerate(winners):
+        # A text may have fewer tokens than words, since markers such as <s> are left out.
+        tokens = scored.offsets[number + 1] - scored.offsets[number] - 2
+        for index in range(min(text_offsets[text + 1] - text_offsets[text], tokens)):
+            if scored.lengths[scored.offsets[number] - number + index] <= 1:
+                is_doubted[text_offsets[text] + index] = True
+                count += 1
+    return count
+
+
 @inline
 def _deletions(letters: Ints, start: int, end: int, most: int, keys: Longs, count: int) -> int:
-    """Add the hashes of a word and of what is left when up to `most` letters go. At least half must stay."""
+    """Append to `keys[:count]` the hashes of a word with up to `most` letters deleted. Return the new end.
+
+    At least half of the letters must stay.
+    """
     keys[count] = hash_of(letters, start, end)
     count += 1
     before = EMPTY
@@ -125,27 +150,33 @@ def _deletions(letters: Ints, start: int, end: int, most: int, keys: Longs, coun
 
 
 @lean_kernel
-def _index(words: Texts, keys: Longs, rows: Longs) -> int:
+def _index(words: Texts, keys: Longs, owners: Longs) -> int:
+    """Fill `keys` with the hashes of all deletions, and `owners` with the word of each. Count them."""
     count = 0
     for word in range(len(words.starts)):
         first, most = count, 2 if word < _WORDS_WITH_TWO else 1
         count = _deletions(words.letters, words.starts[word], words.ends[word], most, keys, count)
         for entry in range(first, count):
-            rows[entry] = word
+            owners[entry] = word
     return count
 
 
 @inner_kernel
 def _search(vocabulary: Vocabulary, length: int, most: int, wanted: int, least: int, work: _Work) -> int:
-    """Put the best words that are `least` to `most` letters from the work's letters in its `words`."""
-    query, row, words = work.letters[0], work.letters[1], vocabulary.words
+    """Put the best words that are `least` to `most` letters from `work.query[:length]` in `work.words`.
+
+    Return how many there are, which is at most `wanted`.
+    """
+    query, words, index = work.query, vocabulary.words, vocabulary.by_deletion
     found = 0
-    for deletion in range(_deletions(query, 0, length, most, work.keys, 0) if most else 1):
-        key = work.keys[deletion] if most else hash_of(query, 0, length)
-        first, last = bucket_of(vocabulary.by_deletion, key)
+    work.keys[0] = hash_of(query, 0, length)
+    keys = work.keys[: _deletions(query, 0, length, most, work.keys, 0) if most else 1]
+    prefetch_buckets(index, keys)
+    for key in keys:
+        first, last = bucket_of(index, key)
         for entry in range(first, min(last, first + _ENTRIES_READ)):
-            word = vocabulary.by_deletion.rows[entry]
-            if vocabulary.by_deletion.keys[entry] != key:
+            word = index.values[entry]
+            if index.keys[entry] != key:
                 continue
             if found == wanted and vocabulary.logprobs[word] - _LETTER_COST * least <= work.scores[found - 1]:
                 break
@@ -154,8 +185,7 @@ def _search(vocabulary: Vocabulary, length: int, most: int, wanted: int, least: 
                 is_new &= work.words[place] != word
             if not is_new:
                 continue
-            spelling = words.letters[words.starts[word] :]
-            distance = letter_distance(spelling, words.ends[word] - words.starts[word], query, length, row)
+            distance = letter_distance(words.letters[words.starts[word] : words.ends[word]], query, length)
             score = vocabulary.logprobs[word] - _LETTER_COST * distance
             if least <= distance <= most:
                 place = found
@@ -178,8 +208,11 @@ def _write(words: Texts, word: int, letters: Ints, used: int, after: int) -> int
 
 @inner_kernel
 def _split(vocabulary: Vocabulary, length: int, work: _Work, letters: Ints, used: int) -> int:
-    """Write the likeliest words that spell the work's letters, of which some, such as a hyphen, may go."""
-    query, words = work.letters[0], vocabulary.words
+    """Append to `letters[:used]` the likeliest words that spell `work.query[:length]`. Return the new end.
+
+    A few letters, such as a hyphen, may be skipped. Nothing is written unless there are two words or more.
+    """
+    query, words = work.query, vocabulary.words
     work.scores[length] = 0.0
     for start in range(length - 1, -1, -1):
         work.words[start], work.scores[start] = -1, work.scores[start + 1] - _SKIP_COST
@@ -206,39 +239,40 @@ def _split(vocabulary: Vocabulary, length: int, work: _Work, letters: Ints, used
     return written
 
 
-@lean_kernel
+@fixed_kernel
 def _near_words(
     vocabulary: Vocabulary,
     texts: Texts,
     winners: Longs,
-    doubted: Array,
+    is_doubted: Array,
     work: _Work,
-    rows: Longs,
+    found: Proposals,
     letters: Ints,
 ) -> tuple[int, int]:
+    """Fill `found`, and write a line of `letters` with the new words of each. Return both lengths."""
     count = used = widen(0)
     for text in winners:
         for start in range(texts.offsets[text], texts.offsets[text + 1]):
-            length, is_doubted = widen(0), False
+            length, has_doubt = widen(0), False
             for end in range(start + 1, min(start + _MAX_JOINED, texts.offsets[text + 1]) + 1):
                 if length + texts.ends[end - 1] - texts.starts[end - 1] > _MAX_LETTERS:
                     break
                 for place in range(texts.starts[end - 1], texts.ends[end - 1]):
-                    work.letters[0, length] = texts.letters[place]
+                    work.query[length] = texts.letters[place]
                     length += 1
-                is_doubted |= doubted[end - 1] > 0
-                if not is_doubted or count + _ROWS_A_UNIT > len(rows):
+                has_doubt |= is_doubted[end - 1]
+                if not has_doubt or count + _PROPOSALS_A_UNIT > len(found):
                     continue
                 # The more words are joined, the nearer the one that replaces them must be.
                 alone = end == start + 1
                 most = _MAX_DISTANCE - (end - start - 1)
-                for found in range(
-                    _search(vocabulary, length, most, _NEAR_WORDS if alone else 1, widen(alone), work)
-                ):
-                    used = _write(vocabulary.words, work.words[found], letters, used, LINE_FEED)
-                    count = propose(rows, count, text, start, end, VOCABULARY, 0, 0, 0)
+                proposal = Proposal(text, start, end, VOCABULARY, widen(0), widen(0), widen(0))
+                wanted = _NEAR_WORDS if alone else 1
+                for rank in range(_search(vocabulary, length, most, wanted, widen(alone), work)):
+                    used = _write(vocabulary.words, work.words[rank], letters, used, LINE_FEED)
+                    count = propose(found, count, proposal)
                 written = _split(vocabulary, length, work, letters, used) if alone else used
                 if written > used:
                     used = written
-                    count = propose(rows, count, text, start, end, VOCABULARY, 0, 0, 0)
+                    count = propose(found, count, proposal)
     return count, used

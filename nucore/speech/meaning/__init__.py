@@ -2,8 +2,10 @@
 
 import functools
 import unicodedata
+from typing import NamedTuple
 
-from nucore.speech.meaning.negations import LANGUAGES, Negations
+from nucore.speech.meaning.negation_words import LANGUAGES
+from nucore.speech.meaning.negations import Negations, Split, has_opposite
 from nucore.speech.meaning.numbers import NumberReader, have_same_values
 
 _REMEMBERED_WORDS = 1 << 15
@@ -19,28 +21,60 @@ def changes_meaning(before: str, after: str, language: str | None) -> bool:
     return _comparer(language).differ(before, after)
 
 
+def is_inside_number(text: str, language: str | None) -> bool:
+    """Tell whether a text has no word other than those that numbers are made of."""
+    return _comparer(language).is_inside_number(text)
+
+
+class _Word(NamedTuple):
+    may_be_number: bool
+    #: Whether the word could be part of a number or of a negation.
+    may_matter: bool
+    splits: tuple[Split, ...]
+
+
 class _Comparer:
     def __init__(self, languages: tuple[str, ...]) -> None:
         self._numbers, self._negations = NumberReader(languages), Negations(languages)
-        self._remembered = functools.lru_cache(_REMEMBERED_WORDS)(self._may_matter)
+        self._remembered = functools.lru_cache(_REMEMBERED_WORDS)(self._analyze)
 
     def differ(self, before: str, after: str) -> bool:
-        before, after = _folded(before), _folded(after)
-        old, new = before.split(), after.split()
+        old, new = _folded(before).split(), _folded(after).split()
         start, end = _shared_ends(old, new)
         removed, added = old[start : len(old) - end], new[start : len(new) - end]
-        if self._negations.differ_by_affix(" ".join(removed), " ".join(added)):
-            return True
+        old_words, new_words = list(map(self._word, removed)), list(map(self._word, added))
+        for own, others, words in ((removed, added, old_words), (added, removed, new_words)):
+            splits = [split for word in words for split in word.splits]
+            if splits and has_opposite(splits, own, others):
+                return True
+        left, right = self._that_matter(old[:start][::-1])[::-1], self._that_matter(old[len(old) - end :])
         # Most edits have no such word in or beside them, and are settled without reading the texts.
-        nearby = old[max(start - 1, 0) : len(old) - end + 1] + added
-        if not any(len(word) > _LONGEST_REMEMBERED or self._remembered(word) for word in nearby):
+        if not (left or right or any(word.may_matter for word in old_words + new_words)):
             return False
-        return self._negations.count(before) != self._negations.count(after) or not have_same_values(
-            self._numbers.read(before), self._numbers.read(after)
-        )
+        left, right = old[max(start - len(left) - 1, 0) : start], old[len(old) - end :][: len(right) + 1]
+        before, after = " ".join(left + removed + right), " ".join(left + added + right)
+        if self._negations.count(before) != self._negations.count(after):
+            return True
+        return not have_same_values(self._numbers.read(before), self._numbers.read(after))
 
-    def _may_matter(self, word: str) -> bool:
-        return self._numbers.may_be_part(word) or self._negations.may_be_part(word)
+    def is_inside_number(self, text: str) -> bool:
+        return all(self._word(word).may_be_number for word in _folded(text).split())
+
+    def _that_matter(self, words: list[str]) -> list[str]:
+        """Return the words up to the first that can't be part of a number or a negation."""
+        for index, word in enumerate(words):
+            if not self._word(word).may_matter:
+                return words[:index]
+        return words
+
+    def _word(self, word: str) -> _Word:
+        return self._remembered(word) if len(word) <= _LONGEST_REMEMBERED else self._analyze(word)
+
+    def _analyze(self, word: str) -> _Word:
+        may_be_number = self._numbers.may_be_part(word)
+        return _Word(
+            may_be_number, may_be_number or self._negations.may_be_part(word), self._negations.splits(word)
+        )
 
 
 @functools.lru_cache(64)

@@ -11,6 +11,7 @@ import icu
 import regex
 
 from nucore.speech.meaning.number_words import MINUS, POINT, WORD, Value, number_phrases
+from nucore.speech.word_frequencies import frequencies_of
 from nucore.text.scripts import UNSPACED
 
 _DIGITS = r"(?:(?<![\w\-])[\-−])?(?:(?<![\w.])\.)?\d+(?:[.,٫٬]\d+)*"
@@ -18,9 +19,16 @@ _TOKEN = regex.compile(rf"{_DIGITS}|\p{{N}}|{WORD}")
 _DIGITS_OR_MARK = regex.compile(r"\d+|\D")
 # Korean has spaces, but joins a number to the word after it.
 _JOINS_NUMBERS = regex.compile(rf"[{UNSPACED}\p{{Hangul}}]", regex.V1)
+# Between two number words these are zeros, as in "nineteen oh five".
+_ZEROS = ("oh", "o")
+# These are ordinary words unless a number follows.
+_MODIFIERS = (POINT, MINUS, "double", "triple")
 _LONGEST_PHRASE = 5
 # A shorter word that splits into number words does so by chance.
 _SHORTEST_COMPOUND, _LONGEST_COMPOUND = 7, 120
+_GLUED_LETTERS, _SHORTEST_GLUED_NUMBER = 2, 3
+# "Often" and "tone" are words of their own, and hold no number.
+_LEAST_ZIPF_OF_A_WORD = 2.0
 _LONGEST_MULTIPLIED = 15
 
 
@@ -38,7 +46,7 @@ def have_same_values(first: Sequence[Number], second: Sequence[Number]) -> bool:
             left, right = right, left
         whole, group = left.pop(), right.pop()
         read = group.value
-        if len(whole.value) > 2 and not whole.is_in_words and group.is_in_words:
+        if len(whole.value) > 2 and group.is_in_words:
             while len(read) < len(whole.value) and right and right[-1].is_in_words:
                 read += right.pop().value
         if read != whole.value:
@@ -50,6 +58,7 @@ class NumberReader:
     """Finds the numbers of some languages in lower-case text."""
 
     def __init__(self, languages: Sequence[str]) -> None:
+        self._language = languages[0]
         self._phrases: dict[str, Value] = {}
         # A word of a further language only equals itself, or the Danish "to" would be a spelling of "two".
         for language in languages[1:]:
@@ -65,6 +74,7 @@ class NumberReader:
         """Tell whether a text could belong to a number, given the right words beside it."""
         return any(
             token in self._words
+            or token in _ZEROS
             or not token[0].isalpha()
             or any(each is not None for each in self._split(token))
             for token in _TOKEN.findall(text)
@@ -90,7 +100,7 @@ class NumberReader:
                 yield from self._read_digits(token)
             elif token in self._words and (size := self._phrase_size(tokens, place)):
                 yield self._phrases[" ".join(tokens[place : place + size])]
-            elif token in ("oh", "o") and 0 < place < len(tokens) - 1:  # as in "nineteen oh five"
+            elif token in _ZEROS and 0 < place < len(tokens) - 1:
                 is_inside = all(type(self._phrases.get(tokens[place + side])) is int for side in (-1, 1))
                 yield 0 if is_inside else None
             else:
@@ -126,6 +136,8 @@ class NumberReader:
                 found.append(self._pieces.get(word[start:end]))
                 start = end
             return found
+        if glued := self._split_glued(word):
+            return glued
         if not _SHORTEST_COMPOUND <= len(word) <= _LONGEST_COMPOUND:
             return [None]
         values_from: dict[int, list[Value | None]] = {len(word): []}
@@ -136,6 +148,16 @@ class NumberReader:
                     break
         return values_from.get(0, [None])
 
+    def _split_glued(self, word: str) -> list[Value | None]:
+        """Read "sevenpm" or "fiveth", which is what spelling out only the digits of "7pm" or "5th" gives."""
+        for size in range(1, min(_GLUED_LETTERS, len(word) - _SHORTEST_GLUED_NUMBER) + 1):
+            before, after = self._phrases.get(word[:-size]), self._phrases.get(word[size:])
+            if isinstance(before, int) or isinstance(after, int):
+                frequencies = frequencies_of(self._language)
+                if frequencies and frequencies.zipf(word) < _LEAST_ZIPF_OF_A_WORD:
+                    return [before, None] if isinstance(before, int) else [None, after]
+        return []
+
     def _piece_ends(self, word: str, start: int) -> Iterator[int]:
         ends = range(min(len(word), start + self._longest_piece), start, -1)
         return (end for end in ends if word[start:end] in self._pieces)
@@ -143,7 +165,7 @@ class NumberReader:
 
 def _numbers_in_run(run: list[Value | Number]) -> list[Number]:
     """Join adjacent items into numbers: two, hundred, five is 205, while two, five stays two numbers."""
-    while run and run[-1] in (POINT, MINUS):  # "point" and "minus" are ordinary words unless a number follows
+    while run and run[-1] in _MODIFIERS:
         run.pop()
     numbers: list[Number] = []
     #: The addends of the number that is being read, largest first.

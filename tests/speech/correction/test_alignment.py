@@ -1,35 +1,60 @@
 import random
 
 import numpy as np
+import pytest
 from rapidfuzz.distance import Levenshtein
 
-from nucore.speech.correction.alignment import differences, gains
-from nucore.speech.correction.apply_edits import Change, without_overlaps
-from nucore.speech.correction.proposals import END, FIRST, LAST, START, TEXT
-from nucore.speech.correction.units import cut
+from nucore.kernels.jit import lean_kernel
+from nucore.speech.correction.alignment import differences, whole_pairs
+from nucore.speech.correction.gains import Alignment
+from nucore.speech.correction.proposals import Proposal
+from nucore.speech.correction.units import QUERY_LETTERS, cut, letter_distance
+
+
+def proposed_and_true_gains(texts, others, truths):
+    own, theirs, numbers = cut(texts, False), cut(others, False), np.arange(len(texts))
+    proposals = differences(own, theirs, whole_pairs(own, numbers, theirs, numbers), loose=True)
+    gains = Alignment(own, numbers, cut(truths, False), numbers).gains(proposals, (theirs,))
+    true_gains = []
+    for edit in map(Proposal._make, proposals.tolist()):
+        words, truth, first = texts[edit.text].split(), truths[edit.text].split(), own.offsets[edit.text]
+        new = theirs.phrase(edit.new_start, edit.new_end).split()
+        edited = words[: edit.start - first] + new + words[edit.end - first :]
+        true_gains.append(Levenshtein.distance(words, truth) - Levenshtein.distance(edited, truth))
+    return gains.tolist(), true_gains
 
 
 def test_an_edits_gain_is_the_change_in_edit_distance():
     rng = random.Random(0)
-    texts, others, truths = (
-        [" ".join(rng.choices("abcd", k=rng.randrange(9))) for _ in range(300)] for _ in range(3)
-    )
-    own, theirs, numbers = cut(texts, False), cut(others, False), np.arange(300)
-    rows = differences(own, numbers, theirs, numbers, loose=True)
-    mended = gains(own, cut(truths, False), numbers, (theirs, theirs, theirs), rows)
-    assert len(rows) > 500
-    for row, gain in zip(rows.tolist(), mended.tolist(), strict=True):
-        words, truth, base = texts[row[TEXT]].split(), truths[row[TEXT]].split(), own.offsets[row[TEXT]]
-        given = theirs.phrase(row[FIRST], row[LAST]).split()
-        edited = words[: row[START] - base] + given + words[row[END] - base :]
-        assert gain == Levenshtein.distance(words, truth) - Levenshtein.distance(edited, truth)
+    sets = ([" ".join(rng.choices("abcd", k=rng.randrange(9))) for _ in range(300)] for _ in range(3))
+    gains, true_gains = proposed_and_true_gains(*sets)
+    assert len(gains) > 500
+    assert gains == true_gains
 
 
-def test_edits_may_touch_but_never_overlap():
-    def kept(*spans):
-        return [each[1:3] for each in without_overlaps(Change(*span, "x", "list") for span in spans)]
+def test_texts_of_thousands_of_words_are_aligned():
+    rng = random.Random(0)
+    truth = [f"w{rng.randrange(500)}" for _ in range(1500)]
 
-    assert kept((0.9, 1, 3), (0.95, 2, 4)) == [(2, 4)]
-    assert kept((0.9, 1, 2), (0.6, 2, 3), (0.6, 3, 4)) == [(1, 2), (2, 3), (3, 4)]
-    assert kept((0.9, 1, 2), (0.8, 2, 3), (0.8, 1, 1), (0.8, 1, 1)) == [(1, 1), (1, 2), (2, 3)]
-    assert kept((0.9, 1, 3), (0.8, 2, 2)) == [(1, 3)]
+    def misheard():
+        return " ".join(rng.choices([word, "", f"{word} uh", f"{word}s"], [60, 1, 1, 1])[0] for word in truth)
+
+    gains, true_gains = proposed_and_true_gains([misheard()], [misheard()], [" ".join(truth)])
+    assert gains.count(1) > 50
+    assert gains == true_gains
+
+
+@pytest.mark.slow
+def test_the_distance_between_letters_is_levenshteins():
+    @lean_kernel
+    def distance(word, query, length):
+        return letter_distance(word, query, length)
+
+    rng = np.random.default_rng(0)
+    for _ in range(3000):
+        word, query = (
+            rng.integers(3, size=rng.integers(40), dtype=np.int32),
+            rng.integers(3, size=QUERY_LETTERS, dtype=np.int32),
+        )
+        length = rng.integers(QUERY_LETTERS + 1)
+        assert distance(word, query, length) == Levenshtein.distance(word.tolist(), query[:length].tolist())

@@ -1,3 +1,4 @@
+import collections
 import dataclasses
 import pickle
 import random
@@ -6,7 +7,10 @@ import pytest
 
 import nucore
 from nucore import Hypothesis, InputError, Utterance, Weights, rescore, tune
+from nucore.kernels.fixed_types import FixedKernel
 from tests.support.recognizer import Domain, Speech, hear
+
+pytestmark = pytest.mark.slow
 
 
 def best_of(model, weights, text, **options):
@@ -231,3 +235,49 @@ def test_a_rule_that_only_one_speaker_has_earns_nothing(domain, domain_model):
         dev.references[f"speaker0-{number}"] = "the value of it"
         dev.lists[number] = Utterance(f"speaker0-{number}", [Hypothesis("the zzzzzzz of it", 0)])
     assert tune(domain_model, *dev, correct=True).cv_wer == pytest.approx(dev.first_pass())
+
+
+def test_the_trees_never_see_the_fold_that_they_judge(domain, domain_model):
+    """A coin decides which hypothesis is right, so only trees that had seen the answer could gain."""
+    rng, lists, references = random.Random(0), [], {}
+    words = sorted(set(" ".join(domain.corpus).split()))
+    for number in range(300):
+        texts = [f"the {word} of it" for word in rng.sample(words, 2)]
+        lists.append(Utterance(f"u{number}", [Hypothesis(text, rng.gauss(0, 1)) for text in texts]))
+        references[f"u{number}"] = rng.choice(texts)
+    tuning = tune(domain_model, lists, references, correct=True)
+    assert tuning.cv_wer > 0.85 * tuning.rates.first_pass_wer
+
+
+def test_long_transcripts_teach_as_short_ones_do(domain, domain_model):
+    rng, sentences = random.Random(0), list(domain.dev.references.values())
+    texts = [" ".join(" ".join(rng.choices(sentences, k=300)).split()[:1100]) for _ in range(10)]
+    weights, test = (
+        tune(domain_model, *hear(texts).firsts_only(), correct=True).weights,
+        domain.test.firsts_only(),
+    )
+    assert test.rate_with(domain_model, weights, check_domain=False) < 0.7 * test.first_pass()
+
+
+def test_kernels_that_skip_the_check_of_types_always_get_the_same(monkeypatch, domain, domain_model):
+    signatures, call = collections.defaultdict(set), FixedKernel.__call__
+
+    def record(kernel, *arguments):
+        signatures[kernel].add(kernel.signature_of(arguments))
+        return call(kernel, *arguments)
+
+    monkeypatch.setattr(FixedKernel, "__call__", record)
+    weights = tune(domain_model, *domain.dev, correct=True).weights
+    odd = [
+        Utterance("empty", []),
+        Utterance("silent", [Hypothesis("", 0)]),
+        Utterance("é", [Hypothesis("é", 1)]),
+    ]
+    for sources in (("list",), ("rule",), ("vocabulary",)):
+        only = dataclasses.replace(
+            weights, corrections=dataclasses.replace(weights.corrections, sources=sources)
+        )
+        for lists in (domain.test.lists, *([each] for each in odd + domain.test.lists[:3])):
+            rescore(domain_model, lists, only, check_domain=sources == ("list",))
+    assert len(signatures) > 10
+    assert all(len(each) == 1 for each in signatures.values())

@@ -1,1 +1,7 @@
-"""The features by which the trees judge a candidate edit."""
+"""The features by which the trees judge a candidate edit. Each module fills its own fields of one record."""
+
+import numpy as np
+
+from nucore.speech.learnt_corrections import FEATURE_NAMES
+
+FEATURE_RECORD = np.dtype([(name, np.float32) for name in FEATURE_NAMES])

@@ -1,142 +1,127 @@
 """Describing an edit by its letters, and by how its words fared in the tuning set."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Floats, Ints, Longs
-from nucore.kernels.jit import inline, lean_kernel
-from nucore.speech.correction.evidence import HEARD, RIGHT, SAID, Evidence, pair_key, pattern_key
-from nucore.speech.correction.proposals import END, FIRST, LAST, LIST, SOURCE, START, TEXT
-from nucore.speech.correction.units import EMPTY, Texts, find, letter_distance
+from nucore.kernels.arrays import Array, Ints, Longs
+from nucore.kernels.fixed_types import fixed_kernel
+from nucore.kernels.jit import inline
+from nucore.speech.correction.evidence import Evidence, pattern_key
+from nucore.speech.correction.hashing import EMPTY, Table, find, mix
+from nucore.speech.correction.proposals import LIST, Proposals, SourceTexts
+from nucore.speech.correction.units import QUERY_LETTERS, Texts, letter_distance
 
-FEATURES = (
-    "units_before",
-    "units_after",
-    "units_change",
-    "letters_before",
-    "letters_change",
-    "letter_distance",
-    "relative_distance",
-    "at_edge",
-    "pattern_rules",
-    "pattern_precision",
-    "words_wrong",
-    "words_missed",
-    "words_said",
-    "pairs_wrong",
-    "pairs_missed",
-    "pairs_said",
-    "pairs_ratio",
-)
-(
-    _UNITS_BEFORE,
-    _UNITS_AFTER,
-    _UNITS_CHANGE,
-    _LETTERS_BEFORE,
-    _LETTERS_CHANGE,
-    _DISTANCE,
-    _RELATIVE_DISTANCE,
-    _AT_EDGE,
-    _PATTERN_RULES,
-    _PATTERN_PRECISION,
-    _WORDS,
-) = range(11)
-_PAIRS = _WORDS + 3
-_PAIRS_RATIO = _PAIRS + 3
-
-# Distances are measured over an edit's first letters.
-_LETTERS = 32
 # The share of errors that a phrase never seen is taken to have.
 _PRIOR = 0.2
 
 
-def describe_wording(sources: tuple[Texts, ...], rows: Longs, evidence: Evidence, features: Floats) -> None:
-    """Fill a row of `features` for each of `FEATURES`."""
-    _describe(sources, rows, evidence, np.empty((3, _LETTERS + 1), np.int32), features)
+class _TrackRecord(NamedTuple):
+    """How the words, or the pairs of words, on one side of an edit fared in the tuning set."""
+
+    #: The mean share of the times that they were heard in which they were wrong.
+    wrong: float
+    #: The mean share of the times that they were said in which they were not heard.
+    missed: float
+    #: The fewest times that one of them was said.
+    said: float
+    #: The product of how much more often they were said than heard.
+    ratio: float
+
+
+def describe(texts: SourceTexts, candidates: Proposals, evidence: Evidence, described: Array) -> None:
+    """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
+    _, _, patterns, pattern_counts, phrases, phrase_counts = evidence
+    work = np.empty((2, QUERY_LETTERS), np.int32)
+    _describe(texts, candidates, patterns, pattern_counts, phrases, phrase_counts, work, described)
 
 
 @inline
-def _gather(texts: Texts, first: int, last: int, letters: Ints) -> int:
-    """Copy a phrase's letters without its spaces, which are not heard."""
+def _copy_letters(texts: Texts, start: int, end: int, letters: Ints) -> int:
+    """Copy a phrase's first letters without its spaces, which are not heard, and count them."""
     count = 0
-    for unit in range(first, last):
-        for place in range(texts.starts[unit], min(texts.ends[unit], texts.starts[unit] + _LETTERS - count)):
-            letters[count] = texts.letters[place]
+    for unit in range(start, end):
+        for index in range(
+            texts.starts[unit], min(texts.ends[unit], texts.starts[unit] + QUERY_LETTERS - count)
+        ):
+            letters[count] = texts.letters[index]
             count += 1
     return count
 
 
 @inline
-def _counts(evidence: Evidence, key: int) -> tuple[float, float, float]:
-    row = find(evidence.phrases, key)
-    if row < 0:
-        return 0.0, 0.0, 0.0
-    return (
-        evidence.phrase_counts[row, HEARD],
-        evidence.phrase_counts[row, RIGHT],
-        evidence.phrase_counts[row, SAID],
-    )
+def _describe_letters(features: Any, candidate: Any, old: Texts, new: Texts, work: Ints) -> None:
+    old_letters, new_letters = work[0], work[1]
+    before = _copy_letters(old, candidate.start, candidate.end, old_letters)
+    after = _copy_letters(new, candidate.new_start, candidate.new_end, new_letters)
+    distance = letter_distance(old_letters[:before], new_letters, after)
+    features.letters_before, features.letters_change = before, after - before
+    features.letter_distance, features.relative_distance = distance, distance / max(before, after, 1)
 
 
 @inline
-def _record(
-    evidence: Evidence, units: Longs, first: int, last: int, left: int, right: int, pairs: bool
-) -> tuple[float, float, float, float]:
-    """Sum up a phrase's words, or its pairs with those that it forms with `left` and `right`.
-
-    Return the mean share of times that they were heard wrongly, and that they were said but not heard; the
-    fewest times that one was said; and the log of how much more they were said than heard.
-    """
+def _track_record(
+    phrases: Table, counts: Array, units: Longs, left: int, right: int, pairs: bool
+) -> _TrackRecord:
+    """Sum up the `units` themselves, or their `pairs`, which include those with `left` and `right`."""
+    count = len(units) + pairs
     wrong = missed = 0.0
     fewest, ratio = math.inf, 1.0
-    for unit in range(first, last + pairs):
-        here = units[unit] if unit < last else right
-        heard, agreed, said = _counts(evidence, pair_key(left, here) if pairs else here)
+    for index in range(count):
+        unit = units[index] if index < len(units) else right
+        heard, agreed, said = 0.0, 0.0, 0.0
+        row = find(phrases, mix(left, unit) if pairs else unit)
+        if row >= 0:
+            heard, agreed, said = counts[row].heard, counts[row].right, counts[row].said
         wrong += (heard - agreed + _PRIOR) / (heard + 1)
         missed += (max(said - agreed, 0) + _PRIOR) / (said + 1)
-        fewest, ratio, left = min(fewest, said), ratio * (said + 0.5) / (heard + 0.5), here
-    count = last + pairs - first
-    if not count:
-        return -1.0, -1.0, -1.0, 1.0
-    return wrong / count, missed / count, fewest, ratio
+        fewest, ratio, left = min(fewest, said), ratio * (said + 0.5) / (heard + 0.5), unit
+    wrong, missed, fewest = (wrong / count, missed / count, fewest) if count else (-1.0, -1.0, -1.0)
+    return _TrackRecord(wrong, missed, fewest, ratio)
 
 
-@lean_kernel
+@fixed_kernel
 def _describe(
-    sources: tuple[Texts, ...], rows: Longs, evidence: Evidence, work: Ints, features: Floats
+    texts: SourceTexts,
+    candidates: Proposals,
+    patterns: Table,
+    pattern_counts: Array,
+    phrases: Table,
+    phrase_counts: Array,
+    work: Ints,
+    described: Array,
 ) -> None:
-    texts = sources[LIST]
-    for row in range(len(rows)):
-        start, end, first, last = rows[row, START], rows[row, END], rows[row, FIRST], rows[row, LAST]
-        given = sources[rows[row, SOURCE]]
-        features[_UNITS_BEFORE, row], features[_UNITS_AFTER, row] = end - start, last - first
-        features[_UNITS_CHANGE, row] = last - first - (end - start)
-
-        before, after = _gather(texts, start, end, work[0]), _gather(given, first, last, work[1])
-        distance = letter_distance(work[0], before, work[1], after, work[2])
-        features[_LETTERS_BEFORE, row], features[_LETTERS_CHANGE, row] = before, after - before
-        features[_DISTANCE, row], features[_RELATIVE_DISTANCE, row] = (
-            distance,
-            distance / max(before, after, 1),
+    """The tables and their counts are those of `Evidence`. `work` (2, QUERY_LETTERS) is overwritten."""
+    old = texts[LIST]
+    for index in range(len(candidates)):
+        candidate, features = candidates[index], described[index]
+        start, end, new_start, new_end = (
+            candidate.start,
+            candidate.end,
+            candidate.new_start,
+            candidate.new_end,
         )
+        new = texts[candidate.source]
+        features.units_before, features.units_after = end - start, new_end - new_start
+        features.units_change = new_end - new_start - (end - start)
+        _describe_letters(features, candidate, old, new, work)
 
-        pattern = find(evidence.patterns, pattern_key(texts, start, end, given, first, last))
-        features[_PATTERN_RULES, row] = features[_PATTERN_PRECISION, row] = 0
-        if pattern >= 0:
-            counts = evidence.pattern_counts[pattern]
-            features[_PATTERN_RULES, row] = counts[0]
-            features[_PATTERN_PRECISION, row] = (counts[1] + 0.25) / (counts[1] + counts[2] + 1)
+        row = find(patterns, pattern_key(old, start, end, new, new_start, new_end))
+        if row >= 0:
+            counts = pattern_counts[row]
+            features.pattern_rules = counts.rules
+            features.pattern_precision = (counts.helped + 0.25) / (counts.helped + counts.harmed + 1)
 
-        at_start, at_end = start == texts.offsets[rows[row, TEXT]], end == texts.offsets[rows[row, TEXT] + 1]
-        features[_AT_EDGE, row] = at_start + 2 * at_end
-        left, right = EMPTY if at_start else texts.hashes[start - 1], EMPTY if at_end else texts.hashes[end]
-        for column in (_WORDS, _PAIRS):
-            old = _record(evidence, texts.hashes, start, end, left, right, column == _PAIRS)
-            new = _record(evidence, given.hashes, first, last, left, right, column == _PAIRS)
-            features[column, row], features[column + 1, row], features[column + 2, row] = (
-                old[0],
-                new[1],
-                new[2],
-            )
-            features[_PAIRS_RATIO, row] = math.log(new[3] / old[3])
+        at_start, at_end = start == old.offsets[candidate.text], end == old.offsets[candidate.text + 1]
+        features.at_edge = at_start + 2 * at_end
+        left, right = EMPTY if at_start else old.hashes[start - 1], EMPTY if at_end else old.hashes[end]
+        for pairs in (False, True):
+            before = _track_record(phrases, phrase_counts, old.hashes[start:end], left, right, pairs)
+            after = _track_record(phrases, phrase_counts, new.hashes[new_start:new_end], left, right, pairs)
+            if pairs:
+                features.pairs_wrong, features.pairs_missed = before.wrong, after.missed
+                features.pairs_said, features.pairs_ratio = after.said, math.log(after.ratio / before.ratio)
+            else:
+                features.words_wrong, features.words_missed = before.wrong, after.missed
+                features.words_said = after.said

@@ -1,205 +1,202 @@
-"""What the model thinks of an edit. Only a window of units around it is scored, with and without it."""
+"""Describing an edit by the model's scores for a window of units around it, with and without the edit."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Bytes, Doubles, Floats, Ints, Longs
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Longs
+from nucore.kernels.fixed_types import fixed_kernel
+from nucore.kernels.intrinsics import widen
+from nucore.kernels.jit import inline
 from nucore.model import Model, parts_of
 from nucore.scoring.scorer import History
-from nucore.speech.correction.proposals import END, FIRST, LAST, LIST, SOURCE, START, TEXT
+from nucore.speech.correction.proposals import LIST, PROPOSAL, Proposal, Proposals, SourceTexts, propose
 from nucore.speech.correction.units import LINE_FEED, SPACE, Texts, is_space, letters_of, to_string
+from nucore.speech.learnt_corrections import LONGEST_RULE
 from nucore.text.split import FIRST_PREDICTED, UNK
-
-#: Sums over a window, then figures of the part that is replaced or put in.
-_FIGURES = ("logprob", "lift", "unknown", "matched", "own_logprob", "own_unigram", "own_match", "next_match")
-_LOGPROB, _LIFT, _UNKNOWN, _MATCHED, _OWN_LOGPROB, _OWN_UNIGRAM, _OWN_MATCH, _NEXT_MATCH = range(
-    len(_FIGURES)
-)
-_SUMS = 4
-FEATURES = (
-    *(f"{name}_change" for name in _FIGURES[:_SUMS]),
-    *(f"{name}_{side}" for side in ("after", "before") for name in _FIGURES[_SUMS:]),
-    "unknown_before",
-    "lift_before",
-    "lift_after",
-)
 
 # Units on each side. Longer matches are too rare to pay for.
 _CONTEXT_WORDS, _CONTEXT_CHARACTERS = 3, 5
+# The tokens of a window that its edit puts in.
+_OWN_TOKENS = np.dtype([("start", np.int64), ("end", np.int64)])
 
 
-def score_tokens(model: Model, texts: Sequence[str], history: History) -> tuple[Ints, Longs, Doubles, Bytes]:
-    """Return the ids with each `<s>`, their offsets, and each predicted token's score and n-gram length."""
-    parts = parts_of(model)
-    encoded = parts.lexicon.encode(texts, True, True)
-    return encoded.ids, encoded.offsets, *parts.scorer.conditionals(encoded, history)
+class ScoredTokens(NamedTuple):
+    #: Text i has the tokens `ids[offsets[i]:offsets[i + 1]]`, from `<s>` to `</s>`.
+    ids: Ints
+    offsets: Longs
+    #: The log probability and the n-gram length of each token but `<s>`.
+    logprobs: Doubles
+    lengths: Bytes
+
+    @classmethod
+    def of(cls, model: Model, texts: Sequence[str], history: History) -> "ScoredTokens":
+        parts = parts_of(model)
+        encoded = parts.lexicon.encode(texts, True, True)
+        return cls(encoded.ids, encoded.offsets, *parts.scorer.conditionals(encoded, history))
 
 
-def tokens_of_units(
-    model: Model, spoken: Sequence[str], texts: Texts, chosen: Longs, history: History
-) -> tuple[Doubles, Bytes, Bytes]:
-    """Give each unit of the `chosen` texts its log probability, n-gram length, and whether it is unknown."""
-    scored = score_tokens(model, list(map(spoken.__getitem__, chosen.tolist())), history)
-    logprobs, (matches, unknown) = np.zeros(len(texts.hashes)), np.zeros((2, len(texts.hashes)), np.uint8)
-    _by_unit(*scored, texts, chosen, model.info.unit == "char", logprobs, matches, unknown)
-    return logprobs, matches, unknown
+class _Layout(NamedTuple):
+    """How windows are written: the units on each side, and whether units, and tokens, are characters."""
+
+    context: int
+    by_character: bool
+    has_character_tokens: bool
 
 
-def describe_by_model(
+class _Scores(NamedTuple):
+    """Sums over a window, and then over its `own` tokens. They are rounded to the features' precision."""
+
+    logprob: np.float32
+    #: How much likelier the tokens are than they would be without context.
+    lift: np.float32
+    unknown: int
+    #: The tokens of context that the n-grams matched.
+    matched: int
+    own_logprob: float
+    own_unigram: float
+    #: The n-gram lengths of the last own token, and of the token after it.
+    own_match: int
+    next_match: int
+
+
+def describe(
     model: Model,
-    sources: tuple[Texts, ...],
+    texts: SourceTexts,
     by_character: bool,
-    rows: Longs,
+    candidates: Proposals,
     history: History,
-    features: Floats,
+    described: Array,
 ) -> None:
-    """Fill a row of `features` for each of `FEATURES`."""
-    spans = rows[:, START] << 32 | (rows[:, END] - rows[:, START]) << 28 | rows[:, TEXT] & 0xFFFFFFF
-    _, unique, unchanged_of = np.unique(spans, return_index=True, return_inverse=True)
-    unchanged = rows[unique]
-    unchanged[:, SOURCE], unchanged[:, FIRST], unchanged[:, LAST] = (
-        LIST,
-        unchanged[:, START],
-        unchanged[:, END],
-    )
-    windows = np.concatenate([rows, unchanged])
-    by_letter = model.info.unit == "char"
+    """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
     context = min(max(model.order - 1, 1), _CONTEXT_CHARACTERS if by_character else _CONTEXT_WORDS)
-    marks = np.empty((len(windows), 2), np.int64)
-    letters = np.empty(0, np.int32)
-    # The first run only measures.
-    while (used := _write(sources, windows, context, by_character, by_letter, letters, marks)) > len(letters):
-        letters = np.empty(used, np.int32)
-    scored = score_tokens(model, to_string(letters[:-1]).split("\n"), history)
-    figures = np.empty((len(windows), len(_FIGURES)), np.float32)
-    _measure(*scored, model.unigram_logprobs, marks, figures)
-    _compare(figures, unchanged_of + len(rows), features)
-
-
-@lean_kernel
-def _by_unit(
-    ids: Ints,
-    offsets: Longs,
-    token_logprobs: Doubles,
-    token_matches: Bytes,
-    texts: Texts,
-    chosen: Longs,
-    by_letter: bool,
-    logprobs: Doubles,
-    matches: Bytes,
-    unknown: Bytes,
-) -> None:
-    for number in range(len(chosen)):
-        first, last = texts.offsets[chosen[number]], texts.offsets[chosen[number] + 1]
-        token, end = offsets[number] + 1, offsets[number + 1] - 1
-        for unit in range(first, last):
-            if by_letter and unit > first and texts.starts[unit] > texts.ends[unit - 1]:
-                token += 1  # the space
-            # A marker such as <unk> is one token of several letters, so the tokens may end early.
-            for _ in range(min(texts.ends[unit] - texts.starts[unit] if by_letter else 1, end - token)):
-                logprobs[unit] += token_logprobs[token - number - 1]
-                matches[unit] = max(token_matches[token - number - 1], 1)
-                unknown[unit] |= ids[token] == UNK
-                token += 1
+    layout, hypotheses = _Layout(context, by_character, model.info.unit == "char"), texts[LIST]
+    windows, unedited = np.empty(2 * len(candidates), PROPOSAL), np.empty(len(candidates), np.int64)
+    by_span = np.zeros((len(hypotheses.hashes) + len(hypotheses.offsets), LONGEST_RULE + 1), np.int32)
+    count, most_letters = _list_windows(texts, candidates, context, by_span, windows, unedited)
+    letters, own_tokens = np.empty(most_letters, np.int32), np.empty(count, _OWN_TOKENS)
+    used = _write_windows(texts, windows[:count], layout, letters, own_tokens)
+    scored = ScoredTokens.of(model, to_string(letters[: used - 1]).split("\n"), history)
+    _compare_windows(scored, model.unigram_logprobs, own_tokens, unedited, described)
 
 
 @inline
-def _copy(texts: Texts, first: int, last: int, letters: Ints, used: int) -> int:
-    start, end = letters_of(texts, first, last)
-    if len(letters):
-        for place in range(end - start):
-            letters[used + place] = texts.letters[start + place]
+def _borders(hypotheses: Texts, window: Any, context: int) -> tuple[int, int]:
+    left = max(window.start - context, hypotheses.offsets[window.text])
+    return left, min(window.end + context, hypotheses.offsets[window.text + 1])
+
+
+@fixed_kernel
+def _list_windows(
+    texts: SourceTexts,
+    candidates: Proposals,
+    context: int,
+    by_span: Ints,
+    windows: Proposals,
+    unedited: Longs,
+) -> tuple[int, int]:
+    """List the candidates in `windows`, and after them each of their spans once, replaced by itself.
+
+    `unedited` (candidates,) gets the number of that window for each candidate. `by_span` (units + texts,
+    lengths) is zeroed, and is overwritten. Return the number of windows, and a bound on their letters.
+    """
+    hypotheses, count = texts[LIST], len(candidates)
+    for index in range(len(candidates)):
+        candidate = windows[index] = candidates[index]
+        start, end = candidate.start, candidate.end
+        # Adding the text's number tells the end of one text from the start of the next.
+        by_length = by_span[start + candidate.text]
+        if not by_length[end - start]:
+            by_length[end - start] = count
+            count = propose(windows, count, Proposal(candidate.text, start, end, LIST, start, end, widen(0)))
+        unedited[index] = by_length[end - start]
+    letters = 0
+    for window in windows[:count]:
+        left, right = _borders(hypotheses, window, context)
+        old_start, old_end = letters_of(hypotheses, left, right)
+        new_start, new_end = letters_of(texts[window.source], window.new_start, window.new_end)
+        letters += old_end - old_start + new_end - new_start + 3  # two spaces and a line feed
+    return count, letters
+
+
+@inline
+def _append(texts: Texts, start: int, end: int, letters: Ints, used: int) -> int:
+    start, end = letters_of(texts, start, end)
+    for index in range(end - start):
+        letters[used + index] = texts.letters[start + index]
     return used + end - start
 
 
-@inline
-def _put(letter: int, wanted: bool, letters: Ints, used: int) -> int:
-    if wanted and len(letters):
-        letters[used] = letter
-    return used + wanted
-
-
-@lean_kernel
-def _write(
-    sources: tuple[Texts, ...],
-    windows: Longs,
-    context: int,
-    by_character: bool,
-    by_letter: bool,
-    letters: Ints,
-    marks: Longs,
+@fixed_kernel
+def _write_windows(
+    texts: SourceTexts, windows: Proposals, layout: _Layout, letters: Ints, own_tokens: Array
 ) -> int:
-    """Write a line for each window, and mark the tokens at which its new part starts and ends."""
-    texts = sources[LIST]
-    used = 0
-    for row in range(len(windows)):
-        start, end, first, last = (
-            windows[row, START],
-            windows[row, END],
-            windows[row, FIRST],
-            windows[row, LAST],
-        )
-        left = max(start - context, texts.offsets[windows[row, TEXT]])
-        right = min(end + context, texts.offsets[windows[row, TEXT] + 1])
-        line = used
-        used = _copy(texts, left, start, letters, used)
-        spaced = left < start and (not by_character or is_space(texts.letters[texts.ends[start - 1]]))
-        used = _put(SPACE, spaced, letters, used)
-        marks[row, 0] = used - line if by_letter else start - left
-        used = _copy(sources[windows[row, SOURCE]], first, last, letters, used)
-        marks[row, 1] = used - line if by_letter else start - left + last - first
-        if end < right and first < last:
-            spaced = not by_character or (start < end and is_space(texts.letters[texts.starts[end] - 1]))
-            used = _put(SPACE, spaced, letters, used)
-        used = _put(LINE_FEED, True, letters, _copy(texts, end, right, letters, used))
+    """Write a line for each window to `letters`, and fill `own_tokens` (windows,). Count the letters."""
+    old, used = texts[LIST], widen(0)
+    for index in range(len(windows)):
+        window, own, line_start = windows[index], own_tokens[index], used
+        start, end, added = window.start, window.end, window.new_end - window.new_start
+        left, right = _borders(old, window, layout.context)
+        used = _append(old, left, start, letters, used)
+        if left < start and (not layout.by_character or is_space(old.letters[old.ends[start - 1]])):
+            letters[used] = SPACE
+            used += 1
+        own.start = used - line_start if layout.has_character_tokens else start - left
+        used = _append(texts[window.source], window.new_start, window.new_end, letters, used)
+        own.end = used - line_start if layout.has_character_tokens else start - left + added
+        has_both_sides = end < right and added > 0
+        if has_both_sides and (
+            not layout.by_character or (start < end and is_space(old.letters[old.starts[end] - 1]))
+        ):
+            letters[used] = SPACE
+            used += 1
+        used = _append(old, end, right, letters, used)
+        letters[used] = LINE_FEED
+        used += 1
     return used
 
 
-@lean_kernel
-def _measure(
-    ids: Ints,
-    offsets: Longs,
-    logprobs: Doubles,
-    matches: Bytes,
-    unigrams: Doubles,
-    marks: Longs,
-    figures: Floats,
+@inline
+def _scores_of(scored: ScoredTokens, unigrams: Doubles, window: int, own: Any) -> _Scores:
+    first_id = scored.offsets[window] + 1
+    first_score = scored.offsets[window] - window
+    logprob = unigram = own_logprob = own_unigram = 0.0
+    unknown = matched = own_match = next_match = 0
+    for token in range(scored.offsets[window + 1] - first_id):
+        word, length = scored.ids[first_id + token], widen(scored.lengths[first_score + token])
+        logprob += scored.logprobs[first_score + token]
+        unigram += unigrams[word - FIRST_PREDICTED]
+        unknown += word == UNK
+        matched += length - 1
+        if own.start <= token < own.end:
+            own_logprob += scored.logprobs[first_score + token]
+            own_unigram += unigrams[word - FIRST_PREDICTED]
+            own_match = length
+        elif token == own.end:
+            next_match = length
+    lift = np.float32(logprob - unigram)
+    return _Scores(
+        np.float32(logprob), lift, unknown, matched, own_logprob, own_unigram, own_match, next_match
+    )
+
+
+@fixed_kernel
+def _compare_windows(
+    scored: ScoredTokens, unigrams: Doubles, own_tokens: Array, unedited: Longs, described: Array
 ) -> None:
-    for window in range(len(marks)):
-        first, count = offsets[window] - window, offsets[window + 1] - offsets[window] - 1
-        logprob = alone = own = own_alone = 0.0
-        unknown = matched = own_match = next_match = 0
-        for token in range(count):
-            word = ids[offsets[window] + 1 + token]
-            logprob += logprobs[first + token]
-            alone += unigrams[word - FIRST_PREDICTED]
-            unknown += word == UNK
-            matched += matches[first + token] - 1
-            if marks[window, 0] <= token < marks[window, 1]:
-                own += logprobs[first + token]
-                own_alone += unigrams[word - FIRST_PREDICTED]
-                own_match = matches[first + token]
-            elif token == marks[window, 1]:
-                next_match = matches[first + token]
-        figures[window, _LOGPROB], figures[window, _LIFT] = logprob, logprob - alone
-        figures[window, _UNKNOWN], figures[window, _MATCHED] = unknown, matched
-        figures[window, _OWN_LOGPROB], figures[window, _OWN_UNIGRAM] = own, own_alone
-        figures[window, _OWN_MATCH], figures[window, _NEXT_MATCH] = own_match, next_match
-
-
-@lean_kernel
-def _compare(figures: Floats, unchanged_of: Array, features: Floats) -> None:
-    own = len(_FIGURES) - _SUMS
-    for row in range(len(unchanged_of)):
-        after, before = figures[row], figures[unchanged_of[row]]
-        for figure in range(_SUMS):
-            features[figure, row] = after[figure] - before[figure]
-        for figure in range(_SUMS, len(_FIGURES)):
-            features[figure, row], features[figure + own, row] = after[figure], before[figure]
-        features[-3, row], features[-2, row], features[-1, row] = (
-            before[_UNKNOWN],
-            before[_LIFT],
-            after[_LIFT],
-        )
+    """Candidate i has the windows i and `unedited[i]`. `unigrams` is the model's `unigram_logprobs`."""
+    for index in range(len(unedited)):
+        after = _scores_of(scored, unigrams, index, own_tokens[index])
+        before = _scores_of(scored, unigrams, unedited[index], own_tokens[unedited[index]])
+        features = described[index]
+        features.logprob_change = after.logprob - before.logprob
+        features.lift_change = after.lift - before.lift
+        features.unknown_change = after.unknown - before.unknown
+        features.matched_change = after.matched - before.matched
+        features.own_logprob_after, features.own_logprob_before = after.own_logprob, before.own_logprob
+        features.own_unigram_after, features.own_unigram_before = after.own_unigram, before.own_unigram
+        features.own_match_after, features.own_match_before = after.own_match, before.own_match
+        features.next_match_after, features.next_match_before = after.next_match, before.next_match
+        features.lift_after, features.lift_before = after.lift, before.lift
+        features.unknown_before = before.unknown

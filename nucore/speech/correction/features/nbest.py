@@ -1,204 +1,197 @@
 """Merging equal proposals into candidates, and describing the support that each has from its sources."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Doubles, Floats, Ints, Longs
+from nucore.kernels.arrays import Array, Longs
+from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.jit import inline, lean_kernel
-from nucore.speech.correction.evidence import FOLDS, FOUND, HARMED, HELPED, NEUTRAL
-from nucore.speech.correction.proposals import (
-    COLUMNS,
-    END,
-    FIRST,
-    ITEM,
-    LAST,
-    LIST,
-    RULE,
-    SOURCE,
-    START,
-    TEXT,
-)
-from nucore.speech.correction.units import Texts, hash_of, mix
+from nucore.speech.correction.features import FEATURE_RECORD
+from nucore.speech.correction.hashing import hash_of, mix
+from nucore.speech.correction.proposals import LIST, PROPOSAL, RULE, Proposals, SourceTexts
 
-_RULE_FEATURES = ("precision", "net", "helped", "found", "folds")
-FEATURES = (
-    "list_votes",
-    "list_share",
-    "list_nearness",
-    "list_rank",
-    "list_first_pass",
-    "doubt_votes",
-    "doubt_share",
-    "doubt_beside",
-    "list_size",
-    "list_score",
-    "list_alone",
-    "score_a_unit",
-    "vocabulary",
-    *(f"rule_{name}" for name in _RULE_FEATURES),
-    *(f"context_rule_{name}" for name in _RULE_FEATURES),
-)
-(
-    _VOTES,
-    _SHARE,
-    _NEARNESS,
-    _RANK,
-    _FIRST_PASS,
-    _DOUBT_VOTES,
-    _DOUBT_SHARE,
-    _DOUBT_BESIDE,
-    _SIZE,
-    _SCORE,
-    _ALONE,
-    _SCORE_A_UNIT,
-    _VOCABULARY,
-    _BARE_RULE,
-) = range(14)
-_CONTEXT_RULE = _BARE_RULE + len(_RULE_FEATURES)
-_PRECISION, _NET, _HELPED, _FOUND, _FOLDS = range(len(_RULE_FEATURES))
-# A rule that helped this much of the time gets the credit for an edit that the list proposes too.
-_CONVINCING = 0.5
+#: A hypothesis's standing in its list: how far its total lies behind the winner's, its index in the
+#: recognizer's order, and the recognizer's score.
+STANDING = np.dtype([("gap", np.float64), ("index", np.int64), ("score", np.float64)])
 #: Scores are cut off here, so that their differences fit the features' 32 bits.
 SCORE_LIMIT = 1e20
 _NO_SCORE = -3 * SCORE_LIMIT
+# A rule that helped this much of the time is named as the source of an edit that the list proposes too.
+_CONVINCING = 0.5
+
+# A hypothesis has a `vote` in its list by its rank, and a `share` by its total. Each sums to 1 over the list.
+# `behind` is its gap in units of the usual gap, and `proposals` counts its differences from the winner.
+_VOTER = np.dtype([(name, np.float64) for name in ("vote", "share", "behind", "list_size", "proposals")])
+# For a unit of a winner: the sums over the hypotheses that differ there, and the last of those.
+_DOUBT = np.dtype([("vote", np.float64), ("share", np.float64), ("last_voter", np.int64)])
+# A slot of the open hash table that finds equal edits. `ordinal` counts candidates from 1, and 0 is free.
+_SLOT = np.dtype([("key", np.int64), ("ordinal", np.int64)])
 
 
-class Standing(NamedTuple):
-    """Where each hypothesis stands in its list. Each list starts with its winner."""
+class _Work(NamedTuple):
+    """Zeroed records for each hypothesis, each unit, and at least twice as many slots as proposals."""
 
-    offsets: Longs
-    #: How far its total lies behind the winner's, in units of the usual gap to the runner-up.
-    behind: Doubles
-    #: Its place in the recognizer's own order.
-    indexes: Longs
-    #: The recognizer's own score. The winner's tells how clear the speech was, even in a list of one.
-    scores: Doubles
+    voters: Array
+    doubts: Array
+    slots: Array
 
 
 def merge(
-    sources: tuple[Texts, ...], rows: Longs, standing: Standing, rule_counts: Floats
-) -> tuple[Longs, Floats]:
-    """Return the distinct edits, without the context that rules name, and each one's `FEATURES`."""
-    weights = np.zeros((len(standing.behind), 4))
-    _weigh(standing, weights)
-    weights[:, 3] = np.bincount(rows[rows[:, SOURCE] == LIST, ITEM], minlength=len(weights))
-    doubts = np.zeros((len(sources[LIST].hashes) + 1, 3))
-    slots = np.full((1 << len(rows).bit_length() + 1, 2), -1, np.int64)
-    candidates, support = np.empty_like(rows), np.zeros((len(rows), len(FEATURES)), np.float32)
-    count = _merge(sources, rows, standing, weights, rule_counts, slots, doubts, candidates, support)
-    return candidates[:count], support[:count]
+    texts: SourceTexts,
+    proposed: tuple[Proposals, ...],
+    list_offsets: Longs,
+    standings: Array,
+    usual_gap: float,
+    rule_counts: Array,
+) -> tuple[Proposals, Array]:
+    """Return the distinct edits, without the context that rules name, and a `FEATURE_RECORD` for each."""
+    most = sum(map(len, proposed))
+    voters, doubts = np.zeros(len(standings), _VOTER), np.zeros(len(texts[LIST].hashes), _DOUBT)
+    work = _Work(voters, doubts, np.zeros(2 << most.bit_length(), _SLOT))
+    _weigh_voters(list_offsets, standings, usual_gap, proposed[LIST], voters)
+    candidates, features = np.empty(most, PROPOSAL), np.zeros(most, FEATURE_RECORD)
+    hashes = texts[0].hashes, texts[1].hashes, texts[2].hashes
+    count = _merge(hashes, texts[LIST].offsets, proposed, standings, rule_counts, work, candidates, features)
+    return candidates[:count], features[:count]
 
 
 @lean_kernel
-def _weigh(standing: Standing, weights: Doubles) -> None:
-    """Give each hypothesis a share of its list by its rank, another by its total, and the list's size."""
-    for utterance in range(len(standing.offsets) - 1):
-        first, last = standing.offsets[utterance], standing.offsets[utterance + 1]
+def _weigh_voters(
+    list_offsets: Longs, standings: Array, usual_gap: float, from_lists: Proposals, voters: Array
+) -> None:
+    """Fill `voters` from `standings`. Both have shape (hypotheses,), and each list starts with its winner."""
+    for number in range(len(list_offsets) - 1):
+        winner, end = list_offsets[number], list_offsets[number + 1]
         votes = shares = 0.0
-        for item in range(first, last):
-            weights[item, 0], weights[item, 1] = 1 / (item - first + 2), math.exp(-standing.behind[item])
-            votes, shares = votes + weights[item, 0], shares + weights[item, 1]
-        for item in range(first, last):
-            weights[item, 0] /= votes
-            weights[item, 1] /= shares
-            weights[item, 2] = last - first
+        for hypothesis in range(winner, end):
+            voter = voters[hypothesis]
+            voter.behind, voter.list_size = standings[hypothesis].gap / usual_gap, end - winner
+            voter.vote, voter.share = 1 / (hypothesis - winner + 2), math.exp(-voter.behind)
+            votes, shares = votes + voter.vote, shares + voter.share
+        for voter in voters[winner:end]:
+            voter.vote /= votes
+            voter.share /= shares
+    for proposal in from_lists:
+        voters[proposal.proposer].proposals += 1
 
 
 @inline
-def _add_rule(support: Floats, column: int, counts: Floats) -> float:
-    """Of several rules for one edit, the most precise speaks for it."""
-    applied = counts[HELPED] + counts[HARMED] + counts[NEUTRAL]
-    precision: float = (counts[HELPED] + 0.5 * counts[NEUTRAL] + 0.25) / (applied + 1)
-    if precision > support[column + _PRECISION]:
-        support[column + _PRECISION], support[column + _NET] = precision, counts[HELPED] - counts[HARMED]
-        support[column + _HELPED], support[column + _FOUND] = counts[HELPED], counts[FOUND]
-        support[column + _FOLDS] = counts[FOLDS]
+def _add_hypothesis(features: Any, proposal: Any, standings: Array, voter: Any) -> None:
+    own, winners = standings[proposal.proposer], standings[proposal.text]
+    features.list_votes += voter.vote
+    features.list_share += voter.share
+    features.list_nearness = max(features.list_nearness, 1 / (1 + voter.behind))
+    features.list_rank = max(features.list_rank, 1 / (proposal.proposer - proposal.text))
+    features.list_first_pass = max(features.list_first_pass, 1 / (own["index"] + 1))
+    features.list_score = max(features.list_score, own.score - winners.score)
+    features.list_alone = max(features.list_alone, 1 / voter.proposals)
+
+
+@inline
+def _add_rule(features: Any, counts: Any, has_context: bool) -> float:
+    """Describe an edit by the most precise of its rules. Return this rule's precision."""
+    applied = counts.helped + counts.harmed + counts.neutral
+    precision: float = (counts.helped + 0.5 * counts.neutral + 0.25) / (applied + 1)
+    if has_context and precision > features.context_rule_precision:
+        features.context_rule_precision, features.context_rule_net = precision, counts.helped - counts.harmed
+        features.context_rule_helped, features.context_rule_found = counts.helped, counts.found
+        features.context_rule_folds = counts.folds
+    elif not has_context and precision > features.rule_precision:
+        features.rule_precision, features.rule_net = precision, counts.helped - counts.harmed
+        features.rule_helped, features.rule_found = counts.helped, counts.found
+        features.rule_folds = counts.folds
     return precision
 
 
-@lean_kernel
-def _merge(
-    sources: tuple[Texts, ...],
-    rows: Longs,
-    standing: Standing,
-    weights: Doubles,
-    rule_counts: Floats,
-    slots: Longs,
-    doubts: Doubles,
-    candidates: Longs,
-    supports: Floats,
-) -> int:
-    """`weights` are `_weigh`'s, and each hypothesis's number of proposals.
-
-    `doubts` sums, for each unit, the weights of the hypotheses that differ there, and notes the last.
-    """
-    units = sources[LIST].hashes
-    count = 0
-    for row in range(len(rows)):
-        text, source, item = rows[row, TEXT], rows[row, SOURCE], rows[row, ITEM]
-        start, end, first, last = rows[row, START], rows[row, END], rows[row, FIRST], rows[row, LAST]
-        given = sources[source].hashes
-        while start < end and first < last and units[start] == given[first]:
-            start, first = start + 1, first + 1
-        while start < end and first < last and units[end - 1] == given[last - 1]:
-            end, last = end - 1, last - 1
-        if start == end and first == last:
-            continue
-        key = mix(mix(mix(hash_of(given, first, last), text), start), end)
-        slot = key & (len(slots) - 1)
-        while slots[slot, 1] >= 0 and slots[slot, 0] != key:
-            slot = (slot + 1) & (len(slots) - 1)
-        is_new = slots[slot, 1] < 0
-        if is_new:
-            slots[slot, 0], slots[slot, 1] = key, count
-            count += 1
-        candidate, support = candidates[slots[slot, 1]], supports[slots[slot, 1]]
-        takes_credit = is_new
-        if is_new:
-            support[_SCORE] = _NO_SCORE
-        if source == LIST:
-            support[_VOTES] += weights[item, 0]
-            support[_SHARE] += weights[item, 1]
-            support[_NEARNESS] = max(support[_NEARNESS], 1 / (1 + standing.behind[item]))
-            support[_RANK] = max(support[_RANK], 1 / (item - text))
-            support[_FIRST_PASS] = max(support[_FIRST_PASS], 1 / (standing.indexes[item] + 1))
-            support[_SCORE] = max(support[_SCORE], standing.scores[item] - standing.scores[text])
-            support[_ALONE] = max(support[_ALONE], 1 / weights[item, 3])
-            for unit in range(start, end):
-                if doubts[unit, 2] != item:
-                    doubts[unit, 0] += weights[item, 0]
-                    doubts[unit, 1] += weights[item, 1]
-                    doubts[unit, 2] = item
-        elif source == RULE:
-            has_context = end - start < rows[row, END] - rows[row, START]
-            precision = _add_rule(support, _CONTEXT_RULE if has_context else _BARE_RULE, rule_counts[item])
-            takes_credit |= precision > _CONVINCING
-        else:
-            support[_VOCABULARY] = 1
-        if takes_credit:
-            for column in range(COLUMNS):
-                candidate[column] = rows[row, column]
-            candidate[START], candidate[END], candidate[FIRST], candidate[LAST] = start, end, first, last
-    for place in range(count):
-        _add_doubts(sources[LIST].offsets, candidates[place], doubts, supports[place])
-        text = candidates[place, TEXT]
-        length = max(sources[LIST].offsets[text + 1] - sources[LIST].offsets[text], 1)
-        supports[place, _SIZE], supports[place, _SCORE_A_UNIT] = (
-            weights[text, 2],
-            standing.scores[text] / length,
-        )
-    return count
+@inline
+def _add_doubts(features: Any, candidate: Any, text_offsets: Longs, doubts: Array) -> None:
+    """Describe how much of the list differs from the winner in the edit's units, and beside them."""
+    start, end = candidate.start, candidate.end
+    for doubt in doubts[start:end]:
+        features.doubt_votes += doubt.vote / (end - start)
+        features.doubt_share += doubt.share / (end - start)
+    if start > text_offsets[candidate.text]:
+        features.doubt_beside += doubts[start - 1].vote
+    if end < text_offsets[candidate.text + 1]:
+        features.doubt_beside += doubts[end].vote
 
 
 @inline
-def _add_doubts(offsets: Longs, candidate: Ints, doubts: Doubles, support: Floats) -> None:
-    start, end = candidate[START], candidate[END]
-    for unit in range(start, end):
-        support[_DOUBT_VOTES] += doubts[unit, 0] / (end - start)
-        support[_DOUBT_SHARE] += doubts[unit, 1] / (end - start)
-    if start > offsets[candidate[TEXT]]:
-        support[_DOUBT_BESIDE] += doubts[start - 1, 0]
-    if end < offsets[candidate[TEXT] + 1]:
-        support[_DOUBT_BESIDE] += doubts[end, 0]
+def _slot_of(slots: Array, key: int) -> Any:
+    index = key & (len(slots) - 1)
+    while slots[index].ordinal and slots[index].key != key:
+        index = (index + 1) & (len(slots) - 1)
+    return slots[index]
+
+
+@fixed_kernel
+def _merge(
+    hashes: tuple[Longs, ...],
+    text_offsets: Longs,
+    proposed: tuple[Proposals, ...],
+    standings: Array,
+    rule_counts: Array,
+    work: _Work,
+    candidates: Proposals,
+    described: Array,
+) -> int:
+    """Fill `candidates` and their features in `described`, and count them.
+
+    `hashes` has each source's units, and `proposed` its proposals. Both results have room for all of those.
+    """
+    old, count = hashes[LIST], 0
+    for source in range(len(proposed)):
+        new = hashes[source]
+        for proposal in proposed[source]:
+            start, end, new_start, new_end = (
+                proposal.start,
+                proposal.end,
+                proposal.new_start,
+                proposal.new_end,
+            )
+            while start < end and new_start < new_end and old[start] == new[new_start]:
+                start, new_start = start + 1, new_start + 1
+            while start < end and new_start < new_end and old[end - 1] == new[new_end - 1]:
+                end, new_end = end - 1, new_end - 1
+            if start == end and new_start == new_end:
+                continue
+            key = mix(mix(mix(hash_of(new, new_start, new_end), proposal.text), start), end)
+            slot = _slot_of(work.slots, key)
+            names_source = slot.ordinal == 0
+            if slot.ordinal == 0:
+                described[count].list_score = _NO_SCORE
+                count += 1
+                slot.key, slot.ordinal = key, count
+            candidate, features = candidates[slot.ordinal - 1], described[slot.ordinal - 1]
+            if source == LIST:
+                voter = work.voters[proposal.proposer]
+                _add_hypothesis(features, proposal, standings, voter)
+                for doubt in work.doubts[start:end]:
+                    if doubt.last_voter != proposal.proposer:
+                        doubt.vote += voter.vote
+                        doubt.share += voter.share
+                        doubt.last_voter = proposal.proposer
+            elif source == RULE:
+                has_context = end - start < proposal.end - proposal.start
+                names_source |= _add_rule(features, rule_counts[proposal.proposer], has_context) > _CONVINCING
+            else:
+                features.vocabulary = 1
+            if names_source:
+                candidate.text, candidate.source, candidate.proposer = (
+                    proposal.text,
+                    source,
+                    proposal.proposer,
+                )
+                candidate.start, candidate.end = start, end
+                candidate.new_start, candidate.new_end = new_start, new_end
+    for index in range(count):
+        features, winner = described[index], candidates[index].text
+        _add_doubts(features, candidates[index], text_offsets, work.doubts)
+        features.list_size = work.voters[winner].list_size
+        # The winner's score tells how clear the speech was, even in a list of one.
+        features.score_a_unit = standings[winner].score / max(
+            text_offsets[winner + 1] - text_offsets[winner], 1
+        )
+    return count
