@@ -113,6 +113,17 @@ def _step_members(rows: Array, state: Pointer, word: int) -> tuple[float, int]:
     return probability, length
 
 
+@inline
+def step_id(rows: Array, counts: Counts, state: Pointer, word: int, key: int) -> tuple[float, int]:
+    """Advance a state in place; return a word's log probability and n-gram length. Caches call it `key`."""
+    probability, length = _step_members(rows, state, word)
+    if len(counts.caches):
+        previous = pointer(advance(state, _PREVIOUS_AT), np.int64)
+        probability = adapt(counts, previous[0], key, probability)
+        previous[0] = word
+    return math.log(max(probability, TINY)), length
+
+
 @lean_kernel
 def step_token(
     rows: Array, lexicon: int, counts: Counts, buffer: bytearray, token: bytes
@@ -120,13 +131,8 @@ def step_token(
     """Advance a state in place; return a padded token's log probability, n-gram length and id."""
     state, data, size = pointer(buffer, np.uint8), pointer(token, np.uint8), len(token) - 8
     word = find_word(lexicon, data, size)
-    probability, length = _step_members(rows, state, word)
-    if len(counts.caches):
-        previous = pointer(advance(state, _PREVIOUS_AT), np.int64)
-        key = unknown_key(data, 0, size) if word == UNK else word
-        probability = adapt(counts, previous[0], key, probability)
-        previous[0] = word
-    return math.log(max(probability, TINY)), length, word
+    logprob, length = step_id(rows, counts, state, word, unknown_key(data, 0, size) if word == UNK else word)
+    return logprob, length, word
 
 
 @inline

@@ -12,7 +12,8 @@ from nucore.kernels.arrays import Array, Bytes, Doubles, Longs, Pointer
 from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
-from nucore.speech.lattice.stepper import END, SPACE, Stepper, Words, step
+from nucore.speech.lattice.words import END, SPACE, Words, step
+from nucore.speech.stepper import Stepper, extend_hash, hash_of_recent
 
 #: A path is its `parent` followed by `link`. `string` and `ending` are the hashes of its words and of the
 #: last tokens that its state holds. Path 0 is the empty one.
@@ -29,13 +30,6 @@ class Graph(NamedTuple):
     words: Longs
     totals: Doubles
     steps: Longs
-
-
-@inline
-def _hash(so_far: int, value: int) -> int:
-    mixed = (np.uint64(so_far) + np.uint64(value + 1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return widen(mixed ^ (mixed >> np.uint64(32))) or 1
 
 
 @inline
@@ -94,8 +88,8 @@ def _extend(
                 total += step(model, words, state, widen(END))
             string = paths[parent]["string"]
             if not _is_silent(words, word):
-                string = _hash(string, word)
-            slot = _slot_of(places, _hash(string, widen(0)))
+                string = extend_hash(string, word)
+            slot = _slot_of(places, extend_hash(string, widen(0)))
             if not places[slot, 1]:
                 count += 1
                 places[slot, 1] = count
@@ -103,16 +97,8 @@ def _extend(
                 continue
             path = found[places[slot, 1] - 1]
             path["total"], path["parent"], path["link"] = total, parent, link
-            path["string"], path["ending"] = string, _ending_of(model, state)
+            path["string"], path["ending"] = string, hash_of_recent(model, state)
     return found[:count]
-
-
-@inline
-def _ending_of(model: Stepper, state: Pointer) -> int:
-    ending = widen(1)
-    for place in model.recent:
-        ending = _hash(ending, widen(pointer(advance(state, place), np.uint32)[0]))
-    return ending
 
 
 @kernel

@@ -5,9 +5,11 @@ approximate. The search only chooses strings: `rescore` then gives them their ex
 """
 
 import dataclasses
+import functools
 import io
 import itertools
 import math
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,10 +23,13 @@ from nucore.speech.formats.slf import parse_slf
 from nucore.speech.hypotheses import Hypothesis, Ranking, Utterance
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.lattice.kernels import Graph, search, trace
-from nucore.speech.lattice.stepper import FIRST_SPOKEN, SPACE, encode_words, stepper_of
+from nucore.speech.lattice.words import FIRST_SPOKEN, SPACE, encode_words
 from nucore.speech.nbest import rescore, spoken_as
+from nucore.speech.rescoring_warnings import NO_OLD_MODEL
 from nucore.speech.score_terms import count_characters, overflow, spoken_history
-from nucore.speech.weights import Weights, choose_weights
+from nucore.speech.stepper import stepper_of
+from nucore.speech.terms import Terms, as_terms
+from nucore.speech.weights import DEFAULT_WEIGHTS, FIRST_PASS, Weights, choose_weights
 
 if TYPE_CHECKING:
     from nucore.text.normalize import Normalizer
@@ -55,6 +60,9 @@ def rescore_lattice(
     min_confidence: float | None = None,
     normalize: bool = False,
     language: str | None = None,
+    terms: Terms | Iterable[str] | None = None,
+    check_domain: bool = True,
+    warn: Callable[[str], None] | None = None,
 ) -> Ranking:
     """Rank the `top` best word strings of one lattice in HTK's Standard Lattice Format.
 
@@ -67,6 +75,7 @@ def rescore_lattice(
         beam: The most paths that leave a node. By default 32 or twice `top`, and fewer in a lattice so
             large that the search would pass 500,000 steps.
         exact: Drop no string, and refuse to pass that many steps.
+        warn: Is called with each sentence that `rescore`'s result would give as a warning.
 
     Raises:
         InputError: The text is not one lattice, or it has over `max_links` links.
@@ -82,22 +91,42 @@ def rescore_lattice(
     lattice, _ = next(found)
     if second := next(found, None):
         raise InputError(f"{second[1]}: a second lattice starts; give one at a time")
-    weights = without_ranks(choose_weights(model, weights))
-    drawn = strings_to_draw(top, weights, correct)
-    normalizer = spoken_as(model, normalize or weights.normalize, language or weights.language)
-    strings = best_strings(
-        model, lattice, weights, top=drawn, history=history, beam=beam, exact=exact, normalizer=normalizer
-    )
-    [ranking] = rescore(
+    used = without_ranks(choose_weights(model, weights))
+    terms = None if terms is None else as_terms(terms)
+    # With terms and no weights, `rescore` keeps the recognizer's choice and only applies the terms.
+    only_terms = weights is None and bool(terms)
+    normalize, language = normalize or used.normalize, language or used.language
+    search_with = functools.partial(
+        best_strings,
         model,
-        [strings],
-        weights,
+        lattice,
+        top=strings_to_draw(top, used, correct, bool(terms)),
+        history=history,
+        beam=beam,
+        exact=exact,
+        normalizer=spoken_as(model, normalize, language),
+    )
+    rank = functools.partial(
+        rescore,
+        model,
         history=history,
         correct=correct,
         min_confidence=min_confidence,
         normalize=normalize,
         language=language,
+        terms=terms,
+        check_domain=check_domain,
     )
+    strings = search_with(FIRST_PASS if only_terms else used)
+    rankings = rank([strings], None if only_terms else used)
+    ranking = rankings[0]
+    if ranking.out_of_domain:  # the strings were chosen by the model, so the recognizer's own must be drawn
+        ranking = dataclasses.replace(rank([search_with(FIRST_PASS)], FIRST_PASS)[0], out_of_domain=True)
+    if warn:
+        is_untuned = used in (DEFAULT_WEIGHTS, Weights.default(model)) and not only_terms
+        lacks_scores = is_untuned and not strings.hypotheses[0].old_lm_score
+        for sentence in rankings.warnings() + [NO_OLD_MODEL] * lacks_scores:
+            warn(sentence)
     return keep_top(ranking, top)
 
 
@@ -105,10 +134,10 @@ def without_ranks(weights: Weights) -> Weights:
     return dataclasses.replace(weights, rank_penalty=0.0, first_bonus=0.0)
 
 
-def strings_to_draw(top: int, weights: Weights, correct: bool = True) -> int:
-    """Corrections take words from the runners-up, even where only the winner is asked for."""
+def strings_to_draw(top: int, weights: Weights, correct: bool = True, has_terms: bool = False) -> int:
+    """Corrections and terms take words from the runners-up, even where only the winner is asked for."""
     top = whole_number("top", top, 1, MAX_TOP)
-    return max(top, STRINGS_FOR_CORRECTIONS) if correct and weights.corrections else top
+    return max(top, STRINGS_FOR_CORRECTIONS) if correct and (weights.corrections or has_terms) else top
 
 
 def keep_top(ranking: Ranking, top: int) -> Ranking:
