@@ -1,0 +1,116 @@
+"""One beam search: its limits, its memory, and the calls of its kernels."""
+
+import math
+
+import numpy as np
+
+from nucore.errors import InputError
+from nucore.kernels.arrays import Array, Floats
+from nucore.speech.ctc import layout
+from nucore.speech.ctc.beam import HISTOGRAM_BINS, end_texts, read_frames
+from nucore.speech.ctc.layout import Memory, Settings, TermTries
+from nucore.speech.ctc.trace import restart_trace
+from nucore.speech.ctc.trie import ROOT
+from nucore.speech.ctc.vocabulary import LETTER, SPACE, Tables
+from nucore.speech.ctc_weights import CtcWeights
+from nucore.speech.stepper import Stepper
+from nucore.speech.weights import Weights
+
+MAX_WEIGHT = 50.0
+_MOST_LABELS = 64
+# Each letter adds a step and may add a MERGE. The model is asked about a space and each case of a token.
+_STEPS_A_LETTER, _CONTEXTS_A_LETTER = 2, 4
+# What `end_texts` adds for each prefix: a space, the sentence's end and a MERGE.
+_STEPS_TO_END = 3
+_ANSWERS = 1 << 10
+_SPACE = np.array([(SPACE, ord(" "), 0, 0, 0, 0.0)], LETTER)
+
+TUNE = {"prefix": (4.0, 2.2), "label": (5.0, 2.0), "hope": 1.0, "bonus": 1.0}
+
+
+def settings_for(weights: Weights, beam: int, term_tries: int) -> Settings:
+    """A wider beam also has wider thresholds, so that one number trades speed for accuracy."""
+    own = weights.ctc or CtcWeights()
+    shared = weights.lm_weight, weights.word_bonus, weights.oov_penalty, weights.unigram_weight
+    numbers = *shared, weights.character_bonus, own.spelling_weight
+    if max(map(abs, (*numbers[:2], *numbers[3:], own.blank_penalty))) > MAX_WEIGHT:
+        raise InputError(
+            f"the decoder's weights, apart from oov_penalty, must be from -{MAX_WEIGHT:g} to {MAX_WEIGHT:g}"
+        )
+    return Settings(
+        *numbers,
+        blank_factor=math.exp(-own.blank_penalty),
+        term_bonus=TUNE["bonus"],
+        beam=beam,
+        least_prefix=math.exp(-TUNE["prefix"][0] - TUNE["prefix"][1] * math.log(beam)),
+        least_label=math.exp(-TUNE["label"][0] - TUNE["label"][1] * math.log(beam)),
+        token_hope=math.exp(TUNE["hope"]),
+        letters_a_frame=16 * beam + 512,
+        first_merge=beam // 8,
+        usual_contexts=4 * beam + 1024,
+        term_tries=term_tries,
+    )
+
+
+class Search:
+    """The beam of one utterance. The model and the tables must live as long as it does."""
+
+    def __init__(self, stepper: Stepper, tables: Tables, settings: Settings, terms: TermTries) -> None:
+        self._inputs = stepper, tables, settings, terms
+        self._spare_steps = _STEPS_A_LETTER * settings.letters_a_frame + _STEPS_TO_END * settings.beam + 1
+        self._memory = _new_memory(stepper, settings, 256 * settings.beam + 16384 + self._spare_steps)
+
+    @property
+    def trace(self) -> Array:
+        return self._memory.trace
+
+    def read(self, probabilities: Floats, peaks: Array) -> int:
+        """Read frames, and return how many. If not all, the trace is full, and `restart` must be called."""
+        return read_frames(
+            *self._inputs, self._memory, probabilities, peaks, len(self.trace) - self._spare_steps
+        )
+
+    def end(self, is_final: bool) -> tuple[int, float]:
+        """Return the last step of the best text so far, and its total. The step is valid until `read`."""
+        return end_texts(*self._inputs, self._memory, _SPACE, is_final)
+
+    def restart(self, cut: int) -> None:
+        """Keep only what follows a step of the best text, and make sure that there is room for more."""
+        restart_trace(self._memory, cut)
+        used = int(self._memory.counters[0]["steps"])
+        if 2 * used + self._spare_steps > len(self.trace):
+            trace = np.empty(3 * used + self._spare_steps, layout.STEP)
+            trace[:used] = self.trace[:used]
+            self._memory = self._memory._replace(trace=trace)
+
+
+def _new_memory(stepper: Stepper, settings: Settings, steps: int) -> Memory:
+    """Make the arrays, with the empty text as the only prefix. Rows that are never used cost no memory."""
+    prefixes = 8 * settings.beam + 64
+    contexts = (
+        settings.usual_contexts
+        + _CONTEXTS_A_LETTER * (settings.letters_a_frame + settings.beam)
+        + settings.beam
+    )
+    labels = min(settings.beam + 8, _MOST_LABELS) + 1
+    memory = Memory(
+        counters=np.zeros(1, layout.COUNTERS),
+        prefixes=np.zeros(prefixes, layout.PREFIX),
+        cursors=np.zeros((prefixes, layout.TERM_TRIES), layout.CURSOR),
+        slots=np.zeros(2 << prefixes.bit_length(), layout.SLOT),
+        trace=np.empty(steps, layout.STEP),
+        states=np.empty((contexts, len(stepper.start)), np.uint8),
+        context_keys=np.empty(contexts, np.int64),
+        answers=np.zeros(_ANSWERS, layout.ANSWER),
+        tried_labels=np.empty(labels, np.int32),
+        priorities=np.empty(labels, np.float32),
+        histogram=np.zeros(HISTOGRAM_BINS, np.int32),
+    )
+    counters, empty = memory.counters[0], memory.prefixes[0]
+    counters["prefixes"] = counters["steps"] = counters["contexts"] = 1
+    counters["floor"] = settings.least_prefix
+    empty["blank"], empty["node"], empty["history"] = 1, ROOT, 1
+    memory.cursors["word"][0] = ROOT
+    memory.states[0], memory.context_keys[0] = stepper.start, 0
+    memory.trace[layout.FIRST_STEP] = 0, 0, 0, 0, 0, 0, 0, SPACE
+    return memory
