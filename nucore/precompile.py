@@ -95,9 +95,7 @@ def _correcting(path: Path) -> None:
         nucore.Utterance(id, [nucore.Hypothesis(truth + ending, 0.0) for ending in "st"])
         for id, truth in truths.items()
     ]
-    nucore.rescore(
-        model, lists, nucore.tune(model, lists, truths, correct=True).weights, history=["w100 w101"]
-    )
+    nucore.rescore(model, lists, nucore.tune(model, lists, truths, correct=True).weights, check_domain=False)
 
 
 def _sentences() -> list[str]:
