@@ -35,6 +35,17 @@ History = Annotated[
 BeamSize = Annotated[int | None, panel_option("Input", "NeMo: the lines for each utterance.", "N")]
 Partial = Annotated[bool, typer.Option("--partial", help="Leave out references that have no hypotheses.")]
 Cer = Annotated[bool, typer.Option("--cer", help="Count errors in characters, not words.")]
+EquivalencesFile = Annotated[
+    str | None,
+    typer.Option(
+        "--equivalences",
+        metavar="FILE",
+        help="Lines such as `okay = ok`, whose sides count as equal in error rates.",
+    ),
+]
+IgnoreFillers = Annotated[
+    bool, typer.Option("--ignore-fillers", help="Do not count hesitations and noises as errors.")
+]
 AcousticScale = Annotated[float, panel_option("Kaldi", "Multiplies acoustic costs. Default 0.1.", "X")]
 Words = Annotated[str | None, panel_option("Kaldi", "The words.txt that spells word numbers.", "FILE")]
 AcCost = Annotated[

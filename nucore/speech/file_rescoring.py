@@ -136,7 +136,7 @@ class RescoringJob:
     def _rank(
         self, utterances: list[Utterance], weights: Weights, min_confidence: float | None
     ) -> list[Ranking]:
-        history, _, _, _, normalize, language = self.options
+        history, normalize, language = self.options.history, self.options.normalize, self.options.language
         return rescore(
             self.model,
             utterances,
