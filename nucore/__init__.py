@@ -44,6 +44,11 @@ if TYPE_CHECKING:
         rescore_lattice,
         tune,
     )
+    from nucore.speech.ctc.decoder import CtcDecoder
+    from nucore.speech.ctc.labels import CtcLabels
+    from nucore.speech.ctc.results import CtcResult, CtcWord
+    from nucore.speech.ctc.stream import CtcStream
+    from nucore.speech.ctc_weights import CtcWeights
     from nucore.speech.terms import Terms
     from nucore.training.mixture.mix import mix
     from nucore.training.sizing import prune
@@ -53,6 +58,12 @@ __all__ = [
     "ArpaExport",
     "Best",
     "Candidate",
+    "CtcDecoder",
+    "CtcLabels",
+    "CtcResult",
+    "CtcStream",
+    "CtcWeights",
+    "CtcWord",
     "Edit",
     "Error",
     "ErrorRates",
@@ -115,6 +126,11 @@ _HOMES = {
         "rescore_lattice",
         "tune",
     ),
+    "speech.ctc.decoder": ("CtcDecoder",),
+    "speech.ctc.labels": ("CtcLabels",),
+    "speech.ctc.results": ("CtcResult", "CtcWord"),
+    "speech.ctc.stream": ("CtcStream",),
+    "speech.ctc_weights": ("CtcWeights",),
     "speech.terms": ("Terms",),
     "training.sizing": ("prune",),
     "training.train": ("train",),

@@ -98,13 +98,23 @@ def _correcting(path: Path) -> None:
     nucore.rescore(model, lists, nucore.tune(model, lists, truths, correct=True).weights, check_domain=False)
 
 
+def _decoding() -> None:
+    nucore.CtcDecoder(nucore.load(selftest.FOLDER / "order-3.lmdb"), ["", " ", "a", "b", "c"]).warm_up()
+
+
 def _sentences() -> list[str]:
     """Skewed and regular enough for the learned fit to be kept, so that its kernels run too."""
     rng = random.Random(0)
     return [" ".join(f"w{int(rng.paretovariate(0.5)) + step}" for step in range(8)) for _ in range(3000)]
 
 
-PARTS = {"scoring": _scoring, "training": _training, "converting": _converting, "correcting": _correcting}
+PARTS = {
+    "scoring": _scoring,
+    "training": _training,
+    "converting": _converting,
+    "correcting": _correcting,
+    "decoding": _decoding,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m nucore.precompile", description=__doc__)
