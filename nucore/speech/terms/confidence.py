@@ -22,25 +22,21 @@ class Evidence(NamedTuple):
 
     agreeing_letters: float
     has_other_consonants: bool
-    is_ordinary_word: bool
+    #: How common the word that would be written is. A common term is often heard by chance.
     term_zipf: float
-    #: Whether other hypotheses have the term in that place, their share of the list, and how far they
-    #: lie behind: minus the natural log of their posterior.
-    is_in_list: bool
+    #: The share of the hypotheses that have the term in that place, and minus the log of their posterior.
     share_of_list: float
     lag: float
 
 
 WEIGHTS = {
-    "agreeing_letters": 0.21,
-    "has_other_consonants": -0.55,
-    "is_ordinary_word": -0.2,
-    "term_zipf": -0.31,
-    "is_in_list": -0.0,
-    "share_of_list": 0.85,
-    "lag": -0.05,
-    "constant": 2.16,
-    "log_term_count": -0.21,
+    "agreeing_letters": 0.23,
+    "has_other_consonants": -0.53,
+    "term_zipf": -0.33,
+    "share_of_list": 0.92,
+    "lag": -0.13,
+    "constant": 2.35,
+    "log_term_count": -0.23,
 }
 
 

@@ -23,8 +23,7 @@ LETTERS_A_CHARACTER = 3
 _TERM_WORDS, _TERM_CHARACTERS = 4, 8
 # A recognizer may hear a term as this many more words than it has.
 _MORE_WORDS = 3
-_LEADING_SYMBOLS = re.compile(r"[.#@$+*]*$")
-_TRAILING_SYMBOLS = re.compile(r"[#+*%]*")
+_LEADING_SYMBOLS, _TRAILING_SYMBOLS = ".#@$+*", "#+*%"
 _CAMEL_CASE_PART = re.compile("[A-Z]?[a-z]+|[A-Z]|[0-9]+")
 _REMEMBERED_TERMS = 1 << 14
 
@@ -65,23 +64,31 @@ class TermIndex:
 
     def __init__(self, terms: Iterable[Term]) -> None:
         by_letters: dict[str, list[Term]] = defaultdict(list)
-        by_sound: dict[str, list[Term]] = defaultdict(list)
-        by_word: dict[str, list[Term]] = defaultdict(list)
-        distinct = dict.fromkeys(reversed(list(terms)))
-        for term in distinct:
+        for term in dict.fromkeys(reversed(list(terms))):
             by_letters[term.letters].append(term)
-            if term.size >= MIN_LETTERS:
-                for sound in term.sounds:
-                    by_sound[sound].append(term)
-                for word in {term.letters, *term.words}:
-                    if len(word) >= MIN_LETTERS:
-                        by_word[word].append(term)
+        self.by_letters = dict(by_letters)
         self.count = len(by_letters)
-        self.by_letters, self.by_sound, self.by_word = dict(by_letters), dict(by_sound), dict(by_word)
-        self.words = list(by_word)
         self.with_plurals = {*by_letters, *(letters + "s" for letters in by_letters if letters[-1] != "s")}
+        distinct = [term for found in by_letters.values() for term in found]
         self.first_words = {term.words[0] for term in distinct} | by_letters.keys()
         self.most_words = max((term.most_words for term in distinct), default=0)
+        #: The letters of the terms that have each sound.
+        self.by_sound: dict[str, list[str]] = {}
+        for sound, letters in dict.fromkeys(
+            (sound, term.letters) for term in distinct if term.size >= MIN_LETTERS for sound in term.sounds
+        ):
+            self.by_sound.setdefault(sound, []).append(letters)
+        self._by_start: dict[str, list[str]] = {}
+        self._by_end: dict[str, list[str]] = {}
+        for word in dict.fromkeys(word for term in distinct for word in (term.letters, *term.words)):
+            if len(word) >= MIN_LETTERS:
+                self._by_start.setdefault(word[:3], []).append(word)
+                self._by_end.setdefault(word[-2:], []).append(word)
+
+    def words_like(self, heard: str) -> list[str]:
+        """Return the terms, and words of terms, that start or end as a word does. One typo leaves either."""
+        singular = self._by_end.get(heard[-3:-1], []) if heard.endswith("s") else []
+        return self._by_start.get(heard[:3], []) + self._by_end.get(heard[-2:], []) + singular
 
     @classmethod
     def of_terms(cls, lines: Iterable[str]) -> "TermIndex":
@@ -124,9 +131,7 @@ def _parse(line: str, source: str, is_from_sentence: bool) -> Term | None:
     if not 0 < len(letters) <= MAX_LETTERS:
         return None
     written, before, after = text.written(0, len(words)), text.gap(0), text.gap(len(words))
-    prefix, suffix = _LEADING_SYMBOLS.search(before), _TRAILING_SYMBOLS.match(after)
-    assert prefix
-    assert suffix
+    prefix = before.removeprefix(before.rstrip(_LEADING_SYMBOLS))
     is_closed = (after[:1] == ")" and "(" in written) or (after[:1] == "." and written[-2:-1] == ".")
     parts = list(map(fold, _CAMEL_CASE_PART.findall(written))) if written.isascii() else words
     sounds = {"".join(map(consonants, each)) for each in (words, parts, [letters])}
@@ -135,8 +140,8 @@ def _parse(line: str, source: str, is_from_sentence: bool) -> Term | None:
         words=words,
         letters=letters,
         marks=tuple(gap for gap in text.inner_gaps(0, len(words)) if not is_separator(gap)),
-        prefix="" if prefix[0].startswith("..") else prefix[0],
-        suffix=suffix[0],
+        prefix="" if prefix.startswith("..") else prefix,
+        suffix=after.removesuffix(after.lstrip(_TRAILING_SYMBOLS)),
         closing=after[:1] if is_closed else "",
         sounds=tuple(sorted(sounds - {""})),
         most_words=max(len(words), len(parts)) + _MORE_WORDS,

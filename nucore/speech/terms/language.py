@@ -73,8 +73,15 @@ class Language:
             return Standing.ORDINARY
         if not self.has_deep_list or self.zipf(word) or self.is_name(word) or self.is_in_model(word):
             return Standing.KNOWN
-        is_foreign = sum(map(self.zipf, neighbours)) < _FOREIGN_MEAN_ZIPF * len(neighbours)
-        return Standing.KNOWN if is_foreign or self._is_compound(word) else Standing.UNKNOWN
+        return Standing.KNOWN if self.is_foreign(neighbours) or self._is_compound(word) else Standing.UNKNOWN
+
+    def is_foreign(self, words: Sequence[str], at_least: int = 1) -> bool:
+        """Tell whether there are enough words, and they are too rare to be of this language."""
+        return len(words) >= at_least and sum(map(self.zipf, words)) < _FOREIGN_MEAN_ZIPF * len(words)
+
+    @property
+    def has_dictionary(self) -> bool:
+        return bool(self._dictionary)
 
     def is_in_model(self, word: str) -> bool:
         return any(form in self._model for form in (word, word.capitalize(), word.upper()))

@@ -38,6 +38,7 @@ class Match(NamedTuple):
             and all(mark in marks for mark in term.marks if mark[0] in "+#")
             and before.endswith(term.prefix)
             and after.startswith(term.suffix)
+            and not after[len(term.suffix) :].startswith(("++", "#"))  # C is not C++
             and not text.splits_contraction(start, end)
             and not text.is_in_code(start, end)
             and not (term.is_from_sentence and language.zipf(term.written) >= _RARE_ZIPF)

@@ -20,9 +20,8 @@ from nucore.speech.terms.sounds import consonants, sound_spelling
 from nucore.speech.terms.word_forms import is_another_word
 from nucore.speech.terms.words import Words
 
-_NEIGHBOURS = 8
 # A hypothesis that is less likely than this is no reason to replace a real word.
-_LEAST_POSTERIOR = 1e-3
+_LEAST_POSTERIOR = 0.01
 # A name that is commoner than this stays, even beside a term of the same sound: Catherine and Katherine.
 _COMMON_ZIPF = 3.0
 # A listed word is taken for a misspelling if it is this rare, and a term of nearly its sound is this much
@@ -65,37 +64,39 @@ def evidence_for(
     pairs = _differences(heard, term.words)
     if not pairs or any(place in heard_rightly for place in places):
         return None
-    neighbours = (
-        text.folded[max(match.start - _NEIGHBOURS, 0) : match.start]
-        + text.folded[match.end : match.end + _NEIGHBOURS]
-    )
-    anchors = [word for word in heard if word in term.words]
-    is_supported = support.posterior >= _LEAST_POSTERIOR
     if term.is_unspaced:
-        standing = Standing.KNOWN
-        if not (is_supported or _is_unspaced_homophone(text, match, places, language)):
-            return None
+        is_allowed = support.posterior >= _LEAST_POSTERIOR or _is_unspaced_homophone(
+            text, match, places, language
+        )
     else:
-        standing = max(min(language.standing(word, neighbours) for word in pair.heard) for pair in pairs)
-        if match.ending:
-            standing = max(standing, language.standing(text.folded[match.end - 1], neighbours))
-        is_supported |= support.share > 0 and standing == Standing.UNKNOWN
-        if not is_supported and not all(_is_near(pair, standing, anchors, match, language) for pair in pairs):
-            return None
-        if any(is_another_word("".join(pair.heard), pair.wanted, language) for pair in pairs):
-            return None
-    if not match.fits(text, language) or match.changes_meaning(text, language):
+        is_allowed = _may_replace_words(text, match, pairs, support, language)
+    if not is_allowed or not match.fits(text, language) or match.changes_meaning(text, language):
         return None
-    scale = term.size / len(term.letters)
+    wanted = [term.letters] if term.is_unspaced else [pair.wanted for pair in pairs]
     return Evidence(
-        agreeing_letters=term.size - scale * distance,
+        agreeing_letters=term.size * (1 - distance / len(term.letters)),
         has_other_consonants="".join(map(consonants, heard)) not in term.sounds,
-        is_ordinary_word=standing == Standing.ORDINARY,
-        term_zipf=max(language.phrase_zipf(term.words), 0),
-        is_in_list=support.share > 0,
+        term_zipf=max(map(language.zipf, wanted)),
         share_of_list=support.share,
         lag=-math.log(max(support.posterior, _LEAST_POSTERIOR)) if support.share else 0.0,
     )
+
+
+def _may_replace_words(
+    text: Words, match: Match, pairs: list[_Pair], support: Support, language: Language
+) -> bool:
+    neighbours = text.neighbours(match.start, match.end)
+    # Words that stand for one of the term's are as doubtful as the most doubtful of them.
+    standing = max(min(language.standing(word, neighbours) for word in pair.heard) for pair in pairs)
+    if match.ending:
+        standing = max(standing, language.standing(text.folded[match.end - 1], neighbours))
+    is_supported = support.share > 0 and (
+        standing == Standing.UNKNOWN or support.posterior >= _LEAST_POSTERIOR
+    )
+    anchors = [word for word in match.heard(text) if word in match.term.words]
+    if not (is_supported or all(_is_near(pair, standing, anchors, match, language) for pair in pairs)):
+        return False
+    return not any(is_another_word("".join(pair.heard), pair.wanted, language) for pair in pairs)
 
 
 def _has_spare_word(heard: list[str], letters: str, distance: int) -> bool:

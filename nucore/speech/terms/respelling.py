@@ -15,7 +15,10 @@ _ORDINARY_PHRASE_ZIPF = 1.0
 _FUNCTION_WORD_ZIPF = 6.0
 # A name is meant all the same if people write it this much more often than that, as with "you tube".
 _FAMOUS_LEAD = 2.15
+# Dictionaries list most pairs of letters, such as the "js" of "node js". Only common ones are ordinary.
 _SHORT_WORD_ZIPF = 4.5
+# Without a word list, only a term of this many letters is put together from several words.
+_LONG_TERM = 8
 _DIGITS = re.compile(r"\d+(?:[.,:]\d+)*")
 
 # Fixed confidences, since the letters are the term's own and only its spelling is in question.
@@ -43,6 +46,12 @@ def respell(text: Words, match: Match, language: Language) -> Edit | None:
     return match.edit(text, after, _OF_ORDINARY_WORDS if is_plain else _OF_NO_ORDINARY_WORD)
 
 
+def is_term(text: Words, match: Match, language: Language) -> bool:
+    """Tell whether a term's own letters stand for the term. "life" does not stand for "Life"."""
+    edit = respell(text, match, language) if match.fits(text, language) else None
+    return edit is not None and (match.term.written.islower() or edit.after == match.spelling(text, language))
+
+
 def is_ordinary_phrase(words: list[str], language: Language) -> bool:
     """Tell whether several words are likely to be said together in their ordinary senses."""
     return (
@@ -53,44 +62,44 @@ def is_ordinary_phrase(words: list[str], language: Language) -> bool:
 
 
 def _is_meant(text: Words, match: Match, language: Language) -> bool:
+    """Tell whether the speaker meant the term, and not ordinary words that have its letters."""
     term, heard = match.term, text.folded[match.start : match.end]
-    if (
-        term.prefix
-        or term.suffix
-        or (term.marks and list(term.marks) == text.inner_gaps(match.start, match.end))
-    ):
+    has_own_marks = bool(term.marks) and list(term.marks) == text.inner_gaps(match.start, match.end)
+    if term.prefix or term.suffix or has_own_marks:
         return True  # no ordinary word is written as c++ or node.js
     if not language.has_word_list:
-        return _has_distinctive_shape(term.written) and (len(heard) == 1 or term.size >= 8)
-    if match.ending and len(heard) == 1 and language.zipf(heard[-1]) > language.zipf(term.words[-1]) + 1:
-        return False  # "iOS" is no plural
+        return _has_distinctive_shape(term.written) and (len(heard) == 1 or term.size >= _LONG_TERM)
     if len(heard) == 1:
-        if term.written.islower() and tuple(match.heard(text)) == term.words:
-            # A capital on an ordinary word may make it a name, as with "Apple" for the term "apple".
-            return not language.is_ordinary(term.letters)
-        return not language.is_ordinary(heard[0]) and not language.is_ordinary(match.heard(text)[0])
-    if all(len(word) == 1 for word in heard):
-        return term.written.isupper() and (len(heard) > 2 or not language.is_ordinary(term.letters))
-    if tuple(match.heard(text)) == term.words:
-        is_long = len(heard) > 2 and language.phrase_zipf(heard) < 0
-        return is_long or not all(map(language.is_ordinary, heard)) or all(map(language.is_name, heard))
-    return _may_respace(text, match, language)
-
-
-def _may_respace(text: Words, match: Match, language: Language) -> bool:
-    term, heard = match.term, text.folded[match.start : match.end]
-    is_ordinary_term = len(term.words) == 1 and language.is_ordinary(term.letters)
-    # Dictionaries list most pairs of letters, such as the "js" of "node js".
-    if any(
-        not language.is_ordinary(word) or (len(word) == 2 and language.zipf(word) < _SHORT_WORD_ZIPF)
+        return _is_word_meant(text, match, language)
+    if all(len(word) == 1 for word in heard):  # a spelt acronym
+        return term.written.isupper() and (len(heard) > 2 or "a" not in heard)
+    are_ordinary = all(
+        language.is_ordinary(word) and (len(word) != 2 or language.zipf(word) >= _SHORT_WORD_ZIPF)
         for word in heard
-    ):
-        return not (is_ordinary_term and is_ordinary_phrase(heard, language))
-    if is_ordinary_term and not term.written.islower():
-        return False  # "snowflake" would not become "Snowflake", so "snow flake" does not either
+    )
+    if tuple(match.heard(text)) == term.words:
+        is_long_name = len(heard) > 2 and language.phrase_zipf(heard) < 0
+        return not are_ordinary or is_long_name or all(map(language.is_name, heard))
+    if len(term.words) == 1 and language.is_ordinary(term.letters) and language.has_dictionary:
+        # "snowflake" would not become "Snowflake", so "snow flake" does not either.
+        return (term.written.islower() or not are_ordinary) and not is_ordinary_phrase(heard, language)
     has_capitals = not text.is_upper and text.written(match.end - 1, match.end)[0].isupper()
     is_famous = language.zipf(term.letters) >= max(language.phrase_zipf(heard), 1) + _FAMOUS_LEAD
-    return (not is_ordinary_term and (has_capitals or is_famous)) or not is_ordinary_phrase(heard, language)
+    return not are_ordinary or has_capitals or is_famous or not is_ordinary_phrase(heard, language)
+
+
+def _is_word_meant(text: Words, match: Match, language: Language) -> bool:
+    term, word, stem = match.term, text.folded[match.start], match.heard(text)[0]
+    if language.zipf(word) > language.zipf(stem) + 1:
+        return False  # "iOS" is no plural
+    if _has_distinctive_shape(term.written):
+        # Other languages' dictionaries have "iphone", while "emotion" is an English word and no "eMotion".
+        is_borrowed = term.written[0].islower() and language.code != "en"
+        if is_borrowed or not language.has_dictionary:
+            return language.zipf(word) < _FUNCTION_WORD_ZIPF
+    elif language.zipf(word) and language.is_foreign(text.neighbours(match.start, match.end), at_least=4):
+        return False
+    return not (language.is_ordinary(word) or language.is_ordinary(stem))
 
 
 def _has_distinctive_shape(written: str) -> bool:

@@ -1,6 +1,7 @@
 """Finding the places where a term may have been misheard. `near_misses` decides which of them count."""
 
 import itertools
+import operator
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from rapidfuzz.distance import Levenshtein
 from nucore.speech.hypotheses import Ranked
 from nucore.speech.terms.index import MIN_LETTERS, Term, TermIndex
 from nucore.speech.terms.language import Language
-from nucore.speech.terms.matches import Match, exact_matches
+from nucore.speech.terms.matches import Match
+from nucore.speech.terms.respelling import is_term
 from nucore.speech.terms.sounds import consonants
 from nucore.speech.terms.words import Words, runs_among
 
@@ -23,6 +25,8 @@ _MAX_TYPOS = 2
 _COMMON_ZIPF = 4.5
 _MIN_SIMILARITY = 0.5
 _MAX_MORE_WORDS = 2
+# Only the nearest few terms are tried in one place, however many thousands are alike.
+_NEAREST = 5
 
 
 class Support(NamedTuple):
@@ -38,31 +42,38 @@ def by_sound(text: Words, index: TermIndex, language: Language) -> Iterator[Matc
     for start, end, sound in runs_among(sounds, index.by_sound, index.most_words):
         heard = "".join(text.folded[start:end])
         if end - start > 1 or language.zipf(heard) < _COMMON_ZIPF:
-            for term in index.by_sound[sound]:
-                if Levenshtein.normalized_similarity(heard, term.letters) >= _MIN_SIMILARITY:
-                    yield Match(start, end, term)
+            for letters, _, _ in process.extract(
+                heard,
+                index.by_sound[sound],
+                scorer=Levenshtein.normalized_similarity,
+                score_cutoff=_MIN_SIMILARITY,
+                limit=_NEAREST,
+            ):
+                yield Match(start, end, index.by_letters[letters][0])
 
 
 def by_letters(text: Words, index: TermIndex, language: Language) -> Iterator[Match]:
-    """Yield the terms that have nearly the letters of a word which the language lacks."""
+    """Yield the terms that would be there if a word which the language lacks had a letter or two changed."""
     if not language.has_deep_list:
         return
     near: dict[str, list[str]] = {}
-    for place in itertools.compress(
-        itertools.count(), (not zipf for zipf in map(language.zipf, text.folded))
-    ):
+    for place in itertools.compress(itertools.count(), map(operator.not_, map(language.zipf, text.folded))):
         heard = text.folded[place]
         if heard not in near:
             found = process.extract(
-                heard, index.words, scorer=Levenshtein.distance, score_cutoff=_MAX_TYPOS, limit=None
+                heard,
+                index.words_like(heard),
+                scorer=Levenshtein.distance,
+                score_cutoff=_MAX_TYPOS,
+                limit=_NEAREST,
             )
-            near[heard] = [word for word, _, _ in found]
+            near[heard] = list(dict.fromkeys(word for word, distance, _ in found if distance))
+        first = max(place - index.most_words, 0)
         for word in near[heard]:
-            for term in index.by_word[word]:
-                if word == term.letters:
-                    yield Match(place, place + 1, term)
-                elif 0 <= (start := place - term.words.index(word)) <= len(text.folded) - len(term.words):
-                    yield Match(start, start + len(term.words), term)
+            mended = [*text.folded[first:place], word, *text.folded[place + 1 : place + index.most_words]]
+            for start, end, letters in runs_among(mended, index.by_letters, index.most_words):
+                if start <= place - first < end:
+                    yield Match(first + start, first + end, index.by_letters[letters][0])
 
 
 def in_other_hypotheses(
@@ -94,20 +105,18 @@ def _terms_instead(
         shared.update(range(start, end) if tag == "equal" else ())
     places.append(len(text.folded))
     for index in indexes:
-        for found in exact_matches(other, index, language):
-            term, start, end = found.term, places[found.start], places[found.end]
-            if (
-                found.ending
-                or term.size < MIN_LETTERS
-                or text.folded[start:end] == other.folded[found.start : found.end]
-            ):
+        for other_start, other_end, letters in runs_among(other.folded, index.by_letters, index.most_words):
+            term, start, end = index.by_letters[letters][0], places[other_start], places[other_end]
+            if term.size < MIN_LETTERS or text.folded[start:end] == other.folded[other_start:other_end]:
                 continue
             match = _nearest(text, term, start - _MAX_MORE_WORDS, end + _MAX_MORE_WORDS)
+            if match is None or not is_term(other, Match(other_start, other_end, term), language):
+                continue
             # A word that the other hypothesis has as well as the term is not what the term stands for.
-            if match and all(
-                place not in shared or text.folded[place] in term.words
-                for place in range(match.start, match.end)
-            ):
+            replaced = (
+                place for place in range(match.start, match.end) if text.folded[place] not in term.words
+            )
+            if shared.isdisjoint(replaced):
                 yield match
 
 

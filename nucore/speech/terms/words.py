@@ -25,6 +25,7 @@ _SAME_CHARACTERS = str.maketrans({"’": "'", "ʼ": "'", "ς": "σ", "\xad": Non
 _CODE_JOINERS = (".", "_", "@", "\\", "://", "=", ":")
 # The longest part that an apostrophe adds to a word, as in "we'll".
 _CLITIC_LETTERS = 2
+_NEIGHBOURS = 8
 
 
 def fold(text: str) -> str:
@@ -67,6 +68,9 @@ class Words:
 
     def inner_gaps(self, start: int, end: int) -> list[str]:
         return [fold(self.gap(word)) for word in range(start + 1, end)]
+
+    def neighbours(self, start: int, end: int) -> list[str]:
+        return self.folded[max(start - _NEIGHBOURS, 0) : start] + self.folded[end : end + _NEIGHBOURS]
 
     def starts_sentence(self, word: int) -> bool:
         return word == 0 or any(mark in self.gap(word) for mark in '.!?:…\n"“«¿¡')
