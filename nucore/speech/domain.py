@@ -37,6 +37,7 @@ _RAREST_MODEL_WORD = 2e-5
 _STEP = 0.25
 _MAX_WORDS, _MAX_WORD_LENGTH = 20_000, 64
 _RAREST_GENERAL_WORD = 1e-8
+_LONG_TRANSCRIPT, _PIECE_WORDS = 100, 15
 # Without a word list, a word's general frequency is guessed as SCALE * exp(-DECAY * letters), since short
 # words are common in every language. A character of a script without spaces counts as several letters.
 _GUESS_SCALE, _GUESS_DECAY, _LETTERS_A_CHARACTER = 0.05, 0.8, 5
@@ -69,14 +70,23 @@ def learn_profile(
         # The recognizer's habitual errors are a sign of the domain too.
         by_fold[fold].update(words_of(" ".join([*hypotheses[:1], reference])))
     counts, model_shares = sum(by_fold.values(), Counter[str]()), _model_shares(model)
-    scores = np.zeros(len(heard))
+    scores, short_scores = np.zeros(len(heard)), []
     for fold, own in by_fold.items():
         shares = _model_shares(fold_models[fold]) if fold in fold_models else model_shares
         profile, members = _profile(counts - own, shares, frequencies), np.flatnonzero(folds == fold)
         scores[members] = [profile.best_score(heard[each]) for each in members]
-    threshold = _capped(float(np.quantile(scores, _FALSE_ALARMS, method="lower")))
+        for each in members:
+            short_scores += list(map(profile.score, _pieces(heard[each]))) or [scores[each]]
+    threshold = _capped(float(np.quantile(short_scores, _FALSE_ALARMS, method="lower")))
     profile = dataclasses.replace(_profile(counts, model_shares, frequencies), threshold=threshold)
     return profile, scores < threshold
+
+
+def _pieces(hypotheses: Sequence[str]) -> list[list[str]]:
+    """Cut up a long transcript, whose score varies too little to set a threshold for short ones."""
+    words = words_of(hypotheses[0]) if hypotheses else []
+    starts = range(0, len(words), _PIECE_WORDS) if len(words) > _LONG_TRANSCRIPT else ()
+    return [words[start : start + _PIECE_WORDS] for start in starts]
 
 
 def _profile_of_version_2(model: Model, weights: Weights) -> DomainProfile | None:

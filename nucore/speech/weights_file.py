@@ -22,12 +22,12 @@ from pydantic import create_model as create_schema
 from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.domain_profile import DomainProfile
 from nucore.speech.learnt_corrections import (
+    FEATURE_NAMES,
     LONGEST_RULE,
     MAX_RULE_CHARACTERS,
     PHRASE_COUNTS,
     RULE_COUNTS,
     SOURCES,
-    TREE_FEATURES,
     Corrections,
     Phrase,
     Rule,
@@ -91,7 +91,7 @@ class _Tree(_Schema):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if unknown := set(self.features) - TREE_FEATURES:
+        if unknown := set(self.features).difference(FEATURE_NAMES):
             raise ValueError(f"unknown feature {min(unknown)!r:.40}; run `nucore tune --correct` again")
         if len(self.over) != len(self.features) or len(self.leaves) != 1 << len(self.features):
             raise ValueError("the tree is damaged; run `nucore tune --correct` again")

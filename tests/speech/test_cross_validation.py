@@ -33,6 +33,7 @@ def test_ids_without_a_prefix_are_held_out_in_runs():
     assert folds.folds.tolist() == np.repeat(np.arange(10), 20).tolist()
 
 
+@pytest.mark.slow
 def test_without_a_gain_the_weights_keep_the_first_pass(domain_model):
     """Nothing tells these hypotheses apart, though a fit always finds something. One in ten may pass."""
     rng, words, kept = random.Random(0), domain_model.vocabulary[2:8], 0
@@ -49,6 +50,7 @@ def test_without_a_gain_the_weights_keep_the_first_pass(domain_model):
     assert kept >= 9
 
 
+@pytest.mark.slow
 def test_the_rank_stands_in_for_missing_scores(domain, domain_model):
     def without_scores(speech):
         """The order is that of the true errors, which only the rank can tell."""
@@ -69,6 +71,18 @@ def test_the_rank_stands_in_for_missing_scores(domain, domain_model):
     ranked, plain = tune(domain_model, *dev).weights, tune(domain_model, *dev, unigram=False).weights
     assert ranked.rank_penalty > 0 == plain.rank_penalty
     assert test.rate_with(domain_model, ranked) <= min(test.first_pass(), test.rate_with(domain_model, plain))
+
+
+@pytest.mark.slow
+def test_a_few_long_transcripts_teach_corrections_for_short_ones(domain, domain_model):
+    speech, ids = domain.dev, np.array_split(list(domain.dev.references), 4)
+    first = {each.id: each.hypotheses[0].text for each in speech.lists}
+    lists = [
+        Utterance(f"talk{n}", [Hypothesis(" ".join(map(first.get, each)), 0)]) for n, each in enumerate(ids)
+    ]
+    references = {f"talk{n}": " ".join(map(speech.references.get, each)) for n, each in enumerate(ids)}
+    weights, test = tune(domain_model, lists, references, correct=True).weights, domain.test.firsts_only()
+    assert test.rate_with(domain_model, weights) < 0.75 * test.first_pass()
 
 
 def test_the_new_terms_follow_the_formula(pets):

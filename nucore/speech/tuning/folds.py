@@ -10,8 +10,8 @@ import numpy as np
 from nucore.kernels.arrays import Array, Longs
 
 FOLDS = 10
-#: With fewer utterances, nothing can be held out.
-FEWEST_UTTERANCES = 10
+#: Cross-validation needs this many utterances, or a few long ones that have this many words in all.
+FEWEST_UTTERANCES, FEWEST_LONG_UTTERANCES, FEWEST_WORDS = 10, 3, 1000
 
 _DEEPEST_PREFIX = 6
 # A prefix that most ids share names the corpus, and not a speaker.
@@ -21,6 +21,10 @@ _GROUPS_FOR_SPREAD = 20
 # A gain counts if it is over this many standard errors, which happens by chance once in ten times.
 _SIGNIFICANT = 1.28
 _SEPARATOR = re.compile(r"(?=[-_#/.:\s])")
+
+
+def can_cross_validate(utterances: int, words: int) -> bool:
+    return utterances >= (FEWEST_LONG_UTTERANCES if words >= FEWEST_WORDS else FEWEST_UTTERANCES)
 
 
 class Folds(NamedTuple):
@@ -42,7 +46,7 @@ class Folds(NamedTuple):
 
     def describe(self) -> str:
         kept = f"{self.groups.max() + 1:,} id prefixes" if self.by_prefix else "runs of neighbouring ids"
-        return f"cross-validation held out {kept}, in {self.paired().max() + 1} folds"
+        return f"cross-validation held out {kept}, in {len(np.unique(self.paired()))} folds"
 
     def paired(self) -> Longs:
         """Give half as many folds, for a fit that is too costly to repeat for each."""

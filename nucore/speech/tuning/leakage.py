@@ -25,11 +25,11 @@ _LONGEST_SHARE = 0.25
 _NEARLY_ALL = 0.9
 _FEWEST = 5
 _ITERATIONS = 50
-_SUSPECT_SHARE = 0.2
+SUSPECT_SHARE = 0.2
 
 
 def warn_if_in_corpus(model: Model, references: Sequence[Reference], normalizer: "Normalizer | None") -> None:
-    if (share := share_in_corpus(model, references, normalizer)) > _SUSPECT_SHARE:
+    if (share := share_in_corpus(model, references, normalizer)) > SUSPECT_SHARE:
         warnings.warn(
             f"about {share:.0%} of the references seem to be in the model's corpus, since it has all their "
             "n-grams. The weights will trust it too much; train it without them, or use `nucore adapt`",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nucore.model import Model
 from nucore.scoring.scorer import History
+from nucore.speech.evaluation.equivalences import Equivalences
 from nucore.speech.evaluation.wer import ErrorRates, Reference
 from nucore.speech.nbest import spoken_as
 from nucore.speech.weights import Weights
@@ -38,10 +39,10 @@ class Options(NamedTuple):
     correct: bool = False
     normalize: bool = False
     language: str | None = None
+    equivalences: Equivalences = Equivalences()
 
     def normalizer(self, model: Model) -> "Normalizer | None":
         return spoken_as(model, self.normalize, self.language)
 
     def reference(self, model: Model, text: str) -> Reference:
-        normalizer = self.normalizer(model)
-        return Reference(text, self.cer, normalizer.for_error_rates if normalizer else None)
+        return Reference(text, self.cer, self.equivalences.after(self.normalizer(model)))

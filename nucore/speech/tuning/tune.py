@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.scoring.scorer import History
+from nucore.speech.evaluation.equivalences import Equivalences
 from nucore.speech.evaluation.segment_references import with_shares
 from nucore.speech.evaluation.wer import Reference, error_rates
 from nucore.speech.hypotheses import Utterance
@@ -12,6 +13,7 @@ from nucore.speech.nbest import list_of_utterances, rescore
 from nucore.speech.tuning import selection
 from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.tuning.tuner import Tuner
+from nucore.text.files import FilePath
 
 __all__ = ["Options", "Tuning", "texts_for", "tune", "tune_lists"]
 
@@ -27,6 +29,8 @@ def tune(
     correct: bool = False,
     normalize: bool = False,
     language: str | None = None,
+    equivalences: FilePath | Iterable[str] | None = None,
+    ignore_fillers: bool = False,
 ) -> Tuning:
     """Choose weights by cross-validation. Without a clear gain, they keep the recognizer's first choice.
 
@@ -42,6 +46,8 @@ def tune(
         correct: Also learn how to edit the winners.
         normalize: Score and compare texts as they are spoken. The weights remember this.
         language: The language whose letter case and numbers `normalize` follows.
+        equivalences: A file or lines such as `okay = ok`, whose sides count as equal in error rates.
+        ignore_fillers: Do not count hesitations and noises as errors.
 
     Raises:
         InputError: An utterance has no reference, or the references have no words.
@@ -52,7 +58,8 @@ def tune(
     0.0
     """
     batch = list_of_utterances(utterances)
-    options = Options(history, cer, unigram, correct, normalize, language)
+    equal = Equivalences(equivalences, ignore_fillers)
+    options = Options(history, cer, unigram, correct, normalize, language, equal)
     truths = [options.reference(model, text) for text in texts_for(batch, references)]
     return tune_lists(model, batch, truths, options)
 

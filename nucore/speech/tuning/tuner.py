@@ -20,7 +20,7 @@ from nucore.speech.hypotheses import Utterance
 from nucore.speech.learnt_corrections import Corrections
 from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
 from nucore.speech.tuning import selection
-from nucore.speech.tuning.folds import FEWEST_UTTERANCES, Folds
+from nucore.speech.tuning.folds import FEWEST_UTTERANCES, Folds, can_cross_validate
 from nucore.speech.tuning.leakage import warn_if_in_corpus
 from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.weights import Weights, numbers_of
@@ -54,10 +54,9 @@ class Tuner:
         truths = map(references.__getitem__, owners)
         self._errors = np.fromiter(map(Reference.errors, truths, self._lists.texts), np.int64)
         self._words = np.array([len(reference.words) for reference in references])
-        self._folds = (
-            Folds.of([each.id for each in utterances]) if len(utterances) >= FEWEST_UTTERANCES else None
-        )
-        self._fold_models = fold_models or {}
+        is_enough = can_cross_validate(len(utterances), int(self._words.sum()))
+        self._folds = Folds.of([each.id for each in utterances]) if is_enough else None
+        self._fold_models = fold_models if fold_models and is_enough else {}
         self._score_with_fold_models(utterances)
         self._notes: list[str] = []
         self._weights = selection.first_pass_weights(self._lists, self._terms)
@@ -112,7 +111,14 @@ class Tuner:
             self._notes.append(otherwise)
             return
         lists = RankedLists.of(spelling, self._lists, self._order, hypotheses)
-        learner = Learner(lists, self._truths(), self._folds.folds, self._options.history, self._fold_models)
+        learner = Learner(
+            lists,
+            self._truths(),
+            self._folds.folds,
+            self._options.history,
+            self._fold_models,
+            self._options.language,
+        )
         corrected = learner.held_out(self._folds.paired())
         if "vocabulary" in learner.sources:
             only = {number: _only("vocabulary", best) for number, best in corrected.items()}

@@ -6,9 +6,7 @@ import random
 import pytest
 
 from nucore import Hypothesis, InputError, InputWarning, Utterance, Weights, rescore
-from nucore.speech.correction.candidates import FEATURES
 from nucore.speech.ctc_weights import CtcWeights
-from nucore.speech.learnt_corrections import TREE_FEATURES
 from nucore.speech.weights_file import VERSION
 
 HEARD = [Utterance("u", [Hypothesis("the valley of the glass", 0)])]
@@ -112,10 +110,6 @@ def test_a_misspelt_key_of_a_rule_is_named_with_its_place(path):
         Weights.load(path)
 
 
-def test_a_file_may_name_every_feature():
-    assert set(FEATURES) == TREE_FEATURES
-
-
 def test_weights_are_equal_only_if_they_give_the_same_results(corrected, path):
     weights = corrected.weights
     fewer_rules = dataclasses.replace(weights.corrections, rules=weights.corrections.rules[1:])
@@ -125,6 +119,7 @@ def test_weights_are_equal_only_if_they_give_the_same_results(corrected, path):
         {"normalize": True},
         {"language": "en"},
         {"ctc": CtcWeights()},
+        {"domain": None},
     ]
     assert all(dataclasses.replace(weights, **change) != weights for change in changes)
     assert len({weights, Weights.load(path), dataclasses.replace(weights, tuned_for=None)}) == 1
