@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         rescore_lattice,
         tune,
     )
+    from nucore.speech.adaptation.adapt import Adaptation, adapt
     from nucore.speech.ctc.decoder import CtcDecoder
     from nucore.speech.ctc.labels import CtcLabels
     from nucore.speech.ctc.results import CtcResult, CtcWord
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from nucore.training.train import train
 
 __all__ = [
+    "Adaptation",
     "ArpaExport",
     "Best",
     "Candidate",
@@ -88,6 +90,7 @@ __all__ = [
     "Tuning",
     "Utterance",
     "Weights",
+    "adapt",
     "export_arpa",
     "import_arpa",
     "load",
@@ -126,6 +129,7 @@ _HOMES = {
         "rescore_lattice",
         "tune",
     ),
+    "speech.adaptation.adapt": ("Adaptation", "adapt"),
     "speech.ctc.decoder": ("CtcDecoder",),
     "speech.ctc.labels": ("CtcLabels",),
     "speech.ctc.results": ("CtcResult", "CtcWord"),

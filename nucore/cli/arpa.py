@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nucore.cli.common import Encoding, Force, ModelPath, Output, progress_bars, table
+from nucore.cli.common import Encoding, Force, ModelPath, Output, example, progress_bars, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
 
 if TYPE_CHECKING:
     from nucore.arpa import ArpaExport
+
+IMPORT_EXAMPLE = example("nucore import-arpa 4-gram.arpa.gz -o model.lmdb")
+EXPORT_EXAMPLE = example("nucore export-arpa model.lmdb --approximate -o model.arpa.gz")
 
 
 def import_arpa(

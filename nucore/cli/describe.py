@@ -3,7 +3,10 @@
 from typing import Any
 
 import nucore
-from nucore.cli.common import AsJson, ModelPath, print_json, table
+from nucore.cli.common import AsJson, ModelPath, example, print_json, table
+
+INFO_EXAMPLE = example("nucore info model.lmdb --json")
+VERIFY_EXAMPLE = example("nucore verify model.lmdb")
 
 
 def info(model: ModelPath, as_json: AsJson = False) -> None:

@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli.common import DropIds, Encoding, Field, Force, Output, SplitSentences, table
+from nucore.cli.common import DropIds, Encoding, Field, Force, Output, SplitSentences, example, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
+
+EXAMPLE = example("nucore mix general.lmdb domain.lmdb --dev dev.txt -o mixed.lmdb")
 
 
 def mix(

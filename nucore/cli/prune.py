@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli.common import Force, ModelPath, Output, progress_bars, table
+from nucore.cli.common import Force, ModelPath, Output, example, progress_bars, table
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
+
+EXAMPLE = example("nucore prune big.lmdb --max-size 50M -o small.lmdb")
 
 
 def prune(
