@@ -1,5 +1,7 @@
-"""The options that `rescore` and `tune` share, and the job that they describe."""
+"""The options that the commands for speech share, and the job that they describe."""
 
+import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,6 +12,8 @@ from nucore.errors import InputError
 if TYPE_CHECKING:
     from nucore.speech.evaluation.wer import ErrorRates
     from nucore.speech.file_rescoring import RescoringJob
+    from nucore.speech.tuning.options import Options
+    from nucore.speech.weights import Weights
 
 
 def panel_option(panel: str, help: str, metavar: str | None = None) -> Any:
@@ -57,6 +61,13 @@ MaxPaths = Annotated[
     int | None, panel_option("Lattices", "The most paths that leave a node. Default 32.", "N")
 ]
 MaxLinks = Annotated[int, panel_option("Lattices", "Refuse a larger lattice. Default 100,000.", "N")]
+WordBonus = Annotated[float | None, panel_option("Weights", "Added for each word.", "B")]
+OovPenalty = Annotated[float | None, panel_option("Weights", "Taken off for each unknown word.", "P")]
+UnigramWeight = Annotated[
+    float | None, panel_option("Weights", "How much of the words' frequencies to remove.", "W")
+]
+CharacterBonus = Annotated[float | None, panel_option("Weights", "Added for each character.", "B")]
+WeightsFile = Annotated[str | None, panel_option("Weights", "From `nucore tune`; flags override it.", "FILE")]
 LABELS_HELP = "The network's labels: Hugging Face's vocab.json, a tokens.txt or a JSON list."
 Labels = Annotated[str | None, panel_option("CTC emissions", LABELS_HELP, "FILE")]
 Blank = Annotated[
@@ -68,30 +79,54 @@ TermsFile = Annotated[
 ]
 
 
-def input_files(options: dict[str, Any]) -> list[Any]:
-    names = ("model", "input", "ref", "history", "words", "ac_cost", "lm_cost", "graph_cost")
-    return [options.get(name) for name in (*names, "labels", "terms")]
+def input_files(options: Mapping[str, Any]) -> list[Any]:
+    """List the paths that a command reads, with None for those that were not given."""
+    names = "model input ref history words ac_cost lm_cost graph_cost labels terms weights equivalences"
+    return [options.get(name) for name in names.split()]
 
 
-def rescoring_job(options: dict[str, Any]) -> "RescoringJob":
-    """Build a job from the options that the two commands share."""
+def blank_of(option: str | None) -> int | str | None:
+    """Read --blank, which is an index if it is a number and else a label."""
+    return int(option) if option is not None and re.fullmatch("-?[0-9]{1,9}", option) else option
+
+
+def scoring_options(options: Mapping[str, Any], weights: "Weights | None" = None) -> "Options":
+    """Gather how texts are scored and compared. Weights that were tuned with normalising turn it on."""
+    from nucore.speech.tuning.options import Options
+    from nucore.text.files import read_lines
+
+    history = options.get("history")
+    return Options(
+        history=None if history is None else list(read_lines(history, options["encoding"])),
+        cer=options["cer"],
+        unigram=not options.get("no_unigram"),
+        correct=bool(options.get("correct")),
+        normalize=options["normalize"] or (weights is not None and weights.normalize),
+        language=options["language"] or (weights.language if weights else None),
+    )
+
+
+def rescoring_job(options: dict[str, Any], weights: "Weights | None" = None) -> "RescoringJob":
+    """Build a job from the options of `rescore` or `tune`."""
     from nucore.checks import whole_number
     from nucore.model import load
     from nucore.speech.evaluation.references import References
     from nucore.speech.file_rescoring import RescoringJob
     from nucore.speech.formats.kaldi import KaldiOptions
     from nucore.speech.recognizer_output import RecognizerOutput
-    from nucore.speech.tuning.tune import Options
-    from nucore.text.files import read_lines
 
-    path, encoding, ref, history, beam = map(
-        options.get, ("input", "encoding", "ref", "history", "max_paths")
-    )
+    path, encoding, ref, beam = map(options.get, ("input", "encoding", "ref", "max_paths"))
     kaldi = KaldiOptions(**{name: options[name] for name in vars(KaldiOptions())})
     max_links = whole_number("--max-links", options["max_links"], 1)
     model = load(options["model"])
     source = RecognizerOutput(
-        str(path), options["format"], encoding, options["beam_size"], kaldi, max_links, options["scores"]
+        str(path),
+        options["format"],
+        encoding,
+        options["beam_size"],
+        kaldi,
+        max_links,
+        options["scores"],
     )
     if kaldi != KaldiOptions() and not source.format.startswith("kaldi"):
         raise InputError(
@@ -101,21 +136,18 @@ def rescoring_job(options: dict[str, Any]) -> "RescoringJob":
         model,
         source,
         warn,
-        Options(
-            history=None if history is None else list(read_lines(history, encoding)),
-            unigram=not options.get("no_unigram"),
-            correct=bool(options["correct"]),
-            **{name: options[name] for name in ("cer", "normalize", "language")},
-        ),
+        scoring_options(options, weights),
         references=None if ref is None else References(ref, encoding, model),
         partial=options["partial"],
         beam=None if beam is None else whole_number("--max-paths", beam, 1),
     )
 
 
-def describe_rates(rates: "ErrorRates", cer: bool) -> str:
+def describe_rates(
+    rates: "ErrorRates", cer: bool, before: str = "first pass", after: str = "rescored"
+) -> str:
     unit = "character" if cer else "word"
     return (
-        f"{unit} error rate: first pass {rates.first_pass_wer:.2f}%, rescored {rates.wer:.2f}%, "
+        f"{unit} error rate: {before} {rates.first_pass_wer:.2f}%, {after} {rates.wer:.2f}%, "
         f"oracle {rates.oracle_wer:.2f}% ({rates.reference_words:,} {unit}s)"
     )

@@ -1,12 +1,11 @@
 import json
 import math
-import sys
 
 import jiwer
 import pytest
 
 from nucore import Weights
-from nucore.cli.app import main
+from tests.support.commands import run_command
 
 LISTS = "a\t1\t-1\tthe mat sat on the zebra\na\t2\t-2\tthe cat sat on the mat\nb\t1\t0\t\nb\t2\t-90\ta dog\n"
 REFERENCES = "b a dog\na the cat sat on the mat\n"
@@ -14,20 +13,10 @@ LATTICE = "J=0 S=0 E=1 W=the\nJ=1 S=1 E=2 W=zebra a=-1\nJ=2 S=1 E=2 W=cat a=-90\
 
 
 @pytest.fixture
-def run(pets, monkeypatch, capsys, tmp_path):
+def run(pets, monkeypatch, tmp_path):
     """Run a command on the small model, in the folder that `write` fills."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)  # pytest keeps its own handlers
-
-    def run(command, *arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["nucore", command, str(pets.path), *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        output = capsys.readouterr()
-        assert (stop.value.code or 0) == status, output.err
-        return output
-
-    return run
+    return lambda command, *arguments, **options: run_command(command, pets.path, *arguments, **options)
 
 
 @pytest.fixture
@@ -183,3 +172,38 @@ def test_mistakes_get_one_line(run, write, arguments, message):
     write("x.slf", LATTICE)
     [line] = run("rescore", *arguments, status=1).err.splitlines()
     assert message in line
+
+
+def test_terms_alone_mend_the_recognizers_choice_and_a_weight_turns_reranking_on(run, write):
+    write("terms", "GitHub\nmat sat => Matsat\n")
+    write("lists", "a\t1\t-2\tthe mat sat on github\na\t2\t-1\tthe cat sat on the mat\n")
+    assert run("rescore", "lists", "--terms", "terms").out == "a the Matsat on GitHub\n"
+    assert run("rescore", "lists", "--terms", "terms", "--lm-weight", 0.5).out == "a the cat sat on the mat\n"
+
+    unedited = run("rescore", "lists", "--terms", "terms", "--no-correct")
+    assert unedited.out == "a the mat sat on github\n"
+    assert "--terms has no effect" in unedited.err
+
+
+def test_terms_alone_mend_a_lattices_own_best_path(run, write):
+    write("terms", "zebra => Zebra Inc\n")
+    write("u.slf", LATTICE.replace("-90", "-1.1"))
+    assert run("rescore", "u.slf").out == "u the cat sat\n"
+    assert run("rescore", "u.slf", "--terms", "terms").out == "u the Zebra Inc sat\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["u.tsv", "u.slf"])
+def test_speech_on_another_subject_is_left_alone_and_counted(domain_model, corrected, write, tmp_path, name):
+    heard = "my grandmother bakes wonderful apple pies every sunday morning before church".split()
+    links = [f"J={n} S={n} E={n + 1} W={word}" for n, word in enumerate(heard)]
+    write("u.slf", "\n".join([*links, f"J={len(heard)} S=1 E=2 W=object a=-0.1"]))
+    write("u.tsv", f"u\t1\t0\t{' '.join(heard)}\nu\t2\t-0.1\tmy object {' '.join(heard[2:])}\n")
+    corrected.weights.save(tmp_path / "w.json")
+    command = ["rescore", domain_model.path, tmp_path / name, "--weights", tmp_path / "w.json"]
+    command += ["--lm-weight", 1, "--oov-penalty", 1000]
+
+    output = run_command(*command)
+    assert output.out.split() == ["u", *heard]
+    assert "1 of 1 utterance is unlike the speech that the weights were tuned on" in output.err
+    assert run_command(*command, "--no-check-domain").out.startswith("u my object")

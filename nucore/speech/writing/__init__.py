@@ -1,0 +1,1 @@
+"""Writing transcripts: back into the files that they came from, or as new subtitles."""
