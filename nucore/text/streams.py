@@ -1,24 +1,15 @@
 """The bytes of a user's file: decompressed, and within a limit on how far they may expand."""
 
-import bz2
 import contextlib
-import gzip
 import io
-import lzma
 import os
-import re
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from nucore.errors import InputError
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from nucore.text.decompression import DAMAGE_ERRORS, decompressing_reader
 
 FilePath = str | os.PathLike[str]
 
@@ -29,18 +20,6 @@ FREE_BYTES, MAX_EXPANSION = 256 << 20, 2000
 
 _HEAD_BYTES = 32
 _TAR_HEADER_BYTES = 512
-# Dumps are often written with `zstd --long=31`, which the library refuses unless it is asked.
-_ZSTD_OPTIONS: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
-_DECOMPRESSORS: list[tuple[re.Pattern[bytes], Callable[[Any], Any]]] = [
-    (re.compile(rb"\x1f\x8b"), gzip.open),
-    (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), bz2.open),
-    (re.compile(rb"\xfd7zXZ\x00"), lzma.open),
-    # The second form is a skippable frame, which pzstd writes first.
-    (
-        re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
-        lambda stream: zstd.ZstdFile(stream, options=_ZSTD_OPTIONS),
-    ),
-]
 
 
 def display_name(path: FilePath) -> str:
@@ -79,10 +58,8 @@ class ByteStream(io.RawIOBase):
         return bytes(waiting[:most])
 
     def decompressed(self) -> "ByteStream":
-        for magic, decompress in _DECOMPRESSORS:
-            if magic.match(self.head):
-                return ByteStream(self.name, decompress(io.BufferedReader(self)).read, self)
-        return self
+        read = decompressing_reader(self.head, self, self.name)
+        return self if read is None else ByteStream(self.name, read, self)
 
     def _fetch(self) -> bytes:
         with _explaining_failures(self.name):
@@ -114,7 +91,7 @@ def open_bytes(path: FilePath) -> Iterator[ByteStream]:
 def _explaining_failures(name: str) -> Iterator[None]:
     try:
         yield
-    except (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+    except DAMAGE_ERRORS as error:
         raise InputError(f"{name} is cut short or damaged ({error}); fetch or compress it again") from None
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None

@@ -18,8 +18,8 @@ from nucore.text import streams
 from nucore.text.corpora import records, sentences
 from nucore.text.corpora.documents import list_files
 from nucore.text.corpora.reading import CorpusLayout, read_sentences
+from nucore.text.decompression import zstd
 from nucore.text.rules import TextRules
-from nucore.text.streams import zstd
 
 LINES = ["the old man said no", "what do you mean", "the young men went home", "größe is a word"]
 TEXT = "".join(f"{line}\n" for line in LINES)
