@@ -1,10 +1,12 @@
 """Noticing, from its start, that a corpus is not one sentence a line."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterable
 
-from nucore.text.corpora.records import DELIMITERS
+from nucore.text.corpora.markup import markup_advice
+from nucore.text.corpora.tables import DELIMITERS
 from nucore.text.scripts import HAN_AND_KANA, SOUTHEAST_ASIAN
 
 #: How much of a document is looked at.
@@ -18,6 +20,7 @@ _TEXT_FIELD = re.compile(r"(?i)(?:\w+[_ ])?(?:text|sentence|transcript(?:ion)?|c
 _COLUMN_NAME = re.compile(r'"?(?:[^\W\d][\w.:\-]{0,30}(?: \w{1,15})?)?"?')
 _COUNT = re.compile(r"(?:\S+ ){0,15}\S+\t\d+|(?:\S+ +){1,6}\d+|\d+\t\S+(?: \S+){0,5}| +\d+(?: \S+){1,6}")
 _ID = re.compile(r"\S*[\d_]\S*|\w+(?:-\w+){2,}")
+_NUMBERED = re.compile(r"\s*[\[(]?\d[\d.:]*[\])]?\s+\W*[^\W\d]")
 _INNER_END = re.compile(r"""\w{3}[.!?]["'”’»«“]? +["'“‘„«»]?(\w)|[。！？।][^\n”」]""")
 _LAST_END = re.compile(r"""[.!?…:。！？।]["'”’»«“)」]*$""")
 # For each group of scripts, the mean length of a token above which the text has not been cut into words.
@@ -34,10 +37,13 @@ def record_advice(head: str) -> str | None:
     lines = _lines(head)
     if _JSON.match(head):
         return f"JSON, whose keys would become words; name the text with --field {_json_field(lines[0])}"
+    field = _table_field(lines) if len(lines) >= _FEWEST_LINES else None
+    if field in (None, "NUMBER") and (advice := markup_advice(lines)):
+        return advice
+    if field:
+        return f"a table, whose other columns would become words; name the text with --field {field}"
     if len(lines) < _FEWEST_LINES:
         return None
-    if field := _table_field(lines):
-        return f"a table, whose other columns would become words; name the text with --field {field}"
     if _share(line.replace(" ", "").isdecimal() for line in lines) > 0.5:  # the tokens are numbers
         return None
     firsts, *_ = zip(*map(str.split, lines), strict=False)
@@ -46,7 +52,24 @@ def record_advice(head: str) -> str | None:
         return "lines that start with ids, which would become words; drop them with --drop-ids"
     if _share(_COUNT.fullmatch(line[:500]) for line in lines) >= _MOST:
         return "n-grams with their counts, which would become words; train on it with --counts"
+    if _share(_NUMBERED.match(line) for line in lines) >= _MOST:
+        return "lines that start with numbers, which would become words; drop them with --drop-ids"
+    numbers = [int(line) for line in lines if line.strip().isdecimal() and len(line) < 10]
+    steps = sum(later == earlier + 1 for earlier, later in itertools.pairwise(numbers))
+    if steps >= max(_FEWEST_LINES - 1, len(lines) / 5):
+        return "text with row numbers on lines of their own, which would become words; delete those lines"
     return None
+
+
+def scoring_advice(head: str) -> str | None:
+    """As `record_advice`, without the findings whose remedy only training has."""
+    advice = record_advice(head)
+    return None if advice is None or advice.endswith(("--counts", "--drop-ids")) else advice
+
+
+def field_advice(head: str) -> str | None:
+    """Say so if the texts of a corpus's records have markup in them."""
+    return markup_advice(_lines(head))
 
 
 def prose_advice(head: str) -> str | None:

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 from nucore.errors import InputError, InputWarning
 from nucore.text.corpora import layout_warnings
 from nucore.text.corpora.documents import CorpusFile, documents
-from nucore.text.corpora.records import MAX_RECORD_BYTES, field_values
+from nucore.text.corpora.markup import without_markup
+from nucore.text.corpora.records import field_values
+from nucore.text.corpora.tables import MAX_RECORD_BYTES
 from nucore.text.files import decode, whole_lines
 from nucore.text.rules import TextRules
 from nucore.text.streams import CHUNK_BYTES, ByteStream
@@ -81,6 +83,8 @@ def _document_text(
     )
     if layout_warnings.is_arpa(head):
         raise InputError(f"{name} is an ARPA model, not text; convert it with `nucore import-arpa`")
+    if not (has_records or rules.verbatim) and (plain := without_markup(head, chunks, name)):
+        head, chunks = _with_head(_gathered(plain))
     advice = None if advised is None or has_records else layout_warnings.record_advice(head)
     # A blank line keeps one record's last sentence from running into the next one's first.
     record_end = "\n\n" if layout.split_sentences else "\n"
@@ -95,6 +99,7 @@ def _document_text(
     if advised is None:
         return chunks
     head, chunks = _with_head(chunks)
+    advice = layout_warnings.field_advice(head) if has_records else advice
     prose = None if layout.split_sentences else layout_warnings.prose_advice(head)
     unit = layout_warnings.unit_advice(head) if rules.unit == "word" else None
     for each in [advice] if advice else [prose, unit]:

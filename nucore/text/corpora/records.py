@@ -1,37 +1,51 @@
 """Taking one field from JSON Lines, a JSON array, CSV or TSV."""
 
-import csv
 import itertools
 import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Literal, NamedTuple
+
+import orjson
 
 from nucore.errors import InputError, InputWarning
+from nucore.text.corpora.tables import MAX_RECORD_BYTES, listed, read_table
 
-#: A record is held in memory whole, and so is a JSON array.
-MAX_RECORD_BYTES = 16 << 20
-DELIMITERS = "\t,;|"
+_BLOCK_CHARACTERS = 1 << 18
+_JSON_START = re.compile(r"\s*(?:\{|(\[[ \t]*(?:\{|\n)))")
 
-# A spreadsheet may have a title above its header.
-_LINES_BEFORE_HEADER = 10
-_JSON_START = re.compile(r"\s*(?:\{|(\[\s*(?:\{|$)))")
-_QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
+
+class RecordBlock(NamedTuple):
+    """Whole lines of JSON Lines from the file `name`. Each record has its text in `field`."""
+
+    text: str
+    field: str
+    name: str
+    first_line: int
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield the number and the text of each line that is not blank."""
+        numbered = enumerate(self.text.split("\n"), self.first_line)
+        return ((number, line) for number, line in numbered if line and not line.isspace())
+
+    def complaint(self, record: dict[str, Any], line: int) -> str:
+        return _complaint(record, self.field, f"{self.name}, line {line}")
 
 
 def field_values(blocks: Iterable[str], field: str, name: str) -> Iterator[str]:
     """Yield the text of each record. `blocks` are whole lines."""
-    lines = itertools.chain.from_iterable(block[:-1].split("\n") for block in blocks)
-    numbered = itertools.dropwhile(lambda pair: not pair[1].strip(), enumerate(lines, 1))
-    if not (head := list(itertools.islice(numbered, 1))):
-        return
-    numbered_again = itertools.chain(head, numbered)
-    if start := _JSON_START.match(head[0][1]):
-        records = _json_array(numbered_again, name) if start[1] else _json_lines(numbered_again, name)
-        values = _json_values(records, field)
+    layout, blocks = _layout(blocks)
+    lines = _numbered_lines(blocks)
+    values: Iterable[str | None]
+    if layout == "table":
+        _, column, rows = read_table(lines, field, name)
+        values = (row[column] if column < len(row) else None for row in rows)
+    elif layout == "array":
+        values = _json_values(_json_array(lines, name), field, name, "record")
     else:
-        values = _table_values(numbered_again, field, name)
+        records = ((number, json_record(line, name, number)) for number, line in lines if line.strip())
+        values = _json_values(records, field, name, "line")
     lacking = 0
     for value in values:
         if value is None:
@@ -43,13 +57,87 @@ def field_values(blocks: Iterable[str], field: str, name: str) -> Iterator[str]:
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def _json_lines(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[str, Any]]:
-    for number, line in lines:
-        if line.strip():
-            yield f"{name}, line {number}", _parse_json(line, name, number)
+def record_blocks(blocks: Iterable[str], field: str, name: str) -> Iterator[RecordBlock]:
+    """Yield a file's records as JSON Lines. A table's row becomes an object, with the header's names."""
+    layout, blocks = _layout(blocks)
+    if layout == "table":
+        header, column, rows = read_table(_numbered_lines(blocks), field, name)
+        field, names = header[column], _distinct(header)
+        blocks = _as_json_lines(dict(zip(names, row, strict=False)) for row in rows)
+    elif layout == "array":
+        blocks = _as_json_lines(record for _, record in _json_array(_numbered_lines(blocks), name))
+    line = 1
+    for block in blocks:
+        yield RecordBlock(block, field, name, line)
+        line += block.count("\n")
 
 
-def _json_array(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[str, Any]]:
+def json_record(line: str, name: str, number: int) -> dict[str, Any]:
+    """Parse line `number` of the JSON Lines file `name`."""
+    try:
+        record = orjson.loads(line)
+    except orjson.JSONDecodeError:  # Python's own parser also takes NaN, raw tabs and lone surrogates
+        record = _parse_json(line, name, number)
+    if not isinstance(record, dict):
+        raise InputError(f"{name}, line {number}: not a JSON object")
+    return record
+
+
+def text_in(record: dict[str, Any], field: str, name: str, number: int, unit: str = "line") -> str | None:
+    """Return a record's text, if any. A field with dots, as translation.en, leads into nested objects."""
+    value: Any = record
+    for key in [field] if field in record else field.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        value = "\n".join(value)
+    if value is None:
+        return None
+    if not isinstance(value, str):
+        raise InputError(f"{name}, {unit} {number}: {field!r:.40} holds {value!r:.40}, which is not text")
+    # JSON can spell what a text file cannot hold.
+    if "\r" in value or "\0" in value:
+        value = value.replace("\r\n", "\n").replace("\r", "\n").replace("\0", " ")
+    try:
+        value.isascii() or value.encode("utf-16-le")
+    except UnicodeEncodeError:
+        value = re.sub("[\ud800-\udfff]", "\ufffd", value)
+    return str(value)
+
+
+def _layout(blocks: Iterable[str]) -> tuple[Literal["lines", "array", "table"], Iterator[str]]:
+    """Tell a file's layout from its first line that is not blank. Return the blocks still to be read, too."""
+    rest, blank_lines = iter(blocks), 0
+    for block in rest:
+        if not block.isspace():
+            start = _JSON_START.match(block)
+            again = itertools.chain(["\n" * blank_lines + block], rest)
+            return "table" if not start else "array" if start[1] else "lines", again
+        blank_lines += block.count("\n")
+    return "lines", rest
+
+
+def _numbered_lines(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
+    lines = itertools.chain.from_iterable(block[:-1].split("\n") for block in blocks)
+    return itertools.dropwhile(lambda pair: not pair[1].strip(), enumerate(lines, 1))
+
+
+def _as_json_lines(records: Iterator[dict[str, Any]]) -> Iterator[str]:
+    lines, size = [], 0
+    for record in records:
+        line = json.dumps(record, ensure_ascii=False).encode(errors="backslashreplace").decode()
+        lines.append(line + "\n")
+        if (size := size + len(line)) > _BLOCK_CHARACTERS:
+            yield "".join(lines)
+            lines, size = [], 0
+    yield "".join(lines)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Number a column's name where an earlier column has it too, so that no cell is lost."""
+    return [name if name not in names[:index] else f"{name}_{index + 1}" for index, name in enumerate(names)]
+
+
+def _json_array(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[int, dict[str, Any]]]:
     kept, size, first = [], 0, 0
     for number, line in lines:
         kept.append(line)
@@ -60,7 +148,9 @@ def _json_array(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[s
                 "make it JSON Lines, as with jq -c '.[]'"
             )
     for number, record in enumerate(_parse_json("\n".join(kept), name, first), 1):
-        yield f"{name}, record {number}", record
+        if not isinstance(record, dict):
+            raise InputError(f"{name}, record {number}: not a JSON object")
+        yield number, record
 
 
 def _parse_json(text: str, name: str, first_line: int) -> Any:
@@ -73,98 +163,18 @@ def _parse_json(text: str, name: str, first_line: int) -> Any:
     raise InputError(f"{name}, line {line}: not valid JSON ({problem}); JSON Lines has one object a line")
 
 
-def _json_values(records: Iterable[tuple[str, Any]], field: str) -> Iterator[str | None]:
-    """A name with dots, as in translation.en, leads into nested objects."""
-    path, ever_found, complaint = field.split("."), False, None
-    for place, record in records:
-        if not isinstance(record, dict):
-            raise InputError(f"{place}: not a JSON object")
-        value: Any = record
-        for key in [field] if field in record else path:
-            value = value.get(key) if isinstance(value, dict) else None
-        if isinstance(value, list) and all(isinstance(item, str) for item in value):
-            value = "\n".join(value)
-        if value is None:
-            complaint = complaint or f"{place}: no text in {field!r:.40}; the fields are {_listed(record)}"
-        elif not isinstance(value, str):
-            raise InputError(f"{place}: {field!r:.40} holds {value!r:.40}, which is not text")
-        elif not value.isprintable():  # JSON can spell what a text file cannot hold
-            value = re.sub("[\ud800-\udfff]", "\ufffd", re.sub("\r\n?", "\n", value.replace("\0", " ")))
+def _json_values(
+    records: Iterable[tuple[int, dict[str, Any]]], field: str, name: str, unit: str
+) -> Iterator[str | None]:
+    ever_found, complaint = False, None
+    for number, record in records:
+        if (value := text_in(record, field, name, number, unit)) is None:
+            complaint = complaint or _complaint(record, field, f"{name}, {unit} {number}")
         ever_found = ever_found or value is not None
         yield value
     if complaint and not ever_found:
         raise InputError(complaint)
 
 
-def _table_values(lines: Iterator[tuple[int, str]], field: str, name: str) -> Iterator[str | None]:
-    head = list(itertools.islice(lines, _LINES_BEFORE_HEADER))
-    skipped, delimiter, column, width = _find_column([line for _, line in head], field, name)
-    for number, row in _rows(itertools.chain(head[skipped:], lines), delimiter, name):
-        if any(map(str.strip, row[width:])):
-            raise InputError(
-                f"{name}, line {number}: {len(row)} columns, where the table has {width}; "
-                f"a text that holds {delimiter!r} needs double quotes around it"
-            )
-        if column < len(row):
-            yield row[column]
-        elif any(map(str.strip, row)):
-            yield None
-
-
-def _find_column(head: list[str], field: str, name: str) -> tuple[int, str, int, int]:
-    """Return the number of lines before the first record, the delimiter, the column and the width."""
-    delimiter, cells = _ways_to_split(head[0])[0]
-    if re.fullmatch("[1-9][0-9]{0,3}", field) and int(field) <= len(cells):  # a table without a header
-        return 0, delimiter, int(field) - 1, len(cells)
-    for fold in str.strip, lambda text: text.strip().casefold():
-        for index, line in enumerate(head):
-            for delimiter, header in _ways_to_split(line):
-                if fold(field) in (names := list(map(fold, header))):
-                    return index + 1, delimiter, names.index(fold(field)), len(header)
-    raise InputError(f"{name} has no column {field!r:.40}; its first line has {_listed(cells)}")
-
-
-def _ways_to_split(line: str) -> list[tuple[str, list[str]]]:
-    """Split a line by each delimiter, likeliest first. A tab or a bar wins, since prose seldom has one."""
-    ways = []
-    for delimiter in DELIMITERS:
-        try:
-            ways.append((delimiter, next(_rows([(1, line)], delimiter, ""))[1]))
-        except InputError:
-            ways.append((delimiter, line.split(delimiter)))
-    ways.sort(key=lambda way: (len(way[1]) > 1 and way[0] in "\t|", len(way[1]), way[0] == ","), reverse=True)
-    return ways
-
-
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Tables with tabs or bars, such as Common Voice's, leave quotes unescaped: there a line is a row."""
-    if delimiter in "\t|":
-        for number, line in lines:
-            cells = line.split(delimiter)
-            yield number, list(map(_unquoted, cells)) if '"' in line else cells
-        return
-    start = size = 0
-
-    def feed() -> Iterator[str]:
-        nonlocal start, size
-        for number, line in lines:
-            start, size = start if size else number, size + len(line) + 1
-            if size > MAX_RECORD_BYTES:
-                raise csv.Error(f"a record of over {MAX_RECORD_BYTES >> 20} MiB")
-            yield line + "\n"
-
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
-    try:
-        for row in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            size = 0
-            yield start, row
-    except csv.Error as error:
-        raise InputError(f"{name}, line {start}: not valid CSV ({error}); check its double quotes") from None
-
-
-def _unquoted(cell: str) -> str:
-    return found[1].replace('""', '"') if (found := _QUOTED.fullmatch(cell)) else cell
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(f"{name!r:.30}" for name in itertools.islice(names, 12)) or "none"
+def _complaint(record: dict[str, Any], field: str, place: str) -> str:
+    return f"{place}: no text in {field!r:.40}; the fields are {listed(record)}"

@@ -2,12 +2,13 @@
 
 import collections
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.kernels.arrays import Doubles, Ints
 from nucore.text.collector import Collector
 from nucore.text.corpora.documents import CorpusFile, documents
@@ -16,6 +17,7 @@ from nucore.text.rules import TextRules
 from nucore.text.split import BOS, EOS, FIRST_WORD, NOTHING
 from nucore.text.streams import ByteStream
 from nucore.training.counts.lines import BOOKS, CountedLines, layout_of, parse_lines
+from nucore.training.counts.stray_columns import has_row_numbers, stray_content_warning, without_row_numbers
 
 MAX_LINE_BYTES = 1 << 20
 
@@ -44,6 +46,7 @@ class CountedNgrams:
         # For each spelling in a Google Books file: its own id, a marker's, or NOTHING for an annotation.
         self._books_ids = np.arange(FIRST_WORD, dtype=np.int32)
         self._books_known = FIRST_WORD
+        self._warnings: set[str] = set()
 
     def read(
         self, files: Iterable[CorpusFile], encoding: str | None, after_block: Callable[[], None]
@@ -54,10 +57,12 @@ class CountedNgrams:
                     f"{document.name} has SRILM's binary counts; "
                     "write them as text with `ngram-count -order N -read FILE -write -`"
                 )
-            line, layout = 1, None
+            line, layout, is_numbered = 1, None, False
             for block in whole_lines(decode(document, encoding, max_line_bytes=MAX_LINE_BYTES)):
                 if not block.isspace():
-                    layout = layout_of(block) if layout is None else layout
+                    if layout is None:
+                        layout, is_numbered = self._examine(block, document.name)
+                    block = without_row_numbers(block) if is_numbered else block
                     self._add(parse_lines(block, layout, document.name, line), is_books=layout in BOOKS)
                 line += block.count("\n")
                 after_block()
@@ -73,6 +78,19 @@ class CountedNgrams:
             ids = new_ids[rows["ids"].T]
             kept = ids.all(axis=0) & (ids[1:] != BOS).all(axis=0) & (ids[:-1] != EOS).all(axis=0)
             yield np.ascontiguousarray(ids[:, kept]), rows["count"][kept]
+
+    def _examine(self, block: str, name: str) -> tuple[int, bool]:
+        """Return the layout of a file that starts so, and whether it has row numbers. Warn of what is odd."""
+        if (layout := layout_of(block)) in BOOKS:
+            return layout, False
+        is_numbered = has_row_numbers(block)
+        block = without_row_numbers(block) if is_numbered else block
+        found = ["each line's first number is taken as a row number, and left out"] * is_numbered
+        for message in filter(None, [*found, stray_content_warning(block)]):
+            if message not in self._warnings:
+                self._warnings.add(message)
+                warnings.warn(f"{name}: {message}", InputWarning, stacklevel=2)
+        return layout_of(block), is_numbered
 
     def _add(self, lines: CountedLines, is_books: bool) -> None:
         ids = self.spellings.identify(lines.words)  # each n-gram's ids, and then one for the line's end
