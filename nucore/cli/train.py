@@ -6,9 +6,21 @@ from typing import Annotated, Literal
 import typer
 
 import nucore
-from nucore.cli.common import DropIds, Encoding, Field, Force, Output, SplitSentences, progress_bars, table
+from nucore.cli.common import (
+    DropIds,
+    Encoding,
+    Field,
+    Force,
+    Output,
+    SplitSentences,
+    example,
+    progress_bars,
+    table,
+)
 from nucore.cli.describe import summary
 from nucore.outputs import check_destination, refuse_other_kind
+
+EXAMPLE = example("nucore train corpus.txt -o model.lmdb --order 4 --prune 0,0,1")
 
 
 def _option(panel: str, text: str, metavar: str | None = None) -> object:
@@ -22,7 +34,7 @@ def _flag(panel: str, name: str, text: str) -> object:
 def train(
     corpus: Annotated[
         list[str],
-        typer.Argument(help="Files, folders or tar archives, one sentence a line; - is standard input."),
+        typer.Argument(help="Files, folders or tar archives of sentences or subtitles; - is standard input."),
     ],
     output: Output,
     order: Annotated[int, _option("Model", "The longest n-gram, from 1 to 16.")] = 5,

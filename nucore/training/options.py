@@ -1,12 +1,13 @@
 """What a training run is asked to do, checked before any work starts."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from nucore.checks import one_of, whole_number
-from nucore.errors import InputError
+from nucore.errors import InputError, InputWarning
 from nucore.store.header import MAX_ORDER, Kind
 
 EstimatorName: TypeAlias = Literal["learned", "paper", "kneser-ney"]
@@ -91,6 +92,12 @@ def _held_persistence(persistence: float | str | None, kind: Kind, estimator: Es
 
 def _thresholds(prune: str | Sequence[int] | None, order: int) -> tuple[int, ...]:
     thresholds = whole_numbers("prune", prune, 0, 2**31 - 1)
+    if isinstance(prune, str) and len(digits := prune.strip()) > 1 and digits.isdecimal() and any(thresholds):
+        advice = f"--prune {digits} is one threshold for every order; for one each, write {','.join(digits)}"
+        if digits.startswith("0"):
+            raise InputError(advice)
+        if 2 < len(digits) <= order and list(digits) == sorted(digits):
+            warnings.warn(advice, InputWarning, stacklevel=4)
     if len(thresholds) > order:
         raise InputError(
             f"prune has {len(thresholds)} thresholds for {order} orders; give at most one for each"
