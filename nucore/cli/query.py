@@ -6,7 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,13 +21,27 @@ from nucore.cli.common import (
     ModelPath,
     Normalize,
     SplitSentences,
+    example,
     print_json,
     progress_bars,
     table,
     warn,
 )
+from nucore.progress import silent
 
-TextFile = Annotated[str, typer.Argument(metavar="FILE", help="One sentence a line; - is standard input.")]
+if TYPE_CHECKING:
+    from nucore.document_scoring import PerplexityRange
+
+SCORE_EXAMPLE = example(
+    "nucore score model.lmdb sentences.txt --tokens",
+    "nucore score model.lmdb documents.jsonl --field text --max-perplexity 500",
+)
+EVAL_EXAMPLE = example("nucore eval model.lmdb test.txt --json")
+GENERATE_EXAMPLE = example('nucore generate model.lmdb --prompt "the cat" --count 3')
+
+TextFile = Annotated[
+    str, typer.Argument(metavar="FILE", help="One sentence a line, or records; - is standard input.")
+]
 Corpus = Annotated[
     str,
     typer.Argument(
@@ -50,32 +64,69 @@ def score(
     normalize: Normalize = False,
     language: Language = None,
     encoding: Encoding = None,
+    field: Annotated[
+        str | None,
+        typer.Option(help="Score this key or column of each record as one document.", metavar="NAME"),
+    ] = None,
+    min_perplexity: Annotated[float | None, typer.Option(help="Leave out what has a lower one.")] = None,
+    max_perplexity: Annotated[float | None, typer.Option(help="Leave out what has a higher one.")] = None,
+    split_sentences: SplitSentences = False,
+    threads: Annotated[int | None, typer.Option(help="Cores for --field. By default, all.")] = None,
 ) -> None:
-    """Print one line of JSON for each line of text."""
+    """Print one line of JSON for each line of text, or for each record with --field."""
+    from nucore.checks import whole_number
+    from nucore.document_scoring import DocumentScorer, PerplexityRange, score_documents
+    from nucore.resources import available_cores
+    from nucore.text.corpora.documents import list_files
+
+    wanted = PerplexityRange(min_perplexity, max_perplexity)
+    workers = available_cores() if threads is None else whole_number("--threads", threads, 1, 1024)
+    if field is None and split_sentences:
+        raise nucore.InputError("--split-sentences cuts the documents of --field; name the field")
+    if field is not None and (tokens or segments):
+        raise nucore.InputError("--field gives a document's totals; leave out --tokens and --segments")
+    loaded = nucore.load(model)
+    loaded.tokenize("", normalize=normalize, language=language)  # a wrong language is refused before reading
+    options: dict[str, Any] = {"bos": bos, "eos": eos, "log_base": log_base}
+    options |= {"normalize": normalize, "language": language}
+    if field is None:
+        _score_lines(loaded, file, encoding, wanted, options | {"tokens": tokens, "segments": segments})
+        return
+    scorer = DocumentScorer(loaded, wanted, split_sentences=split_sentences, **options)
+    with contextlib.nullcontext(silent) if sys.stdout.isatty() else progress_bars() as progress:
+        score_documents(scorer, list_files(file), field, encoding, workers, _write, progress)
+
+
+def _score_lines(
+    model: "nucore.Model", file: str, encoding: str | None, wanted: "PerplexityRange", options: dict[str, Any]
+) -> None:
+    """`options` are the keywords of `Model.report`."""
     import orjson
 
     from nucore.text.advice import normalizing_advice, sampled
-    from nucore.text.files import read_blocks
+    from nucore.text.corpora.layout_warnings import HEAD_CHARACTERS, scoring_advice
+    from nucore.text.files import display_name, read_blocks
 
-    loaded = nucore.load(model)
-    loaded.tokenize("", normalize=normalize, language=language)  # a wrong language is refused before reading
-    longest = _longest_line(loaded, tokens or segments)
+    longest = _longest_line(model, options["tokens"] or options["segments"])
     sample: list[str] = []
-    blocks = read_blocks(file, encoding, verbatim="\ufeff" in loaded, max_line_bytes=longest)
+    head = ""
+    blocks = read_blocks(file, encoding, verbatim="\ufeff" in model, max_line_bytes=longest)
     for lines in sampled((block[:-1].split("\n") for block in blocks), sample):
-        results = loaded.report(
-            lines,
-            tokens=tokens,
-            segments=segments,
-            bos=bos,
-            eos=eos,
-            log_base=log_base,
-            normalize=normalize,
-            language=language,
-        )
-        sys.stdout.buffer.write(b"\n".join([*map(orjson.dumps, results), b""]))
-        sys.stdout.buffer.flush()
-    warn(normalizing_advice(loaded, sample, normalize, language))
+        head = head or "\n".join([*lines, ""])[:HEAD_CHARACTERS]
+        results = model.report(lines, **options)
+        if wanted.is_limited:  # the output's lines no longer match the input's, so each names its text
+            pairs = zip(lines, results, strict=True)
+            results = [{"text": line, **result} for line, result in pairs if result["perplexity"] in wanted]
+        _write(b"\n".join([*map(orjson.dumps, results), b""]))
+    if advice := scoring_advice(head):
+        warn(f"{display_name(file)} looks like {advice}")
+    else:
+        warn(normalizing_advice(model, sample, options["normalize"], options["language"]))
+
+
+def _write(output: bytes) -> None:
+    sys.stdout.buffer.write(output)
+    sys.stdout.buffer.flush()
 
 
 def evaluate(
@@ -127,7 +178,7 @@ def evaluate(
 
 def _longest_line(model: "nucore.Model", has_detail: bool = False) -> int:
     """The most bytes of a line that free memory can score. Past that, the system would kill the command."""
-    from nucore.training.execution.budget import available_memory
+    from nucore.resources import available_memory
 
     per_byte = _MEMORY_PER_BYTE_WITH_DETAIL if has_detail else _MEMORY_PER_BYTE
     return max(available_memory() // per_byte, 1 << 20)

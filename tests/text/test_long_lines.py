@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nucore
+from nucore import resources
 from nucore.cli import app, query
 from nucore.text import files
 from nucore.text.collector import Collector
 from nucore.text.corpora import pieces
 from nucore.text.rules import TextRules
-from nucore.training.execution import budget
 
 FRAGMENTS = ["a", "Bc", "大", "e\u0301", "ß", " ", "  ", "\t", "\u3000", "<unk>", "</s>", "<s>", ",", "\n"]
 RULES = [
@@ -84,7 +84,7 @@ def test_a_line_that_waited_on_disk_comes_back_whole(write, monkeypatch):
 
 @pytest.mark.parametrize("name", ["score", "eval"])
 def test_a_line_that_free_memory_cannot_score_is_refused(name, model, command, write, monkeypatch):
-    monkeypatch.setattr(budget, "available_memory", lambda: 20 << 20)
+    monkeypatch.setattr(resources, "available_memory", lambda: 20 << 20)
     with pytest.raises(nucore.InputError, match=r"line 1: .* too much to hold in memory"):
         command(name, model.path, write("text", "a " * (2 << 20)))
 

@@ -56,12 +56,19 @@ def base_language(code: str) -> str:
     return code.partition("-")[0]
 
 
+@functools.lru_cache(256)
+def unverified_warning(code: str | None) -> str | None:
+    """Return a warning if the tests cannot vouch for a language's number words."""
+    if not (code := checked_language(code)) or base_language(code) in VERIFIED.split():
+        return None
+    return (
+        f"the number words of the language {code} have not been checked against a second source, "
+        "and some may be wrong; look at a few with `nucore score --tokens`"
+    )
+
+
 def warn_if_unverified(code: str) -> None:
-    if base_language(code) not in VERIFIED.split():
-        message = (
-            f"the number words of the language {code} have not been checked against a second source, "
-            "and some may be wrong; look at a few with `nucore score --tokens`"
-        )
+    if message := unverified_warning(code):
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
