@@ -12,22 +12,23 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli import arpa, describe, mix, prune, query, rescore, train, tune
+from nucore.cli import arpa, decode_ctc, describe, mix, prune, query, rescore, train, tune
 from nucore.cli.common import warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command()(train.train)
 app.command()(query.score)
 app.command("eval")(query.evaluate)
-app.command()(describe.info)
-app.command()(describe.verify)
+app.command(epilog=describe.INFO_EXAMPLE)(describe.info)
+app.command(epilog=describe.VERIFY_EXAMPLE)(describe.verify)
 app.command()(query.generate)
-app.command()(rescore.rescore)
+app.command(epilog=rescore.EXAMPLE)(rescore.rescore)
+app.command("decode-ctc", epilog=decode_ctc.EXAMPLE)(decode_ctc.decode_ctc)
 app.command()(tune.tune)
-app.command()(mix.mix)
-app.command()(prune.prune)
-app.command()(arpa.import_arpa)
-app.command()(arpa.export_arpa)
+app.command(epilog=mix.EXAMPLE)(mix.mix)
+app.command(epilog=prune.EXAMPLE)(prune.prune)
+app.command(epilog=arpa.IMPORT_EXAMPLE)(arpa.import_arpa)
+app.command(epilog=arpa.EXPORT_EXAMPLE)(arpa.export_arpa)
 
 
 @app.callback(invoke_without_command=True)
