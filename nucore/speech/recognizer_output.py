@@ -7,24 +7,18 @@ from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.speech.evaluation.references import References
-from nucore.speech.formats import catalog, espnet, kaldi
+from nucore.speech.formats import catalog, espnet, folders, kaldi
 from nucore.speech.formats.confidences import SCORE_KINDS, with_log_scores
 from nucore.speech.formats.detect import detect_format, likeliest_format
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, Placed, Table, warn
+from nucore.speech.formats.fields import Placed, Table, warn
+from nucore.speech.formats.hypothesis_words import words_only
 from nucore.speech.formats.kaldi import KaldiOptions
 from nucore.speech.formats.kaldi_lattice import read_kaldi_lattices
 from nucore.speech.formats.lattice_files import file_id, read_slf_file, shared_ids
-from nucore.speech.formats.markers import (
-    distinct_tokens,
-    is_pause,
-    may_have_markers,
-    noises_in,
-    non_words,
-    without_markers,
-    without_tokens,
-)
+from nucore.speech.formats.lists import FileLists, FoundList
 from nucore.speech.formats.nemo import read_nemo
+from nucore.speech.formats.origins import Origin
 from nucore.speech.formats.recordings import as_segments, recording_of
 from nucore.speech.hypotheses import Utterance
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
@@ -39,6 +33,7 @@ def read_nbest(
     beam_size: int | None = None,
     acoustic_scale: float = KaldiOptions.acoustic_scale,
     scores: str | None = None,
+    join_pieces: bool | None = None,
 ) -> list[Utterance]:
     """Read a recognizer's N-best lists, with their scores as natural logs and without markers such as `<s>`.
 
@@ -47,13 +42,16 @@ def read_nbest(
 
     Args:
         path: A file, a folder of files, or "-" for standard input.
-        format: tsv, csv, jsonl, whisper, google, aws, azure, deepgram, vosk, kaldi, espnet, nemo, srilm,
-            moses, mlf or mlm-scoring. By default it is detected.
+        format: tsv, csv, jsonl, text, transcript, srt, vtt, whisper, google, aws, azure, deepgram, watson,
+            speechmatics, assemblyai, rev, elevenlabs, vosk, kaldi, espnet, nemo, srilm, moses, mlf or
+            mlm-scoring. By default it is detected.
         encoding: That of a file which is neither UTF-8 nor marked.
         beam_size: The length of each of NeMo's lists.
         acoustic_scale: Multiplies Kaldi's acoustic costs.
         scores: "probability" for confidences from 0 to 1, or "log". By default, scores are logs unless the
             format says otherwise, with an `InputWarning` if they look like confidences.
+        join_pieces: Whether subword pieces are joined into words. Pass False for a model of pieces. By
+            default they are joined, with an `InputWarning`.
 
     Raises:
         InputError: The input cannot be read, is malformed, or holds lattices.
@@ -67,7 +65,13 @@ def read_nbest(
     output = RecognizerOutput(path, format, encoding, beam_size, KaldiOptions(acoustic_scale), scores=scores)
     if output.holds_lattices:
         raise InputError(f"{output.format} is a lattice format; use rescore_lattice")
-    return [utterance for utterance, _ in output.lists(None)]
+    found = output.lists(None, join_pieces=join_pieces is not False)
+    if output.joined_pieces and join_pieces is None:
+        warn(
+            f"the {output.joined_pieces} pieces in {display_name(path)} are joined into words; "
+            "pass join_pieces=True, or join_pieces=False for a model of pieces"
+        )
+    return [utterance for utterance, _ in found]
 
 
 class RecognizerOutput:
@@ -82,14 +86,22 @@ class RecognizerOutput:
         kaldi: KaldiOptions | None = None,
         max_links: int = MAX_LINKS,
         scores: str | None = None,
+        keep_content: bool = False,
     ) -> None:
+        """With `keep_content`, each document keeps its bytes, so that it can be written back."""
         self.path, self.encoding, self.kaldi = path, encoding, kaldi or KaldiOptions()
         self._beam_size, self._max_links, self._scores = beam_size, max_links, scores
         self._folder = Path(path) if Path(path).is_dir() else None
         if scores not in (None, *SCORE_KINDS):
             raise InputError(f"--scores must be log or probability, not {scores!r:.40}")
-        #: Known once the lists are read.
+        self._keep_content, self._is_detected = keep_content, format is None
+        # These four are known once the lists are read.
         self.had_confidences = False
+        #: The name of the kind of subword pieces that were joined into words, or "".
+        self.joined_pieces = ""
+        #: The times, the speaker and the place in its file of each utterance, by its id.
+        self.origins: dict[str, Origin] = {}
+        self.documents: list[Document] = []
         # A pipe can be read only once, so the document that detection looked into is kept for the reader.
         self._opened: Document | None = None
         self.format = self._detect() if format is None else catalog.format_named(format)
@@ -100,27 +112,40 @@ class RecognizerOutput:
     def holds_lattices(self) -> bool:
         return self.format in catalog.LATTICE_FORMATS
 
-    def lists(self, references: References | None, vocabulary: Container[str] = ()) -> list[Placed]:
+    def lists(
+        self, references: References | None, vocabulary: Container[str] = (), join_pieces: bool = True
+    ) -> list[Placed]:
         """Read N-best lists. Those without ids take the references'. `vocabulary` is the model's."""
         name = display_name(self.path)
-        readings = list(self._readings(references))
+        readings = self._readings(references)
         found = [each for reading in readings for each in reading.lists]
         if not found:
             raise InputError(f"{name} has no hypotheses")
         places: dict[str, str] = {}
-        for utterance, place in found:
-            _check_new_id(places, utterance.id, place, "utterance")
+        for each in found:
+            _check_new_id(places, each.id, each.place, "utterance")
         kinds = {reading.scores for reading in readings if reading.lists}
         if len(kinds) > 1 and "probability" in kinds and not self._scores:
             raise InputError(f"some files in {name} have confidences and others not; rescore them apart")
         if not (kind := catalog.SCORES_OF.get(self.format)):
             kind = self._scores or (kinds.pop() if len(kinds) == 1 else None)
             found = with_log_scores(found, kind, name)
-        self.had_confidences = kind == "probability"
-        found = _words_only(found, vocabulary, has_pauses=self.format == "mlf")
+        # A service that scores only its first alternative gives lists without scores.
+        choices = [each.hypotheses for each in found if len(each.hypotheses) > 1]
+        self.had_confidences = kind == "probability" and (
+            not choices or any(hypothesis.score for each in choices for hypothesis in each)
+        )
+        is_timed_table = self.format in catalog.ROW_FORMATS and found[0].origin.start is not None
+        captions = self.format in catalog.RECORDING_FORMATS or is_timed_table
+        found, pieces, are_joined = words_only(found, vocabulary, self.format == "mlf", captions, join_pieces)
+        self.joined_pieces = pieces.name if pieces and are_joined else ""
+        self.origins = {each.id: replace(each.origin, recording=recording_of(each.id)) for each in found}
+        placed = [Placed(each.utterance, each.place) for each in found]
         if references:
-            references.meet(found)
-        return found
+            references.choose_ids([utterance for utterance, _ in placed])
+            references.expect_text_like(captions, pieces, are_joined)
+            references.meet(placed)
+        return placed
 
     def lattices(self, references: References | None = None) -> Iterator[tuple[Lattice, str]]:
         """Yield each lattice with its place, holding one at a time."""
@@ -148,57 +173,76 @@ class RecognizerOutput:
 
     def _detect(self) -> str:
         if self._folder:
-            return catalog.folder_format(self._folder, self.encoding, self.kaldi)
-        self._opened = Document(self.path, self.encoding)
+            return folders.folder_format(self._folder, self.encoding, self.kaldi)
+        self._opened = self._open(self.path)
         return detect_format(self._opened) or likeliest_format(self._opened)
+
+    def _open(self, path: FilePath) -> Document:
+        return Document(path, self.encoding, self._folder, self._keep_content)
 
     def _documents(self) -> Iterator[Document]:
         if self._folder:
-            for file in catalog.files_of(self._folder, self.format):
-                yield Document(file, self.encoding, self._folder)
+            for file in folders.files_of(self._folder, self.format):
+                yield self._open(file)
         else:
             document, self._opened = self._opened, None
-            yield document or Document(self.path, self.encoding)
+            yield document or self._open(self.path)
 
-    def _readings(self, references: References | None) -> Iterator[FileLists]:
+    def _readings(self, references: References | None) -> list[FileLists]:
         if self.format == "kaldi":
-            yield FileLists(kaldi.join_costs(self.kaldi_texts(), self.path, self.encoding, self.kaldi))
-        elif self.format == "espnet":
-            yield FileLists(espnet.read_espnet(self.path, self.encoding))
-        else:
-            for document in self._documents():
-                if self.format == "nemo":
-                    reading = read_nemo(
-                        document, self._beam_size, 0 if self._folder else len(references or ())
-                    )
-                else:
-                    reading = catalog.read_lists(document, self.format, references or ())
-                yield reading._replace(lists=self._named(reading, document, references))
+            return [FileLists(kaldi.join_costs(self.kaldi_texts(), self.path, self.encoding, self.kaldi))]
+        if self.format == "espnet":
+            return [FileLists(espnet.read_espnet(self.path, self.encoding))]
 
-    def _named(self, reading: FileLists, document: Document, references: References | None) -> list[Placed]:
-        """Give ids to a file's lists where it has none of its own."""
-        lists = reading.lists
+        def read(document: Document) -> FileLists:
+            if self.format == "nemo":
+                return read_nemo(
+                    document, self._beam_size, 0 if self._folder else references.count() if references else 0
+                )
+            taken = references.column_in(document.path) if references else ""
+            return catalog.read_lists(document, self.format, references or (), taken)
+
         if self._folder:
-            return as_segments(document.id, lists) if reading.numbered else lists
-        if not references or not lists:
+            files = folders.read_folder(self._folder, self.format, self._is_detected, self._open, read)
+        else:
+            files = [(document, read(document)) for document in self._documents()]
+        self.documents = [document for document, _ in files]
+        readings = []
+        for document, reading in files:
+            lists = self._named(reading, document, references, is_only_file=len(files) == 1)
+            lists = [each._replace(origin=replace(each.origin, document=document)) for each in lists]
+            readings.append(reading._replace(lists=lists))
+        return readings
+
+    def _named(
+        self, reading: FileLists, document: Document, references: References | None, is_only_file: bool
+    ) -> list[FoundList]:
+        """Give ids to a file's lists where it has none of its own."""
+        lists = (
+            as_segments(document.id, reading.lists) if self._folder and reading.numbered else reading.lists
+        )
+        if not references or not lists or not is_only_file:
+            return lists
+        ids = [each.id for each in lists]
+        recordings = {document.id} if self.format == "vosk" else {*map(recording_of, ids)}
+        is_recording = len(recordings) == 1 and (self.format == "vosk" or not reading.numbered)
+        references.choose_ids([each.utterance for each in lists], min(recordings) if is_recording else "")
+        if self._folder:
             return lists
         if reading.numbered:
-            is_recording = (
-                self.format == "vosk" and document.id in references and len(lists) != len(references)
-            )
-            return as_segments(document.id, lists) if is_recording else references.name_in_order(lists)
-        ids = [utterance.id for utterance, _ in lists]
+            is_recording = is_recording and document.id in references and len(lists) != len(references)
+            return as_segments(document.id, lists) if is_recording else _in_order(lists, references)
         # Moses numbers the lines of its input from 0.
         if self.format == "moses" and ids == [*map(str, range(len(ids)))] and "0" not in references:
-            return references.name_in_order(lists)
-        if {*map(recording_of, ids)} != {document.id} or document.id in references or ids[0] in references:
+            return _in_order(lists, references)
+        if recordings != {document.id} or document.id in references or ids[0] in references:
             return lists
         # The lists have only their file's name, which the references lack.
         if os.fspath(self.path) == "-" and len(references) == 1:
             return as_segments(next(iter(references.texts())), lists)
         if len(lists) == len(references) and self.format in catalog.RECORDING_FORMATS:
             warn(f"no reference is named {document.id!r:.60}, so the segments take the references in order")
-            return references.name_in_order(lists)
+            return _in_order(lists, references)
         return lists
 
     def _slf_lattices(self, references: References | None) -> Iterator[tuple[Lattice, str]]:
@@ -207,7 +251,7 @@ class RecognizerOutput:
             name = file_id(Path(Path(self.path).name))
             yield from read_slf_file(next(self._documents()), name, set(), find, self._max_links)
             return
-        files = catalog.files_of(self._folder, "slf")
+        files = folders.files_of(self._folder, "slf")
         shared = shared_ids(files, self.encoding)
         for file in files:
             name = file_id(file.relative_to(self._folder))
@@ -227,20 +271,6 @@ def _check_new_id(places: dict[str, str], id: str, place: str, what: str) -> Non
     places[id] = place
 
 
-def _words_only(found: list[Placed], vocabulary: Container[str], has_pauses: bool) -> list[Placed]:
-    """Drop markers, and fillers that cannot be words. With `has_pauses`, so is every `sil` and `sp`."""
-    texts = [each.text for utterance, _ in found for each in utterance.hypotheses]
-    tokens = distinct_tokens(texts)
-    spoken = list(map(without_markers, texts)) if may_have_markers(tokens) else texts
-    written = noises_in(tokens if spoken == texts else spoken)
-    noises = non_words(written, spoken) | set(filter(is_pause, written if has_pauses else ()))
-    noises = {token for token in noises if token not in vocabulary}
-    if not noises and spoken == texts:
-        return found
-    kept = (without_tokens(text, noises) for text in spoken)
-    return [
-        Placed(
-            Utterance(utterance.id, [replace(each, text=next(kept)) for each in utterance.hypotheses]), place
-        )
-        for utterance, place in found
-    ]
+def _in_order(lists: list[FoundList], references: References) -> list[FoundList]:
+    named = references.name_in_order([Placed(each.utterance, each.place) for each in lists])
+    return [each._replace(id=utterance.id) for each, (utterance, _) in zip(lists, named, strict=True)]

@@ -7,10 +7,12 @@ _ENCLOSED = re.compile(
     r"\[[^\[\]]{1,100}\]|【[^【】]{1,100}】|\([^()]{1,100}\)|\uff08[^\uff08\uff09]{1,100}\uff09"
     r"|(?<![\w*])(\*{1,2})[^\s*][^*]{0,99}(?<!\s)\1(?![\w*])|[♩♪♫♬🎵🎶]+"
 )
+_OPENING = re.compile("[\\[【(\uff08*♩♪♫♬🎵🎶]")
 _SOUND_WORD = re.compile(
     r"\b(music|applau|laugh|chuckl|giggl|cough|sneez|sniff|gasp|groan|grunt|inaudib|unintellig|indistinct"
     r"|crosstalk|cheering|clapping|musik|musique|m[uú]sica|muziek|muzyka|aplauso|музык|аплодисм)"
     r"|\b(sigh(s|ing)?|sob(s|bing)|cheers|silence|noise|static|beep(s|ing)?|bleep|clears throat"
+    r"|blank audio|no speech"
     r"|mumbl(es|ing)|foreign language|rires?|risas?|risos|risate|lach(t|en)|gelächter|beifall|смех)\b"
     r"|音楽|音乐|音樂|拍手|掌声|掌聲|笑|음악|박수|웃음",
     re.IGNORECASE,
@@ -18,20 +20,25 @@ _SOUND_WORD = re.compile(
 # A longer remark in parentheses is more likely speech that happens to have a word such as "music".
 _MOST_TAG_WORDS = 4
 _SENTENCE_END = ".!?…。\uff01\uff1f])\uff09】*♩♪♫♬->:\n"
-# These stand for words that were spoken.
-_HIDDEN_WORDS = ("[unk]", "[pii]", "[redacted]")
+# These stand for words that were spoken, but not recognized or redacted.
+_HIDDEN_WORDS = re.compile(r"\[((?i:unk|redacted)|PII|NAME|ADDRESS|EMAIL|PHONE|SSN|PIN|[A-Z]+(_[A-Z]+)+)\]")
 
 
 def sound_tag_spans(text: str, captions: bool = True) -> Iterator[tuple[int, int]]:
     """Yield the start and the end of each sound tag.
 
-    Parentheses and asterisks may also hold spoken words. They are a tag if they name a common sound or, in
-    `captions` (subtitles, and text from Whisper or a service), if they stand between sentences. In other
-    text, a toolkit's filler such as `[noise]` or `[NOISE]` is left alone, since a model may have that word.
+    Brackets, parentheses or asterisks around the name of a common sound are a tag. In `captions` (subtitles,
+    and text from Whisper or a service) so are other brackets, and other parentheses between sentences. In
+    other text, a toolkit's filler such as `[noise]` or `[NOISE]` is left alone, since a model may have it.
     """
     for match in _ENCLOSED.finditer(text):
         if _is_tag(match, captions):
             yield match.span()
+
+
+def may_have_sound_tags(text: str) -> bool:
+    """A quick test that most texts fail."""
+    return bool(_OPENING.search(text))
 
 
 def without_sound_tags(text: str, captions: bool = True) -> str:
@@ -55,14 +62,19 @@ def _is_tag(match: re.Match[str], captions: bool) -> bool:
     tag = match[0]
     if tag[0] not in "[【(\uff08*":
         return True
-    before, after = match.string[max(match.start() - 20, 0) : match.start()], match.string[match.end() :][:20]
+    before, after = (
+        match.string[max(match.start() - 20, 0) : match.start()],
+        match.string[match.end() : match.end() + 20],
+    )
     # As in `a[i]` or `friend(s)`.
     is_in_word = before[-1:].isascii() and before[-1:].isalnum()
-    if not any(map(str.isalpha, tag)) or tag.lower() in _HIDDEN_WORDS:
-        return False
-    names_sound = bool(_SOUND_WORD.search(tag)) and len(tag.split()) <= _MOST_TAG_WORDS
+    names_sound = bool(_SOUND_WORD.search(tag.replace("_", " "))) and len(tag.split()) <= _MOST_TAG_WORDS
+    if tag[0] in "[【" and captions:
+        is_text = is_in_word or not any(map(str.isalpha, tag)) or _HIDDEN_WORDS.fullmatch(tag)
+        return names_sound or not is_text
     if tag[0] == "[":
-        is_filler = " " not in tag and (tag.islower() or tag.isupper())
-        return (names_sound or not is_in_word) and (captions or not is_filler)
+        return names_sound and (" " in tag or (tag.istitle() and tag[1:-1].isalpha()))
+    if not any(map(str.isalpha, tag)):
+        return False
     starts_sentence = before.rstrip(" ")[-1:] in _SENTENCE_END
     return names_sound or (captions and starts_sentence and not after.lstrip(" ")[:1].islower())

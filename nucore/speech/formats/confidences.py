@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import Placed, warn
+from nucore.speech.formats.fields import warn
+from nucore.speech.formats.lists import FoundList
 
 SCORE_KINDS = ("log", "probability")
 # A recognizer's rounding can take a probability a little past 1.
@@ -26,7 +27,7 @@ def log_probabilities(probabilities: Sequence[float], place: str, hint: str = ""
     return [math.log(each) if each else floor for each in probabilities]
 
 
-def with_log_scores(found: list[Placed], kind: str | None, name: str) -> list[Placed]:
+def with_log_scores(found: list[FoundList], kind: str | None, name: str) -> list[FoundList]:
     """Convert scores whose `kind` is "probability". If it is not known, warn when they look like those."""
     if kind == "probability":
         return list(map(_converted, found))
@@ -38,17 +39,16 @@ def with_log_scores(found: list[Placed], kind: str | None, name: str) -> list[Pl
     return found
 
 
-def _converted(placed: Placed) -> Placed:
-    utterance, place = placed
+def _converted(found: FoundList) -> FoundList:
     hint = "; divide percentages by 100, and pass --scores log for logs"
-    logs = log_probabilities([each.score for each in utterance.hypotheses], place, hint)
-    hypotheses = [replace(each, score=log) for each, log in zip(utterance.hypotheses, logs, strict=True)]
-    return Placed(replace(utterance, hypotheses=hypotheses), place)
+    logs = log_probabilities([each.score for each in found.hypotheses], found.place, hint)
+    hypotheses = [replace(each, score=log) for each, log in zip(found.hypotheses, logs, strict=True)]
+    return found._replace(hypotheses=hypotheses)
 
 
-def _look_like_probabilities(found: list[Placed]) -> bool:
+def _look_like_probabilities(found: list[FoundList]) -> bool:
     """Scores that are equal within each list don't affect the ranking, so they get no warning."""
-    lists = [utterance.hypotheses for utterance, _ in found]
+    lists = [each.hypotheses for each in found]
     return all(0 <= each.score <= _HIGHEST for hypotheses in lists for each in hypotheses) and any(
         each.score != hypotheses[0].score for hypotheses in lists for each in hypotheses
     )

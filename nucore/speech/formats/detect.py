@@ -1,18 +1,21 @@
 """Telling the format of a recognizer's output from its content."""
 
-import itertools
 import re
 
 from nucore.errors import InputError
-from nucore.speech.formats import sclite, srilm, tables
-from nucore.speech.formats.cloud import DEEPGRAM_EVENTS, GOOGLE_SILENCE
+from nucore.speech.formats import plain_text, sclite, srilm, tables
+from nucore.speech.formats.columns import columns_of
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, is_number, split_tabs
 from nucore.speech.formats.htk_labels import MLF_HEADER
-from nucore.speech.formats.json_lines import record_id
-from nucore.speech.formats.json_values import Record, placed_values
-from nucore.speech.formats.unsupported import refuse_foreign
-from nucore.speech.formats.whisper import SEGMENT_LISTS
+from nucore.speech.formats.json_lines import list_name
+from nucore.speech.formats.json_values import Record, read_records
+from nucore.speech.formats.lists import NotATranscriptError
+from nucore.speech.formats.makers import MAKERS
+from nucore.speech.formats.replies import refuse_failure
+from nucore.speech.formats.unread_fields import holds_words
+from nucore.speech.formats.unsupported import refuse_foreign, refuse_foreign_json
+from nucore.text.subtitles import subtitle_format
 
 # An object, an empty array, or one of the tuples that faster-whisper's segments once were.
 _JSON_START = re.compile(r'[\s\[]*+(\{\s*["}]|\]\s*$)|\s*+\[[\s\[]*+[0-9]+,\s*[0-9]+,')
@@ -34,6 +37,10 @@ def detect_format(document: Document) -> str | None:
         return "tsv"
     if is_json(document):
         return json_format(document)
+    if format := subtitle_format(document.head):
+        return format
+    if plain_text.PRINTED_TIMES.match(document.head[0]):
+        return "transcript"
     refuse_foreign(document.head, document.name)
     first = document.head[0].strip()
     if _is_slf(document):
@@ -52,7 +59,17 @@ def detect_format(document: Document) -> str | None:
 
 def likeliest_format(document: Document) -> str:
     """Choose the reader that best explains a file whose content shows no format."""
-    return "jsonl" if is_json(document) or document.ends_in("jsonl?") else "tsv"
+    if is_json(document) or document.ends_in("jsonl?"):
+        return "jsonl"
+    if document.ends_in("srt|vtt"):
+        return "srt" if document.ends_in("srt") else "vtt"
+    if document.head and "\t" not in document.head[0] and not document.ends_in("tsv"):
+        raise InputError(
+            f"{document.name}, line 1: expected id, rank, score, text with a tab between each; "
+            "pass --format text if each line is an id and its text, "
+            "or --format transcript if the file is the text of one recording"
+        )
+    return "tsv"
 
 
 def is_json(document: Document) -> bool:
@@ -64,55 +81,58 @@ def is_lattice(document: Document) -> bool:
 
 
 def json_format(document: Document) -> str | None:
-    """Go by the first record that shows anything. A bare text or an empty reply could be from several."""
-    values = list(itertools.islice(placed_values(document), _RECORDS_LOOKED_AT))
-    for place, value in values:
-        if isinstance(value, list):
-            return "whisper"
-        if format := _record_format(Record(value, place)):
+    """Go by the first record that has a maker's layout. A stream may start with many other events."""
+    general: list[Record] = []
+    first = None
+    for record in read_records(document):
+        if format := _makers_format(record):
             return format
-    return "whisper" if any("text" in value for _, value in values) else None
+        first = first or record
+        refuse_foreign_json(record, document.name)
+        if (
+            list_name(record)
+            or columns_of(record.names).text
+            or columns_of(record.names).reference
+            or record.has("utterances", list)
+        ):
+            general.append(record)
+            if len(general) == _RECORDS_LOOKED_AT:
+                break
+    if general:
+        return "whisper" if all(map(_is_bare_text, general)) else "jsonl"
+    if first:
+        refuse_failure(first, NotATranscriptError)
+    # All that Google says of silence may be the request's id.
+    return (
+        "google"
+        if first and "requestid" in first and "requestId" in first.members and not holds_words(first.members)
+        else None
+    )
 
 
-def _record_format(record: Record) -> str | None:
-    def inside(name: str) -> set[str]:
-        """The names in an object, or in the first object of an array."""
-        value = record.get(name)
-        value = value[0] if isinstance(value, list) and value else value
-        return set(Record(value, record.place).names) if isinstance(value, dict) else set()
-
-    names = set(record.names)
+def _makers_format(record: Record) -> str | None:
     if any(isinstance(each, dict) and _has_numbered_hypotheses(each) for each in record.members.values()):
         return "mlm-scoring"
-    if "channels" in inside("results") or "alternatives" in inside("channel") or "errcode" in names:
-        return "deepgram"
-    if inside("results") & {"transcripts", "segments"} or "results" in inside("transcript"):
-        return "aws"
-    if "transcriptevent" in names:
-        return "aws"
-    if names & {
-        "recognitionstatus",
-        "recognizedphrases",
-        "combinedrecognizedphrases",
-        "combinedphrases",
-    } or "lexical" in inside("nbest"):
-        return "azure"
-    if names & {"results", "totalbilledtime"} or record.has("response", dict) or record.has("error", dict):
-        return "google"
-    if any(record.has(name, list) for name in SEGMENT_LISTS):
-        return "whisper"
-    # A segment of Whisper's has a number as its id, where a row of a list has its utterance's.
-    if "text" in names and not record.has("id", str) and not names & {"rank", "score", "confidence"}:
-        is_timed = bool(names & {"start", "offsets"})
-        if names & {"seek", "nospeechprob"} or (is_timed and not record_id(record)):
-            return "whisper"
-    if "alternatives" in names and not record_id(record):
-        return "google" if "transcript" in inside("alternatives") else "vosk"
-    if "partial" in names or ("conf" in inside("result")):
-        return "vosk"
-    if record.get("type") in DEEPGRAM_EVENTS:
-        return "deepgram"
-    return None if names <= {"text", "language", "usage"} or names <= GOOGLE_SILENCE else "jsonl"
+    if format := next((name for name, maker in MAKERS.items() if maker.recognizes(record)), None):
+        return format
+    if columns_of(record.names).ids:
+        return None
+    has_alternatives = any(
+        "text" in each and "confidence" in each for each in record.objects("alternatives", most=1)
+    )
+    has_words = any("conf" in word for word in record.objects("result", most=1))
+    return "vosk" if has_alternatives or has_words or record.has("partial", str) else None
+
+
+def _is_bare_text(record: Record) -> bool:
+    """OpenAI's shortest reply has a `text`, and nothing that a row of a table would have."""
+    columns = columns_of(record.names)
+    is_row = columns.ids or columns.rank or columns.score or columns.start or list_name(record)
+    return (
+        columns.text == columns.reference == "text"
+        and not is_row
+        and not columns_of(record.names, "text").text
+    )
 
 
 def _has_numbered_hypotheses(members: dict[str, object]) -> bool:
@@ -149,7 +169,9 @@ def _tabbed_format(document: Document) -> str:
     rows = list(map(split_tabs, document.head))
     if all(len(cells) == 2 and (is_number(cells[1]) or cells[1].startswith("tensor(")) for cells in rows):
         return "nemo"
-    return "tsv"
+    has_two_columns = max(map(len, rows)) == 2 and not tables.header_names(rows[0])
+    is_text = any(" " in cells[-1] for cells in rows) and len({cells[0] for cells in rows}) == len(rows)
+    return "text" if has_two_columns and is_text else "tsv"
 
 
 def _untabbed_format(document: Document) -> str | None:
@@ -157,7 +179,8 @@ def _untabbed_format(document: Document) -> str | None:
     if rows and all(map(_is_srilm_hypothesis, rows)):
         return "srilm"
     cells = tables.first_cells(document, tables.csv_delimiter(document))
-    if tables.header_names(cells) or (len(cells) > 2 and is_number(cells[1])) or document.ends_in("csv"):
+    has_numbers = len(cells) > 2 and is_number(cells[1]) and " " not in cells[0]
+    if tables.header_names(cells) or has_numbers or document.ends_in("csv"):
         return "csv"
     lines = [(document.name, line) for line in document.head if not line.startswith(";;")]
     for name, test in ("stm", sclite.is_stm), ("ctm", sclite.is_ctm), ("trn", sclite.is_trn):
@@ -166,7 +189,14 @@ def _untabbed_format(document: Document) -> str | None:
                 f"{document.name} is in sclite's {name} format, which has no alternatives to rescore; "
                 "it is read as references, with --ref"
             )
-    return "kaldi" if all(map(_KALDI_KEY.match, document.head)) else None
+    # Kaldi's keys end in a rank. Other ids can end in a number too, but seldom in an unpadded 1.
+    if all(map(_KALDI_KEY.match, document.head)) and any(row[0].endswith(("-0", "-1")) for row in rows):
+        return "kaldi"
+    if plain_text.is_prose(document.head):
+        return "transcript"
+    # Numbers after each id are more likely a table whose tabs were lost.
+    is_table = all(len(row) > 2 and is_index(row[1]) and is_number(row[2]) for row in rows)
+    return "text" if plain_text.has_ids(document.head) and not is_table else None
 
 
 def _is_srilm_hypothesis(fields: list[str]) -> bool:

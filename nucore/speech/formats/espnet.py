@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from nucore.errors import InputError
-from nucore.speech.formats.fields import ListsByRank, Placed, check_same_keys, keyed_lines, parse_tensor
+from nucore.speech.formats.fields import check_same_keys, keyed_lines, parse_tensor
+from nucore.speech.formats.lists import FoundList, ListsByRank
 from nucore.speech.hypotheses import Hypothesis
 from nucore.text.files import FilePath
 
@@ -20,7 +21,7 @@ def rank_folders(path: FilePath) -> list[tuple[int, Path]]:
     return []
 
 
-def read_espnet(path: FilePath, encoding: str | None) -> list[Placed]:
+def read_espnet(path: FilePath, encoding: str | None) -> list[FoundList]:
     if not (folders := rank_folders(path)):
         raise InputError(
             f"{path} has no 1best_recog in it; name the folder that holds ESPnet's Nbest_recog folders"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from nucore.errors import InputError, InputWarning
 from nucore.speech.formats.document import Document
-from nucore.speech.hypotheses import Hypothesis, Utterance
+from nucore.speech.hypotheses import Utterance
 from nucore.text.files import FilePath
 
 _TENSOR = re.compile(r"tensor\(\[?([^,\])]*)\]?(, \w+=.*)?\)")
@@ -29,35 +29,6 @@ class Placed(NamedTuple):
 
     utterance: Utterance
     place: str
-
-
-class FileLists(NamedTuple):
-    """The lists of one file."""
-
-    lists: list[Placed]
-    #: "log" or "probability" where the file says which its scores are.
-    scores: str | None = None
-    #: The file has no ids, so the lists were numbered in order.
-    numbered: bool = False
-
-
-class ListsByRank:
-    """Gathers hypotheses that come in any order, each with its utterance and its rank."""
-
-    def __init__(self) -> None:
-        self._lists: dict[str, tuple[str, dict[int, Hypothesis]]] = {}
-
-    def add(self, id: str, rank: int, hypothesis: Hypothesis, place: str) -> None:
-        ranks = self._lists.setdefault(id, (place, {}))[1]
-        if rank in ranks:
-            raise InputError(f"{place}: utterance {id!r:.60} already has a hypothesis of rank {rank}")
-        ranks[rank] = hypothesis
-
-    def finish(self) -> list[Placed]:
-        return [
-            Placed(Utterance(id, [ranks[rank] for rank in sorted(ranks)]), place)
-            for id, (place, ranks) in self._lists.items()
-        ]
 
 
 def warn(message: str) -> None:

@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document, without_endings
-from nucore.speech.formats.fields import FileLists, Placed, is_index, is_number, parse_number
-from nucore.speech.hypotheses import Hypothesis, Utterance
+from nucore.speech.formats.fields import is_index, is_number, parse_number
+from nucore.speech.formats.lists import FileLists, FoundList
+from nucore.speech.formats.markers import is_pause, without_markers
+from nucore.speech.formats.origins import Origin, TimedWord
+from nucore.speech.formats.times import TICKS_PER_SECOND
+from nucore.speech.hypotheses import Hypothesis
 
 MLF_HEADER = "#!MLF!#"
 #: A string in double quotes, in single quotes or bare. A quote that is not closed is part of the word: 'em.
@@ -17,8 +22,15 @@ _TOKEN = re.compile(rf"(?=\S){STRING}")
 _ESCAPE = re.compile(rb"\\(037{7}[67][0-7]{2}|0[23][0-7]{2}|[0-3][0-7]{2}|.)")
 _STATE = re.compile(r"s[0-9]+|.+\[[0-9]+\]")
 
-#: The place and the fields of each line of one alternative.
-_Labels = list[tuple[str, list[str]]]
+
+class _Label(NamedTuple):
+    """A line: `[start [end]] name [score] {higher_name [score]}`, from states up to words."""
+
+    place: str
+    times: list[int]
+    names: list[str]
+    #: The score after each name, or 0.
+    scores: list[float]
 
 
 def unescape(value: str, place: str) -> str:
@@ -37,10 +49,10 @@ def read_labels(document: Document) -> FileLists:
     lines = document.placed_lines()
     if "".join(document.head[:1]).strip() == MLF_HEADER:
         return FileLists(list(_definitions(lines)), "log")
-    return FileLists([Placed(Utterance(document.id, _alternatives(lines)), document.name)], "log")
+    return FileLists([_alternatives(document.id, lines, document.name)], "log")
 
 
-def _definitions(lines: Iterator[tuple[str, str]]) -> Iterator[Placed]:
+def _definitions(lines: Iterator[tuple[str, str]]) -> Iterator[FoundList]:
     for place, line in lines:
         if line.strip() == MLF_HEADER:
             continue
@@ -53,7 +65,7 @@ def _definitions(lines: Iterator[tuple[str, str]]) -> Iterator[Placed]:
         id = without_endings(pattern.removeprefix("*/").removeprefix("*").removesuffix(".*"))
         if not id or "*" in id or "?" in id:
             raise InputError(f"{place}: the MLF pattern {pattern!r:.60} is for many files; list each by name")
-        yield Placed(Utterance(id, _alternatives(_until_period(lines, place))), place)
+        yield _alternatives(id, _until_period(lines, place), place)
 
 
 def _until_period(lines: Iterator[tuple[str, str]], start: str) -> Iterator[tuple[str, str]]:
@@ -66,44 +78,55 @@ def _until_period(lines: Iterator[tuple[str, str]], start: str) -> Iterator[tupl
     raise InputError(f"{start}: these labels do not end in a line with a period; the MLF may be cut short")
 
 
-def _alternatives(lines: Iterable[tuple[str, str]]) -> list[Hypothesis]:
-    alternatives: list[_Labels] = [[]]
+def _alternatives(id: str, lines: Iterable[tuple[str, str]], start: str) -> FoundList:
+    alternatives: list[list[_Label]] = [[]]
     for place, line in lines:
         if line.strip() == "///":
             alternatives.append([])
-            continue
-        fields = _tokens(line, place)
-        times = 0
-        while times < min(2, len(fields) - 1) and is_index(fields[times]):
-            times += 1
-        # In `7 -81.5`, from a recognizer of digits that was told to write no times, 7 is the word.
-        times -= bool(times and is_number(fields[times]) and not is_index(fields[times]))
-        alternatives[-1].append((place, fields[times:]))
-    return list(map(_hypothesis, alternatives))
+        else:
+            alternatives[-1].append(_label(_tokens(line, place), place))
+    return FoundList(id, list(map(_hypothesis, alternatives)), start, _origin(alternatives[0]))
 
 
-def _hypothesis(labels: _Labels) -> Hypothesis:
-    """Lines are `name [score] {higher_name [score]}`, from states up to words, the highest level."""
-    levels = [_names(fields) for _, fields in labels]
-    depth = max(map(len, levels), default=0)
-    if depth > 1 and (len(levels[0]) < depth or depth > 2 + bool(_STATE.fullmatch(levels[0][0]))):
-        place = next(place for (place, _), names in zip(labels, levels, strict=True) if len(names) == depth)
-        raise InputError(
-            f"{place}: HTK's labels have one word on each line, after any times, states and models"
-        )
-    scores = (
-        parse_number(fields[1], place) for place, fields in labels if fields[1:] and _is_score(fields[1])
-    )
-    return Hypothesis(" ".join(names[-1] for names in levels if len(names) == depth), sum(scores, 0.0))
-
-
-def _names(fields: list[str]) -> list[str]:
-    """A number that follows a name is its score. One that follows a score is a name, such as a digit."""
-    names, after_name = [], False
-    for field in fields:
+def _label(fields: list[str], place: str) -> _Label:
+    count = 0
+    while count < min(2, len(fields) - 1) and is_index(fields[count]):
+        count += 1
+    # In `7 -81.5`, from a recognizer of digits that was told to write no times, 7 is the word.
+    count -= bool(count and is_number(fields[count]) and not is_index(fields[count]))
+    label, after_name = _Label(place, list(map(int, fields[:count])), [], []), False
+    # A number that follows a name is its score. One that follows a score is a name, such as a digit.
+    for field in fields[count:]:
         if after_name := not (after_name and _is_score(field)):
-            names.append(field)
-    return names
+            label.names.append(field)
+            label.scores.append(0.0)
+        else:
+            label.scores[-1] = parse_number(field, place)
+    return label
+
+
+def _hypothesis(labels: list[_Label]) -> Hypothesis:
+    """With models or states, their scores are the acoustic ones and each word's is the language model's."""
+    depth = max((len(label.names) for label in labels), default=0)
+    words = [label for label in labels if len(label.names) == depth]
+    if depth > 1 and (words[0] is not labels[0] or depth > 2 + bool(_STATE.fullmatch(labels[0].names[0]))):
+        raise InputError(
+            f"{words[0].place}: HTK's labels have one word on each line, after any times, states and models"
+        )
+    scores = [label.scores[0] for label in labels] + [word.scores[-1] for word in words if depth > 1]
+    return Hypothesis(" ".join(word.names[-1] for word in words), sum(scores, 0.0))
+
+
+def _origin(labels: list[_Label]) -> Origin:
+    """A word lasts until the end of its last model or state."""
+    if any(len(label.times) < 2 for label in labels):
+        return Origin()
+    words: list[TimedWord] = []
+    for label in labels:
+        start, end = (time / TICKS_PER_SECOND for time in label.times)
+        is_word = len(label.names) == len(labels[0].names)
+        words.append(TimedWord(label.names[-1], start, end) if is_word else words.pop()._replace(end=end))
+    return Origin.of_words(word for word in words if without_markers(word.text) and not is_pause(word.text))
 
 
 def _is_score(field: str) -> bool:

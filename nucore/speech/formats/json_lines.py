@@ -1,80 +1,118 @@
 """JSON Lines, or a JSON array, with a record for each hypothesis or for each utterance's whole list."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from nucore.errors import InputError
-from nucore.speech.formats.columns import KNOWN_NAMES, RowGatherer, columns_of
+from nucore.speech.formats.columns import columns_of, may_be_the_reference
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, Placed
-from nucore.speech.formats.json_values import Record, placed_values
-from nucore.speech.hypotheses import Utterance
+from nucore.speech.formats.fields import warn
+from nucore.speech.formats.json_values import Record, read_records
+from nucore.speech.formats.lists import FileLists
+from nucore.speech.formats.origins import JsonLocation
+from nucore.speech.formats.row_lists import lists_of_rows
+from nucore.speech.formats.rows import Cells, Row, RowReader
+from nucore.speech.formats.unread_fields import (
+    INTERIM_NAMES,
+    holds_words,
+    is_interim,
+    warn_of_unread_fields,
+    warn_of_unread_words,
+)
 
 _LIST_NAMES = ["hypotheses", "nbest", "alternatives", "hyps", "candidates", "texts", "hypothesis", "input"]
 # Arrays beside a list of bare strings, and the column that each stands for.
 _SCORE_ARRAYS = {"scores": "score", "score": "score", "logprobs": "logprob", "confidences": "confidence"}
 
 
-def read_json_lines(document: Document) -> FileLists:
-    """Whole lists without ids are numbered from 1. Single hypotheses without ids are one list, the file's."""
-    gatherer = RowGatherer()
-    whole_lists: dict[str, str] = {}
-    unnamed = 0
-    for record in json_records(document):
-        id = record_id(record)
-        list_name = next((name for name in _LIST_NAMES if record.has(name, list)), None)
-        if list_name is None:
-            if not id and not KNOWN_NAMES.issuperset(record.names):
-                raise InputError(f"{record.place}: no name is the utterance's id; call it id, utt_id or file")
-            _add(gatherer, id or document.id, record, None)
+def read_json_lines(document: Document, known_ids: Container[str] = (), taken: str = "") -> FileLists:
+    """`known_ids` are the references'. `taken` is the field of this file that is read as the references."""
+    row_reader, list_reader = RowReader(taken), RowReader()
+    rows: list[Row] = []
+    others: list[Record] = []
+    for number, record in enumerate(json_records(document)):
+        if not INTERIM_NAMES.isdisjoint(record.names) and is_interim(record.get):
             continue
-        unnamed += not id
-        id = id or str(len(whole_lists) + 1)
-        if id in whole_lists:
-            raise InputError(f"{record.place}: {id!r:.60} is already in {whole_lists[id]}")
-        whole_lists[id] = record.place
-        for rank, hypothesis in enumerate(_hypotheses(record, list_name)):
-            _add(gatherer, id, hypothesis, rank)
-    found, scores, _ = gatherer.finish()
-    empty = {id: Placed(Utterance(id, []), place) for id, place in whole_lists.items()}
-    lists = empty | {each.utterance.id: each for each in found}
-    return FileLists(list(lists.values()), scores, numbered=unnamed == len(lists))
+        if name := list_name(record):
+            rows += _list_rows(record, name, number, list_reader)
+        elif columns_of(record.names).text or columns_of(record.names, taken).text:
+            rows.append(_row(record, row_reader))
+        else:
+            others.append(record)
+    if others and not rows:
+        row_reader.columns(others[0].names, others[0].place)
+    if skipped := [each for each in others if columns_of(each.names).id or holds_words(each.members)]:
+        warn(f'{skipped[0].place}: a record that has no "text" is skipped ({len(skipped)} in all)')
+    return lists_of_rows(rows, document, known_ids)
 
 
 def json_records(document: Document) -> Iterator[Record]:
     """Yield a file's records, looking inside the body of a request to `/v1/rescore`."""
-    for place, value in placed_values(document):
-        record = Record(value, place)
-        yield from record.children("utterances") if record.has("utterances", list) else [record]
+    for record in read_records(document):
+        is_request = record.has("utterances", list) and not columns_of(record.names).text
+        yield from record.children("utterances") if is_request else [record]
 
 
-def record_id(record: Record) -> str:
-    """Return "" if there is none."""
-    name = columns_of(record.names).id
-    if name == "audiofilepath":
-        return manifest_id(record)
-    return record.scalar(name) if name else ""
+def list_name(record: Record) -> str:
+    """Name the field that holds a record's whole list, or return "". Beside a text, an empty list is none."""
+    for name in _LIST_NAMES:
+        if record.has(name, list):
+            text_name = columns_of(record.names, name).text
+            if not record.label(text_name) or holds_words(record.get(name), bare_strings=True):
+                return name
+            if name not in ("alternatives", "candidates", "input"):
+                return name
+    return ""
 
 
-def manifest_id(record: Record) -> str:
-    """NeMo names an utterance by its audio file, and tells the cuts of one file apart by their offsets."""
-    offset = f"@{record.scalar('offset')}" if record.get("offset") else ""
-    return record.text("audiofilepath") + offset if "audiofilepath" in record else ""
+def cells_of(record: Record) -> Cells:
+    """The ids and the purposes' fields must be strings or numbers. Other fields may hold anything."""
+    columns = columns_of(record.names)
+    for name in (*columns.ids[:1], columns.text, columns.rank, columns.score, columns.old_lm_score):
+        if name and not record.has(name, list):
+            record.scalar(name)
+    return Cells(record.names, record.label, record.place)
 
 
-def _hypotheses(record: Record, list_name: str) -> Iterator[Record]:
-    items = record.array(list_name)
-    arrays = {column: record.array(name) for name, column in _SCORE_ARRAYS.items() if record.has(name, list)}
+def _row(
+    record: Record, reader: RowReader, location: JsonLocation | None = None, rank: int | None = None
+) -> Row:
+    columns = reader.columns(record.names, record.place)
+    record.scalar(columns.text)
+    row = reader.read(cells_of(record), columns, location or record.location(columns.text), rank)
+    # `RowReader` has looked at the strings.
+    record.ignore(*(name for name in record.names if record.has(name, str)))
+    warn_of_unread_fields(record)
+    return row
+
+
+def _list_rows(record: Record, name: str, number: int, reader: RowReader) -> list[Row]:
+    items = record.array(name)
+    arrays = {column: record.array(each) for each, column in _SCORE_ARRAYS.items() if record.has(each, list)}
     if any(len(scores) != len(items) for scores in arrays.values()):
         raise InputError(f"{record.place}: there are {len(items)} hypotheses, and another number of scores")
+    cells = Cells(record.names, record.label, record.place)
+    record.scalar(cells.columns.id)
+    rows = []
     for index, item in enumerate(items):
+        path, location = (*record.path, record.key(name), index), None
         if isinstance(item, str):
-            item = {"text": item}
+            item, location = {"text": item}, JsonLocation(record.number_in_file, path)
         elif isinstance(item, list) and len(item) == 2:
-            item = dict(zip(("text", "score"), item, strict=True))
+            item, location = (
+                {"text": item[0], "score": item[1]},
+                JsonLocation(record.number_in_file, (*path, 0)),
+            )
         beside = {column: scores[index] for column, scores in arrays.items()}
-        yield Record(beside | item if isinstance(item, dict) else item, record.place)
-
-
-def _add(gatherer: RowGatherer, id: str, record: Record, rank: int | None) -> None:
-    columns = gatherer.columns(record.names, record.place)
-    gatherer.add(id, columns, {name: record.scalar(name) for name in columns[1:] if name}, record.place, rank)
+        hypothesis = Record(
+            beside | item if isinstance(item, dict) else item, record.place, record.number_in_file, path
+        )
+        rows.append(_row(hypothesis, reader, location, index)._replace(cells=cells, list_number=number))
+    texts = {row.hypothesis.text for row in rows if row.hypothesis}
+    # "Alternatives" may be meant as those to a best text that the list does not repeat.
+    if name == "alternatives" and record.label("text") and record.label("text") not in texts:
+        warn_of_unread_words("text")
+    record.ignore(
+        *(each for each in record.names if may_be_the_reference(each, name) or record.label(each) in texts)
+    )
+    warn_of_unread_fields(record)
+    return rows or [Row(cells, None, list_number=number)]

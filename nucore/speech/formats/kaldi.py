@@ -7,8 +7,6 @@ from nucore.checks import finite_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import (
-    ListsByRank,
-    Placed,
     Table,
     check_same_keys,
     is_index,
@@ -17,6 +15,7 @@ from nucore.speech.formats.fields import (
     parse_number,
     split_keys,
 )
+from nucore.speech.formats.lists import FoundList, ListsByRank
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.hypotheses import Hypothesis
 from nucore.text.files import FilePath, display_name
@@ -101,11 +100,12 @@ def cost_files(path: FilePath, options: KaldiOptions) -> dict[str, FilePath]:
     return files
 
 
-def join_costs(texts: Table, path: FilePath, encoding: str | None, options: KaldiOptions) -> list[Placed]:
+def join_costs(texts: Table, path: FilePath, encoding: str | None, options: KaldiOptions) -> list[FoundList]:
     """Make lists of the texts and their costs. Those are negated natural logs, the acoustic one unscaled."""
     if not (files := cost_files(path, options)):
         raise InputError(
-            f"{display_name(path)} has no acwt or ac_cost beside it; pass --ac-cost and --lm-cost"
+            f"{display_name(path)} has no acwt or ac_cost beside it; pass --ac-cost and --lm-cost, "
+            "or --format text if each line is an utterance of its own"
         )
     tables = {kind: keyed_lines(file, encoding) for kind, file in files.items()}
     check_same_keys(

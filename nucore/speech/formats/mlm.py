@@ -2,11 +2,12 @@
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import ListsByRank, Placed, Table, parse_index
+from nucore.speech.formats.fields import Table, parse_index
 from nucore.speech.formats.json_values import JsonFile
+from nucore.speech.formats.lists import FoundList, ListsByRank
 
 
-def read_mlm(document: Document) -> tuple[list[Placed], Table]:
+def read_mlm(document: Document) -> tuple[list[FoundList], Table]:
     """Return the lists, and the references that the file holds."""
     file, lists = JsonFile(document), ListsByRank()
     references: Table = {}

@@ -4,11 +4,12 @@ import re
 
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, Placed, parse_number
-from nucore.speech.hypotheses import Hypothesis, Utterance
+from nucore.speech.formats.fields import parse_number
+from nucore.speech.formats.lists import FileLists, FoundList
+from nucore.speech.hypotheses import Hypothesis
 
-# With -report-segmentation, the span of source words follows each phrase.
-_SOURCE_SPAN = re.compile(r"(?<!\S)\|[0-9]+-[0-9]+(,[^|\s]*)?\|(?!\S)")
+# With -report-segmentation, the span of source words follows each phrase. -tt adds its scores.
+_SOURCE_SPAN = re.compile(r"(?<!\S)\|[0-9]+-[0-9]+(,[^|]*)?\|(?!\S)")
 _FIRST_LM = re.compile(r"(?<!\S)(?:LM0=|lm:)\s+(\S+)")
 
 
@@ -27,4 +28,4 @@ def read_moses(document: Document) -> FileLists:
             parse_number(old_lm[1], place) if old_lm else 0.0,
         )
         lists.setdefault(id, (place, []))[1].append(hypothesis)
-    return FileLists([Placed(Utterance(id, hypotheses), place) for id, (place, hypotheses) in lists.items()])
+    return FileLists([FoundList(id, hypotheses, place) for id, (place, hypotheses) in lists.items()])

@@ -8,8 +8,9 @@ from rapidfuzz.distance import Indel
 from nucore.checks import whole_number
 from nucore.errors import InputError
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, Placed, parse_tensor, split_tabs, warn
-from nucore.speech.hypotheses import Hypothesis, Utterance
+from nucore.speech.formats.fields import parse_tensor, split_tabs, warn
+from nucore.speech.formats.lists import FileLists, FoundList
+from nucore.speech.hypotheses import Hypothesis
 
 _COMPARED_CHARACTERS = 2000
 
@@ -41,9 +42,7 @@ def read_nemo(document: Document, beam_size: int | None, reference_count: int) -
                 "scores and texts here suggest otherwise; check --beam-size, or write ids in a TSV"
             )
     spans = enumerate(itertools.pairwise([*starts, len(beams)]), 1)
-    found = [
-        Placed(Utterance(str(number), beams[start:stop]), places[start]) for number, (start, stop) in spans
-    ]
+    found = [FoundList(str(number), beams[start:stop], places[start]) for number, (start, stop) in spans]
     return FileLists(found, numbered=True)
 
 

@@ -1,5 +1,6 @@
 """What a file says of an utterance beside its hypotheses: its times, its speaker, and where it is written."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,3 +50,9 @@ class Origin:
     words: tuple[TimedWord, ...] = ()
     #: Several where the recognizer cut its segments inside a word. Their written texts are concatenated.
     locations: tuple[Location, ...] = ()
+
+    @classmethod
+    def of_words(cls, words: Iterable[TimedWord]) -> "Origin":
+        """Make the origin of an utterance that lasts from its first word to its last."""
+        timed = tuple(words)
+        return cls(start=timed[0].start, end=timed[-1].end, words=timed) if timed else cls()

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nucore.errors import InputError
 from nucore.speech.formats.fields import Table, add_key, is_number, parse_number
+from nucore.speech.formats.reference_file import ReferenceFile
 from nucore.speech.formats.transcript import parse_sclite
 
 _TRN_ID = re.compile(r"\(([^()]++)\)\s*+$")
@@ -20,23 +20,6 @@ _SIDES = {"1": "A", "2": "B"}
 
 #: The place and the text of each line.
 Lines = list[tuple[str, str]]
-
-
-@dataclass
-class ReferenceFile:
-    """What a file of references holds."""
-
-    table: Table
-    #: Other ids that an entry of `table` or of `segments` is known by.
-    aliases: dict[str, str] = field(default_factory=dict)
-    #: The lines of an stm file one by one, where `table` has them joined by recording.
-    segments: Table = field(default_factory=dict)
-    #: The entries that have a stretch of time which is not to be scored, with its place.
-    gaps: dict[str, str] = field(default_factory=dict)
-    #: The format is HTK's, in which `sil` and `sp` are pauses.
-    has_pauses: bool = False
-    #: Each line's first word was taken as its id, which is wrong if the file has no ids.
-    ids_unmarked: bool = False
 
 
 class _TimedText(NamedTuple):
@@ -97,7 +80,7 @@ def read_stm(lines: Lines) -> ReferenceFile:
         segments[key] = place, parse_sclite(text, place)
         aliases |= {f"{file}_{times}": key, f"{file}-{channel}_{times}": key}
     found = _by_recording(channels, gaps)
-    found.segments = segments
+    found.other_tables = [segments]
     found.aliases |= aliases
     return found
 

@@ -3,78 +3,106 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from typing import NamedTuple
 
 from nucore.errors import InputError
-from nucore.speech.formats.columns import (
-    ID_NAMES,
-    KNOWN_NAMES,
-    REFERENCE_NAMES,
-    TEXT_NAMES,
-    RowGatherer,
-    columns_of,
-    first_of,
-)
+from nucore.speech.formats.columns import KNOWN_NAMES, columns_of
 from nucore.speech.formats.document import Document
-from nucore.speech.formats.fields import FileLists, is_index, is_number, split_tabs, warn
+from nucore.speech.formats.fields import is_index, is_number, split_tabs, warn
 from nucore.speech.formats.json_values import fold_name
+from nucore.speech.formats.lists import FileLists, FoundList, NotATranscriptError
+from nucore.speech.formats.origins import CellLocation
+from nucore.speech.formats.row_lists import lists_of_rows
+from nucore.speech.formats.rows import Cells, Row, RowReader
+from nucore.speech.formats.times import parse_seconds
+from nucore.speech.formats.unread_fields import INTERIM_NAMES, is_interim
+from nucore.speech.hypotheses import Hypothesis
 
 _USUAL = ("id", "rank", "score", "text")
 _MOST_TITLE_LINES = 9
 _EXCEL_HINT = re.compile(r"sep=([,;\t])\s*")
 
 
-def read_table(document: Document, tabs: bool) -> FileLists:
-    """Without `tabs`, the first row shows the delimiter."""
+class TableRow(NamedTuple):
+    place: str
+    line: int
+    #: Without the spaces around each, and without the empty cells at the row's end.
+    cells: list[str]
+    #: The last cell starts with a space.
+    has_leading_space: bool
+
+
+class _NamedCells(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        return ""
+
+
+def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), taken: str = "") -> FileLists:
+    """Without `tabs`, the first row shows the delimiter.
+
+    `known_ids` are the references'. `taken` is the column of this file that is read as the references.
+    """
     skip_title(document)
     delimiter = "\t" if tabs else csv_delimiter(document)
-    rows = placed_rows(document, delimiter)
-    first_rows = list(itertools.islice(rows, 1000))
-    gatherer = RowGatherer()
+    table_rows = placed_rows(document, delimiter)
+    first_rows = list(itertools.islice(table_rows, 1000))
+    reader = RowReader(taken)
+    rows: list[Row] = []
     names: tuple[str, ...] = ()
     # Files joined with `cat` repeat their headers, so any row may be one.
-    for place, cells in itertools.chain(first_rows, rows):
-        header = header_names(cells)
+    for place, line, cells, has_leading_space in itertools.chain(first_rows, table_rows):
+        header = header_names(cells, names)
         if header or not names:
-            names = header or _unnamed_columns([cells for _, cells in first_rows], document.name)
-            columns = gatherer.columns(names, place)
+            names = header or _unnamed_columns([row.cells for row in first_rows], document.name)
+            columns = reader.columns(names, place)
+            text_column = len(names) - 1 - names[::-1].index(columns.text)
+            may_be_interim = not INTERIM_NAMES.isdisjoint(names)
             # An editor may have stripped the delimiters before empty cells at the end of a row.
             fewest = _fewest_cells(names, [columns.id, columns.rank] if header else list(names[:-1]))
-            if not columns.id and not KNOWN_NAMES.issuperset(filter(None, names)):
-                raise InputError(f"{place}: no column is the utterance's id; name it id, utt_id or file")
             if header:
                 continue
-        row = dict(itertools.zip_longest(names, cells, fillvalue=""))
-        if not fewest <= len(cells) <= len(names) or not (
-            id := row[columns.id] if columns.id else document.id
-        ):
+        named = named_cells(names, cells, place)
+        if not fewest <= len(cells) <= len(names) or (columns.ids and not named.get(columns.id)):
             between = "a tab" if delimiter == "\t" else repr(delimiter)
-            raise InputError(
+            raise (NotATranscriptError if line == first_rows[0].line else InputError)(
                 f"{place}: expected {', '.join(names):.80} with {between} between each, not "
                 f"{delimiter.join(cells)!r:.40}; name the columns in a header, or the layout with --format"
             )
-        gatherer.add(id, columns, row, place, None)
-    return gatherer.finish()
+        if not (may_be_interim and is_interim(named.get)):
+            row = reader.read(named, columns, CellLocation(line, text_column, delimiter))
+            rows.append(row._replace(has_leading_space=True) if has_leading_space else row)
+    if not rows and columns_of(names).start and not columns_of(names).ids:
+        # Whisper writes only the header for a silent recording.
+        return FileLists([FoundList(document.id, [Hypothesis("", 0.0)], document.name)])
+    return lists_of_rows(rows, document, known_ids)
 
 
-def placed_rows(document: Document, delimiter: str) -> Iterator[tuple[str, list[str]]]:
-    """Yield the place and the cells of each row that has any, without the empty cells at its end."""
+def named_cells(names: tuple[str, ...], cells: list[str], place: str) -> Cells:
+    return Cells(names, _NamedCells(zip(names, cells, strict=False), **{"": ""}).__getitem__, place)
+
+
+def placed_rows(document: Document, delimiter: str) -> Iterator[TableRow]:
+    """Yield each row that has any cells."""
     if delimiter == "\t":
-        yield from ((place, split_tabs(line)) for place, line in document.placed_lines())
+        for number, line in enumerate(document.lines(), 1):
+            if line.strip():
+                yield TableRow(f"{document.name}, line {number}", number, split_tabs(line), False)
         return
     lines = ("\n" if _EXCEL_HINT.fullmatch(line) else f"{line}\n" for line in document.lines())
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
-        for cells in reader:
-            place, start = f"{document.name}, line {start}", reader.line_num + 1
-            if any(cell.count("\n") > 1 and delimiter in cell.partition("\n")[2] for cell in cells):
+        for written in reader:
+            number, start = start, reader.line_num + 1
+            place = f"{document.name}, line {number}"
+            if any(cell.count("\n") > 1 and delimiter in cell.partition("\n")[2] for cell in written):
                 raise InputError(f"{place}: a quoted cell runs on into other rows; close its quote")
-            cells = [cell.replace("\n", " ").strip() for cell in cells]
+            cells = [cell.replace("\n", " ").strip() for cell in written]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield place, cells
+                yield TableRow(place, number, cells, written[-1].startswith(" "))
     except csv.Error as error:
         raise InputError(f"{document.name}, line {start}: not valid CSV: {error}") from None
 
@@ -84,8 +112,8 @@ def skip_title(document: Document) -> None:
     for number, line in enumerate(document.head[: _MOST_TITLE_LINES + 1]):
         delimiter = _delimiter_of(line)
         cells = _rough_cells(line, delimiter)
-        names = [fold_name(cell) for cell in cells]
-        is_header = first_of(ID_NAMES, names) and first_of([*TEXT_NAMES, *REFERENCE_NAMES], names)
+        columns = columns_of(tuple(map(fold_name, cells)))
+        is_header = (columns.ids or columns.start) and (columns.text or columns.reference)
         if is_header and all(len(cell.split()) <= 2 for cell in cells) and not re.search("[0-9]", cells[0]):
             above = [each for each in document.head[:number] if not each.startswith("#")]
             widths = (len(list(filter(None, _rough_cells(each, delimiter)))) for each in above)
@@ -108,8 +136,8 @@ def first_cells(document: Document, delimiter: str) -> list[str]:
     return _rough_cells(next(lines, ""), delimiter)
 
 
-def header_names(cells: list[str]) -> tuple[str, ...]:
-    """Return the folded names if the row is a header, else nothing."""
+def header_names(cells: list[str], earlier: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """Return the folded names if the row is a header, else nothing. `earlier` are the names so far."""
     if any(map(is_number, cells)):
         return ()
     names = tuple(fold_name(cell.lstrip("#")) for cell in cells)
@@ -119,8 +147,8 @@ def header_names(cells: list[str]) -> tuple[str, ...]:
         and not (columns_of(names).id and columns_of(names).text)
     ):
         return _USUAL
-    known = KNOWN_NAMES.intersection(names)
-    return names if len(known) > 1 or (known and names in [("text",), ("start", "end", "text")]) else ()
+    is_first = not earlier and columns_of(names).text and all(len(cell.split()) <= 3 for cell in cells)
+    return names if is_first or names == earlier or len(KNOWN_NAMES.intersection(names)) > 1 else ()
 
 
 def _delimiter_of(line: str) -> str:
@@ -135,12 +163,26 @@ def _unnamed_columns(rows: list[list[str]], name: str) -> tuple[str, ...]:
     """Without a header, a table of three columns whose last is not a number lacks the score or the rank."""
     if max(map(len, rows)) != 3:
         return _USUAL
+    if _start_with_times(rows):
+        return ("start", "end", "text")
     if all(is_number(cells[2].replace(",", ".")) for cells in rows if len(cells) == 3):
         if len(rows) > 2:
             warn(f"every text in {name} is empty; if its last column is the text, name it so in a header")
         return _USUAL
     ranked = all(is_index(cells[1].removesuffix(".0")) for cells in rows if len(cells) > 1)
     return ("id", "rank", "text") if ranked else ("id", "score", "text")
+
+
+def _start_with_times(rows: list[list[str]]) -> bool:
+    """Tell whether the first two columns are spans that follow one another, as in Audacity's labels."""
+    if len(rows) < 2 or not all(
+        len(cells) > 1 and is_number(cells[0]) and is_number(cells[1]) for cells in rows
+    ):
+        return False
+    spans = [(parse_seconds(cells[0]) or 0, parse_seconds(cells[1]) or 0) for cells in rows]
+    return all(start < end for start, end in spans) and all(
+        before[1] <= after[0] for before, after in itertools.pairwise(spans)
+    )
 
 
 def _fewest_cells(names: tuple[str, ...], needed: list[str]) -> int:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 
 from nucore.errors import InputError
+from nucore.speech.formats.json_values import Record
 
 _TO_SLF = "convert it to SLF with `lattice-tool {} -write-htk`"
+_TO_SRT = "convert it with `ffmpeg -i FILE out.srt`"
 # How the file starts once comments are gone, what it is, and the remedy.
 _KINDS = [
     (
@@ -39,10 +41,27 @@ _KINDS = [
         "use the transcripts that -hyp writes",
     ),
     (r"(SPEAKER|SPKR-INFO|LEXEME) \S+ \S+ .*<NA>", "in NIST's RTTM format", "convert it to stm or ctm"),
+    (r"\[Script Info\]", "subtitles in SubStation Alpha's format", _TO_SRT),
     (
-        r"WEBVTT|(\d+\n)?\[?[\d:.,]+ --> [\d:.,]+",
-        "subtitles (SRT or WebVTT)",
-        "use the recognizer's JSON, or write references as `id text`",
+        r"(<\?xml.*\n?)?<tt[ >:]",
+        "subtitles in TTML",
+        "convert it to SRT with `tt convert` of the package ttconv",
+    ),
+    (r"(?i:<sami>)", "subtitles in SAMI", _TO_SRT),
+    (r"\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+\n", "subtitles in YouTube's SBV format", _TO_SRT),
+    (r"\{\d+\}\{\d+\}", "subtitles in MicroDVD's format", _TO_SRT),
+    (r"Scenarist_SCC", "captions in Scenarist's format", _TO_SRT),
+    (r"(\[\w+:.*\]\n)*\[\d\d:\d\d\.\d\d\]", "lyrics in LRC format", _TO_SRT),
+    (
+        r"results \{\nalternatives \{",
+        "Google's reply as Python prints it",
+        "save `type(response).to_json(response)`",
+    ),
+    (r"\[?\{'\w+': ", "Python's printout of a dict, and not JSON", "write it with `json.dump`"),
+    (
+        r"(sentence1|pass1_best): ",
+        "the log of Julius",
+        "write each `sentence` line as a row of id, rank, score and text",
     ),
     (r"FSG_BEGIN|#?JSGF V", "a Sphinx grammar", "use the lattices that the decoder writes"),
     (r"digraph\b.*\{|graph: \{", "a drawing of a lattice (dot or aiSee)", "have the lattice written as SLF"),
@@ -57,6 +76,56 @@ _KINDS = [
         "check the arguments' order, or use `nucore import-arpa`",
     ),
 ]
+# The maker, the path of folded names that shows its JSON, and a jq filter that converts it.
+_JSON_KINDS = [
+    ("Gladia", "result.transcription.utterances", ".result.transcription.utterances[] | {start, end, text}"),
+    ("Gladia", "transcription.utterances", ".transcription.utterances[] | {start, end, text}"),
+    (
+        "AWS HealthScribe",
+        "conversation.transcriptsegments",
+        ".Conversation.TranscriptSegments[] | {start: .BeginAudioTime, end: .EndAudioTime, text: .Content}",
+    ),
+    (
+        "Google Video Intelligence",
+        "annotationresults.speechtranscriptions",
+        ".annotationResults[] | {results: .speechTranscriptions}",
+    ),
+    ("Oracle", "transcriptions.tokens", ".transcriptions[0] | {text: .transcription}"),
+    (
+        "Yandex SpeechKit",
+        "response.chunks.alternatives",
+        ".response.chunks[] | {text: .alternatives[0].text}",
+    ),
+    (
+        "Alibaba",
+        "transcripts.sentences",
+        ".transcripts[].sentences[] | {start: (.begin_time / 1000), end: (.end_time / 1000), text}",
+    ),
+    ("Soniox", "tokens.isfinal", "{text: [.tokens[] | select(.is_final).text] | add} | select(.text)"),
+    (
+        "YouTube",
+        "events.tstartms",
+        ".events[] | select(.segs) | {start: (.tStartMs / 1000), text: [.segs[].utf8] | add}",
+    ),
+]
+
+
+def refuse_foreign_json(record: Record, name: str) -> None:
+    """Raise an error that names the maker if a record is of one whose JSON is not read."""
+    for maker, path, jq_filter in _JSON_KINDS:
+        inner: Record | None = record
+        *outer_names, last = path.split(".")
+        for step in outer_names:
+            if inner is not None:
+                inner = (
+                    inner.child(step)
+                    if inner.has(step, dict)
+                    else next(iter(inner.objects(step, most=1)), None)
+                )
+        if inner is not None and last in inner and not record.has("text", str):
+            raise InputError(
+                f"{name} is {maker}'s JSON, which is not read; convert it with `jq -c '{jq_filter}'`"
+            )
 
 
 def refuse_foreign(head: Sequence[str], name: str) -> None:

@@ -145,7 +145,7 @@ def test_a_model_that_knows_sil_keeps_it_only_where_it_is_heard(write, first_pas
         ("u1 S 0 T -9 A -5 L -4 0 -5 -4 open 30\n", "-hypseg"),
         ("SPEAKER u1 1 0.5 1.0 <NA> <NA> a <NA>\n", "RTTM"),
         ('<SYSTEM title="h.trn">\n', "a report of sclite's"),
-        ("WEBVTT\n\n00:00.000 --> 00:02.000\nopen\n", "subtitles"),
+        ("[Script Info]\nTitle: doors\n", "SubStation Alpha.*ffmpeg"),
     ],
     ids=lambda value: value[:20],
 )

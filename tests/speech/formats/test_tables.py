@@ -77,7 +77,7 @@ def test_without_ranks_or_scores_the_rows_keep_their_order(write):
     ("text", "message"),
     [
         ("id,score,words\nu,-1,a\n", "none of .* is the text"),
-        ("who,score,text\nu,-1,a\n", "no column is the utterance's id"),
+        ("who,score,text\nu,-1,a\nv,-1,b\n", "no column is the utterance's id"),
         ("id,score,text\nu,-1,a, b\n", "line 2: expected id, score, text"),
         ('id,score,text\nu,-1,"a\nu,-2,b\nu,-3,c\n', "line 2: a quoted cell runs on"),
         ("id,score,text\nu,-1,a\nu,,b\n", "line 3: this has no score"),
@@ -85,7 +85,7 @@ def test_without_ranks_or_scores_the_rows_keep_their_order(write):
         ('{"id": "u", "nbest": ["a", "b"], "scores": [1]}', "another number of scores"),
         ("open the door (u1)\n", "sclite's trn format"),
         ("u1 A 0.1 0.2 open\n", "sclite's ctm format"),
-        ("1\n00:00:00,000 --> 00:00:02,000\nopen\n", "subtitles"),
+        ("0:00:00.000,0:00:02.000\nopen\n", "SBV.*ffmpeg"),
         ("NBestList1.0\n(-1) a\nNBestList1.0\n(-1) b\n", "a second list starts"),
     ],
 )

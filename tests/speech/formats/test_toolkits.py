@@ -114,7 +114,7 @@ def test_kaldi_costs_are_negated_and_the_acoustic_one_scaled(write, tmp_path, co
         ("nemo", NEMO, "--beam-size"),
         ("nemo", TSV, "line 1: NeMo's beams have"),
         ("vosk", '{"alternatives": [{"text": "a",\n"confidence": NaN}]}', "line 2: the confidence is nan"),
-        ("vosk", '{"partial": ""}\n{"text": "a"}', "line 2: .*SetMaxAlternatives"),
+        ("vosk", '{"job": 7}', "not Vosk's output"),
         ("vosk", '{"alternatives": [\n{"text": "a"}]}', "line 2: a hypothesis needs"),
         ("vosk", '{"alternatives": [\n', "line 2: expected JSON .* the end"),
         ("vosk", '{"x": ' + "[" * 100_000, "too deeply nested"),

@@ -1,0 +1,1 @@
+"""The JSON of the cloud speech services, with one module for each."""

@@ -1,0 +1,76 @@
+"""The fields that a reader does not know. They never get a file refused, but lost words get a warning."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from nucore.speech.formats.fields import is_number, warn
+from nucore.speech.formats.json_values import Record, fold_name
+
+_LIKE_A_TRANSCRIPT = re.compile(
+    r"alternat|^alts?[0-9]*$|[n0-9]best|second(best|pass)|hypothes|^hyp|hyps?$|candidate|^beams$|channels"
+    r"|^channel[0-9]|transcript|translat|^pred|text.|.text"
+)
+_DESCRIBES_A_TRANSCRIPT = re.compile(
+    r"(ids?|ur[il]s?|name|status|format|config|type|model|lang|language|time|path|file|context|label|class)$"
+)
+_WORD_NAMES = re.compile(
+    r"texts?|transcript(ion)?|content|lexical|display(text)?|word|sentence|hyp(othesis)?"
+)
+_FINAL_FLAGS = ("isfinal", "final", "completed", "endofturn")
+_INTERIM_FLAGS = ("ispartial", "partial", "interim", "isinterim")
+_KIND_NAMES = ("type", "messagetype", "event", "resulttype")
+#: The fields that can mark a result as interim.
+INTERIM_NAMES = frozenset([*_FINAL_FLAGS, *_INTERIM_FLAGS, *_KIND_NAMES])
+_INTERIM_KIND = re.compile("partial|interim|recognizing|delta$", re.IGNORECASE)
+
+
+def is_interim(field: Callable[[str], object]) -> bool:
+    """Tell whether a result is marked as one that a later result replaces. `field` looks up a folded name."""
+    flags = [(name, ("false", "0")) for name in _FINAL_FLAGS] + [
+        (name, ("true", "1")) for name in _INTERIM_FLAGS
+    ]
+    return any(
+        isinstance(value := field(name), str | int) and str(value).lower() in values for name, values in flags
+    ) or any(isinstance(kind := field(name), str) and _INTERIM_KIND.search(kind) for name in _KIND_NAMES)
+
+
+@lru_cache(maxsize=1024)
+def is_named_like_a_transcript(name: str) -> bool:
+    """`name` is folded. Alternatives and channels count too."""
+    return bool(_LIKE_A_TRANSCRIPT.search(name)) and not _DESCRIBES_A_TRANSCRIPT.search(name)
+
+
+def holds_words(value: object, bare_strings: bool = False) -> bool:
+    """Search a JSON value for words under a name such as `text`, or with `bare_strings` under no name."""
+    waiting = [(value, bare_strings)]
+    while waiting:
+        value, counts = waiting.pop()
+        if isinstance(value, dict):
+            waiting += [
+                (each, bool(_WORD_NAMES.fullmatch(fold_name(str(name))))) for name, each in value.items()
+            ]
+        elif isinstance(value, list):
+            waiting += [(each, counts) for each in value]
+        elif counts and isinstance(value, str) and any(map(str.isalpha, value)) and not is_number(value):
+            return True
+    return False
+
+
+def warn_of_unread_fields(record: Record) -> None:
+    """Call this once a record is read. It covers every object that the reader opened inside the record."""
+    for name in filter(is_named_like_a_transcript, record.unread_names()):
+        value = record.get(name)
+        is_setting = name.endswith("channels") and isinstance(value, str)
+        if not is_setting and holds_words(value, bare_strings=True):
+            warn_of_unread_words(record.key(name))
+    for inner in record.opened.values():
+        warn_of_unread_fields(inner)
+
+
+def warn_of_unread_words(name: str | int) -> None:
+    """The message names no file, so that a folder gives it once."""
+    warn(
+        f"the field {name!r:.40} looks like alternatives, channels or a second transcript, and is not read; "
+        "to rescore its words, write them as rows of id, rank, score and text"
+    )
