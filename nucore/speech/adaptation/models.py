@@ -45,6 +45,7 @@ def train_models(
             sentences=sentences,
             output=folder / name / "references.lmdb",
             order=_ORDER,
+            estimator="kneser-ney",  # on so little text it is as good as the default, and faster
             unit=form.unit,
             normalize=form.normalize,
             language=form.language,
