@@ -12,19 +12,21 @@ from typing import Annotated
 import typer
 
 import nucore
-from nucore.cli import arpa, decode_ctc, describe, mix, prune, query, rescore, train, tune
+from nucore.cli import adapt, arpa, decode_ctc, describe, mix, prune, query, rescore, train, tune
 from nucore.cli.common import warn
+from nucore.cli.lmplz import TrainCommand
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-app.command()(train.train)
-app.command()(query.score)
-app.command("eval")(query.evaluate)
+app.command(epilog=adapt.EXAMPLE)(adapt.adapt)
+app.command(cls=TrainCommand, epilog=train.EXAMPLE)(train.train)
+app.command(epilog=query.SCORE_EXAMPLE)(query.score)
+app.command("eval", epilog=query.EVAL_EXAMPLE)(query.evaluate)
 app.command(epilog=describe.INFO_EXAMPLE)(describe.info)
 app.command(epilog=describe.VERIFY_EXAMPLE)(describe.verify)
-app.command()(query.generate)
+app.command(epilog=query.GENERATE_EXAMPLE)(query.generate)
 app.command(epilog=rescore.EXAMPLE)(rescore.rescore)
 app.command("decode-ctc", epilog=decode_ctc.EXAMPLE)(decode_ctc.decode_ctc)
-app.command()(tune.tune)
+app.command(epilog=tune.EXAMPLE)(tune.tune)
 app.command(epilog=mix.EXAMPLE)(mix.mix)
 app.command(epilog=prune.EXAMPLE)(prune.prune)
 app.command(epilog=arpa.IMPORT_EXAMPLE)(arpa.import_arpa)
