@@ -34,7 +34,7 @@ def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not program:
         pytest.skip("Chromium is not on PATH")
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
@@ -47,7 +47,7 @@ def visit(browser):
     def open_page(server, path="/", **options):
         context = browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options)
         stack.callback(context.close)
-        context.set_default_timeout(120_000)
+        context.set_default_timeout(60_000)
         page = context.new_page()
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)

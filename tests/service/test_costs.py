@@ -27,10 +27,10 @@ def test_a_short_request_is_large_on_a_vocabulary_that_is_slow_to_scan(model_pat
         assert is_large(served, path, fields) == expected
 
 
-def test_a_long_list_of_terms_is_large_until_it_is_prepared(model_path):
+@pytest.mark.parametrize(
+    ("count", "expected"), [(10, [False, False]), (1000, [True, False]), (5000, [True, True])]
+)
+def test_a_worker_indexes_a_list_of_terms_only_if_that_is_quick_or_will_pay(model_path, count, expected):
     served = Served.open("m", model_path, Attachments())
-    terms = tuple(f"Term{number}" for number in range(5000))
-    fields = {"utterances": [], "terms": terms}
-    assert is_large(served, "/v1/rescore", fields)
-    served.sent_terms.get(terms)
-    assert not is_large(served, "/v1/rescore", fields)
+    fields = {"utterances": [], "terms": [f"Term{number}" for number in range(count)]}
+    assert [is_large(served, "/v1/rescore", fields) for _ in range(2)] == expected

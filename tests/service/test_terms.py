@@ -11,9 +11,9 @@ import nucore
 from nuserve.workers import terms_cache
 from tests.support.serving import nuserve, wait_for
 
-HEARD = "the fibonachi value is on github for cube control"
+HEARD = "the fibonaci value is on github for cube control"
 SERVED = ["GitHub", "cube control => kubectl"]
-LATTICE = "N=3 L=2\nI=0\nI=1\nI=2\nJ=0 S=0 E=1 W=fibonachi a=-1\nJ=1 S=1 E=2 W=github a=-1\n"
+LATTICE = "N=3 L=2\nI=0\nI=1\nI=2\nJ=0 S=0 E=1 W=kube a=-1\nJ=1 S=1 E=2 W=github a=-1\n"
 
 
 def body(text=HEARD, copies=1, **fields):
@@ -51,10 +51,10 @@ def test_a_requests_terms_add_to_the_served_ones(served):
     assert server.get("/v1/models").json()["models"][0]["terms"] == 2
     own = ["Fibonacci", "cube control => Kubectl"]
     assert best(server, terms=own)["text"] == "the Fibonacci value is on GitHub for Kubectl"
-    assert best(server)["text"] == "the fibonachi value is on GitHub for kubectl"
+    assert best(server)["text"] == "the fibonaci value is on GitHub for kubectl"
     assert best(server, correct=False)["text"] == HEARD
-    reply = server.post("/v1/rescore/lattice", {"lattice": LATTICE, "terms": own})
-    assert reply.json()["results"][0]["best"]["text"] == "Fibonacci GitHub"
+    reply = server.post("/v1/rescore/lattice", {"lattice": LATTICE, "terms": ["kube => Kube"]})
+    assert reply.json()["results"][0]["best"]["text"] == "Kube GitHub"
 
 
 @pytest.mark.slow
@@ -85,7 +85,12 @@ def at_once(server, path, bodies):
 @pytest.mark.slow
 def test_batched_requests_get_only_their_own_terms_and_warnings(server):
     bodies = [body(terms=[f"cube control => secret{number % 3}"]) for number in range(6)]
-    bodies += [body(), body("the value is returned"), body("The VALUE, is Returned!"), body("qq zz xx")]
+    bodies += [
+        body(),
+        body("the value is returned"),
+        body("The VALUE, is Returned!"),
+        body("qq zz xx vv ww kk"),
+    ]
     alone = [at_once(server, "/v1/rescore", [each])[0] for each in bodies]
     assert at_once(server, "/v1/rescore", bodies) == alone
     last_words = [reply["results"][0]["best"]["text"].split()[-1] for _, _, reply in alone[:7]]

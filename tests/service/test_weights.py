@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -33,6 +34,32 @@ def test_the_file_is_the_default_and_a_request_overrides_it(served, domain_model
     for off in {"correct": False}, {"min_confidence": 1}:
         assert rescored(server, **off)["best"] == {"text": HEARD[0]["text"], "edits": []}
     assert rescored(server, first_bonus=-1000)["hypotheses"][0]["index"] == 1
+
+
+def test_speech_on_another_subject_is_left_alone_counted_and_warned_of(served, domain_model, corrected):
+    server, _ = served
+    other = "my grandmother baked cherry pies every sunday morning while we played outside in her garden"
+    lists = [HEARD, [{"text": other, "score": -1}, {"text": "the value", "score": -1.1}]]
+    body = {"utterances": [{"id": "", "hypotheses": each} for each in lists]}
+    counter = "nuserve_out_of_domain_utterances_total", "domain"
+    before = server.metrics()[counter]
+    reply = server.post("/v1/rescore", body)
+    assert [each["out_of_domain"] for each in reply.json()["results"]] == [False, True]
+    assert reply.json()["results"][1]["best"] == {"text": other, "edits": []}
+    heard = [nucore.Utterance("", [nucore.Hypothesis(**one) for one in each]) for each in lists]
+    expected = nucore.rescore(domain_model, heard, corrected.weights).warnings()
+    assert reply.headers["X-Warning"] == ". ".join(expected) + "."
+    assert "1 of 2 utterances" in reply.headers["X-Warning"]
+    assert server.metrics()[counter] == before + 1
+    unchecked = server.post("/v1/rescore", body | {"check_domain": False}).json()["results"]
+    assert unchecked[1]["hypotheses"][0]["text"] == "the value"
+
+
+def test_a_file_without_corrections_can_be_pasted_into_a_request(server, domain_model, domain, tmp_path):
+    weights = nucore.tune(domain_model, *domain.dev).weights
+    weights.save(tmp_path / "weights.json")
+    pasted = json.loads((tmp_path / "weights.json").read_text())
+    assert rescored(server, **pasted) == rescored(server, **dataclasses.asdict(weights))
 
 
 def test_requests_that_arrive_together_get_their_own_answers(served, domain):

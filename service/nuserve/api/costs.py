@@ -1,9 +1,11 @@
 """Estimates of the processor time that a request takes, in seconds. They err on the high side."""
 
+import math
+
 from nuserve.api import requests
 from nuserve.api.emissions import frames_of
-from nuserve.workers import terms_cache
 from nuserve.workers.served import Served
+from nuserve.workers.terms_cache import Lines
 
 #: A worker answers a request itself up to this cost. At a tenfold error, a health check waits 0.25 s.
 SMALL_REQUEST = 0.025
@@ -15,9 +17,11 @@ _SAMPLE = 1e-4
 _LATTICE_TRANSCRIPT = 1e-3
 _NORMALIZED_BYTE = 3e-6
 _SPELT_DIGIT = 1e-4
-# For each unit of `terms_cache.size_of`, and for each character that is searched for near misses of terms.
-_PREPARED_TERM = 5e-7
-_MATCHED_CHARACTER = 5e-6
+_INDEXED_CHARACTER = 1.5e-6
+_INDEXED_TERM, _INDEXED_RULE = 5e-6, 1e-4
+# Searching a character of a transcript for near misses takes the first, and the second for each term.
+_SEARCHED_CHARACTER, _SEARCHED_PAIR = 3e-6, 1e-8
+_SHORT_LIST = 0.002
 _DIGITS = b"0123456789"
 
 
@@ -53,18 +57,26 @@ def decoding(served: Served, request: requests.DecodeRequest) -> float:
     if served.labels is None:
         return 0.0
     beam = max(request.beam or served.decoder.beam, request.top)
-    return frames_of(request.emissions) * beam * served.decoding_seconds + _preparing(served, request.terms)
+    return frames_of(request.emissions) * beam * served.decoding_seconds + _indexing(served, request.terms)
 
 
 def _correcting(served: Served, request: requests.WeightedRequest, characters: float) -> float:
     history = sum(
         len(text) if isinstance(text, str) else sum(map(len, text)) for text in request.history or ()
     )
-    seconds = served.correction_seconds * (characters + history / 10)
-    if served.terms or request.terms:
-        seconds += characters * _MATCHED_CHARACTER + _preparing(served, request.terms)
-    return seconds
+    seconds = characters * served.correction_seconds + history * _INDEXED_CHARACTER * served.has_corrections
+    if terms := len(served.terms or ()) + len(request.terms or ()):
+        seconds += characters * (_SEARCHED_CHARACTER + terms * _SEARCHED_PAIR)
+    return seconds + _indexing(served, request.terms)
 
 
-def _preparing(served: Served, terms: terms_cache.Lines | None) -> float:
-    return terms_cache.size_of(terms) * _PREPARED_TERM if terms and terms not in served.sent_terms else 0.0
+def _indexing(served: Served, terms: Lines | None) -> float:
+    """A long list counts as large until it is sent again.
+
+    So a client that sends a new list every time neither delays other clients nor evicts their lists.
+    """
+    if not terms or terms in served.sent_terms:
+        return 0.0
+    text = "".join(terms)
+    seconds = len(text) * _INDEXED_CHARACTER + len(terms) * _INDEXED_TERM + text.count("=>") * _INDEXED_RULE
+    return seconds if seconds <= _SHORT_LIST or served.sent_terms.is_repeated(terms) else math.inf

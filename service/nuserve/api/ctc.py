@@ -29,7 +29,8 @@ def decode_ctc(served: Served, request: DecodeRequest, limits: Limits) -> Answer
     check_texts(served.model, "history", [], request.history, (False, None), limits)
     most = min(limits.max_beam, decoder.MAX_BEAM)
     limits = dataclasses.replace(limits, max_beam=most) if most < limits.max_beam else limits
-    beam = min(decoder.beam, most) if request.beam is None else bounded(request, "beam", limits, "max_beam")
+    default_beam = most if most < decoder.beam else None
+    beam = default_beam if request.beam is None else bounded(request, "beam", limits, "max_beam")
     given = {name: value for name in WEIGHT_NAMES if (value := vars(request).get(name)) is not None}
     try:
         result = decoder.decode(

@@ -97,7 +97,6 @@ def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Li
     check_texts(served.model, "history", [], request.history, normalizing, limits)
     top = bounded(request, "top", limits, "max_lattice_top")
     options, found = _rescoring_options(served, request, normalizing, limits)
-    del options["terms"], options["check_domain"]
     # A wrong language is found here, so that the lattice is not blamed for it below.
     served.model.tokenize("", language=request.language)
     try:
@@ -106,6 +105,7 @@ def rescore_lattice(served: Served, request: requests.LatticeRequest, limits: Li
             request.lattice,
             top=top,
             max_links=limits.max_lattice_links,
+            warn=found.append,
             **options,
         )
     except nucore.InputError as error:

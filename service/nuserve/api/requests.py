@@ -110,7 +110,7 @@ class NormalizableRequest(Request):
 
     def needs(self, served: Served) -> Needs | None:
         normalize, language = self.normalizing(served.weights)
-        return Needs(normalize, language, terms=False) if normalize else None
+        return Needs(normalize, language) if normalize else None
 
 
 class RequestWithHistory(NormalizableRequest):
@@ -263,3 +263,6 @@ class DecodeRequest(Request):
         None, description="Times the words' log probability without context, taken off."
     )
     character_bonus: Number | None = Field(None, description="Added for each character.")
+
+    def needs(self, served: Served) -> Needs | None:
+        return Needs(decoding_terms=True) if self.terms and served.labels is not None else None

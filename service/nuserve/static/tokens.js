@@ -27,7 +27,7 @@ export function drawSurprise(result, model) {
   );
   return [
     totals,
-    element("div.split.section", element("h3", "Each token’s surprise, in bits"), legend),
+    element("div.split.section", element("h3", "Each token’s score, as bits of surprise"), legend),
     element("ol.tokens", tokens.map((token) => drawToken(token, deepest))),
     cutNote(tokens.length, result.tokens.length, "tokens"),
     model.case === "keep" && 2 * result.oov_count >= result.token_count && element("p.hint", CASE_ADVICE),

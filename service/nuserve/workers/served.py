@@ -34,14 +34,15 @@ class Stage(enum.IntEnum):
 class Needs(NamedTuple):
     """The options of a request whose first use loads something slow, such as a language's word list."""
 
-    normalize: bool
-    language: str | None
-    terms: bool
+    normalize: bool = False
+    language: str | None = None
+    rescoring_terms: bool = False
+    decoding_terms: bool = False
 
     def key(self) -> "Needs":
         """Regions and spellings of a code share their language's data, so there are few keys."""
         language = self.language and self.language.lower().replace("_", "-").partition("-")[0]
-        return Needs(self.normalize, language, self.terms)
+        return self if language == self.language else self._replace(language=language)
 
 
 class Overwritten(Problem):
@@ -121,10 +122,12 @@ class Served:
         self.check_file()
         options: dict[str, Any] = {"normalize": needs.normalize, "language": needs.language}
         self.model.report(["A, 1."], **options)
-        if needs.terms:
-            terms = nucore.Terms(["Fibonacci", "a => an"])
+        if needs.rescoring_terms:
+            terms = nucore.Terms(["Kowalski", "GitHub", "a => an"])
             terms = self.terms + terms if self.terms else terms
-            self._rescore("a fibonachi", self.weights, terms=terms, history=["Zarathustra"], **options)
+            self._rescore("call a kovalski on github", self.weights, terms=terms, history=["Ada"], **options)
+        if needs.decoding_terms:  # digits in a term are spelt in the model's language
+            self.decoder.decode(np.eye(1, len(self.decoder.labels)), terms=["Ada", "B2B"], warn=False)
         self._prepared.add(needs.key())
 
     def _warm_scoring(self) -> None:
@@ -150,7 +153,7 @@ class Served:
         common = " ".join(self.model.vocabulary[2:3] * self.model.order)
         self.scan_seconds = min(_seconds(lambda: self.model.next(common)) for _ in range(2))
         # The warning about unknown words also normalises, to see whether that would help.
-        self.prepare(Needs(normalize=True, language=None, terms=False))
+        self.prepare(Needs(normalize=True))
         if self.labels is not None:
             self._warm_decoding()
 
@@ -158,7 +161,6 @@ class Served:
         decoder = self.decoder
         decoder.warm_up()
         noise = np.random.default_rng(0).normal(0, 2, (_NOISY_FRAMES, len(decoder.labels)))
-        decoder.decode(noise, terms=["Fibonacci"], warn=False)
         seconds = min(_seconds(lambda: decoder.decode(noise, warn=False)) for _ in range(2))
         self.decoding_seconds = seconds / (_NOISY_FRAMES * decoder.beam)
 
