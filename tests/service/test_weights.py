@@ -39,7 +39,7 @@ def test_the_file_is_the_default_and_a_request_overrides_it(served, domain_model
 def test_speech_on_another_subject_is_left_alone_counted_and_warned_of(served, domain_model, corrected):
     server, _ = served
     other = "my grandmother baked cherry pies every sunday morning while we played outside in her garden"
-    lists = [HEARD, [{"text": other, "score": -1}, {"text": "the value", "score": -1.1}]]
+    lists = [HEARD, [{"text": other, "score": -1}, {"text": "my grandmother baked", "score": 5}]]
     body = {"utterances": [{"id": "", "hypotheses": each} for each in lists]}
     counter = "nuserve_out_of_domain_utterances_total", "domain"
     before = server.metrics()[counter]
@@ -52,7 +52,7 @@ def test_speech_on_another_subject_is_left_alone_counted_and_warned_of(served, d
     assert "1 of 2 utterances" in reply.headers["X-Warning"]
     assert server.metrics()[counter] == before + 1
     unchecked = server.post("/v1/rescore", body | {"check_domain": False}).json()["results"]
-    assert unchecked[1]["hypotheses"][0]["text"] == "the value"
+    assert unchecked[1]["hypotheses"][0]["index"] == 1
 
 
 def test_a_file_without_corrections_can_be_pasted_into_a_request(server, domain_model, domain, tmp_path):

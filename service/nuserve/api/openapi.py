@@ -125,7 +125,7 @@ def _as_query(body: dict[str, Any]) -> list[dict[str, Any]]:
     for name, field in body["properties"].items():
         schema = field.get("anyOf", [field])[0]
         if schema.get("type") == "array":
-            schema = schema | {"items": {"type": "string"}}
+            schema = {"type": "array", "items": {"type": "string"}}
         if name != "emissions":
             parameters.append(
                 {"name": name, "in": "query", "description": field["description"], "schema": schema}
