@@ -49,7 +49,7 @@ def example(outcome: Outcome, characters: bool, is_corrected: bool) -> Html:
 
 
 def _excerpt(whole: list[Column]) -> list[Column]:
-    """Of a long utterance, the stretch where the stages differ most, or else where most is wrong."""
+    """Cut a long utterance to where the stages differ most, or else to where it has most errors."""
     interest = (_MOST_COLUMNS * (len(set(each[1:])) > 1) + (each[0] != each[-1]) for each in whole)
     totals = [0, *itertools.accumulate(interest)]
     sums = [totals[start + _MOST_COLUMNS] - totals[start] for start in range(len(whole) - _MOST_COLUMNS + 1)]

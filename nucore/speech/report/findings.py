@@ -4,32 +4,16 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
+from nucore.speech.edits import Edit
 from nucore.speech.report.alignment import Tokens, differences, split
 
 # A longer run of errors is counted token by token, since it would hardly ever repeat whole.
 _LONGEST_PHRASE = 3
 CONFIDENCE_BANDS = 10
-
-
-class Edit(Protocol):
-    """What the report reads of a `nucore.Edit`."""
-
-    @property
-    def start(self) -> int: ...
-    @property
-    def end(self) -> int: ...
-    @property
-    def before(self) -> str: ...
-    @property
-    def after(self) -> str: ...
-    @property
-    def source(self) -> str: ...
-    @property
-    def confidence(self) -> float: ...
 
 
 class Compared(NamedTuple):

@@ -37,7 +37,7 @@ def phrase(text: str) -> Html:
 
 
 def table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -> Html:
-    """The first `texts` columns hold text, and the others numbers. A table without rows says so."""
+    """Make a table whose first `texts` columns hold text, and whose others hold numbers."""
 
     def line(tag: str, cells: Sequence[str]) -> Html:
         kinds = [tag] * texts + [f"{tag}.number"] * (len(cells) - texts)
@@ -52,5 +52,5 @@ def table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]], 
 
 
 def scrolling(label: str, *children: str) -> Html:
-    """Wrap what may be wider than a phone, so that the keyboard can scroll it too."""
+    """Put wide content in a box that scrolls sideways, by touch or by keyboard."""
     return element("div.scroll", *children, tabindex="0", role="group", aria_label=label)

@@ -1,4 +1,4 @@
-"""The report's sections, and writing the file. Every list is cut, so the page stays small."""
+"""The report's sections, and writing the file. Each table has few rows, so the page stays small."""
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -117,9 +117,7 @@ def _rates(findings: Findings, rates: ErrorRates) -> Iterator[Html]:
     rows.append(["Best of each list", *totals(fewest), "", "", "", ""])
     headings = ["Stage", "Rate", "Change", "Errors", "Substituted", "Deleted", "Inserted", "Right utterances"]
     yield table(f"Errors by {_unit(findings)}", headings, rows, texts=2)
-    yield element(
-        "p.note", "The best of each list is the least that any reranking could reach. Edits can pass it."
-    )
+    yield element("p.note", "No reranking can have fewer errors than the best of each list, but edits can.")
 
     steps = {"Reranking": [(each.first_pass, each.winner) for each in findings.outcomes]}
     if findings.edits:
@@ -157,7 +155,7 @@ def _edits(findings: Findings) -> Iterator[Html]:
         "Each edit is judged alone, by the errors in the reranked winner with it and without it, so the sums "
         "can differ a little from the rates. To leave out the less confident ones, raise --min-confidence.",
     )
-    yield _extremes("Edits", findings.edits)
+    yield _most_helpful_and_harmful("Edits", findings.edits)
     yield element("div.beside", groups("Source", sources), groups("Confidence", bands))
 
 
@@ -165,10 +163,10 @@ def _reranking(findings: Findings) -> Iterator[Html]:
     yield element(
         "p.note", "Where the reranked winner differs from the first pass. Each change is judged alone."
     )
-    yield _extremes("Changes", findings.reranked)
+    yield _most_helpful_and_harmful("Changes", findings.reranked)
 
 
-def _extremes(noun: str, effects: Mapping[tuple[str, str], Effect]) -> Html:
+def _most_helpful_and_harmful(noun: str, effects: Mapping[tuple[str, str], Effect]) -> Html:
     def most(verb: str, sign: int) -> Html:
         found = [item for item in effects.items() if sign * item[1].errors_removed > 0]
         rows = (
