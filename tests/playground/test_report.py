@@ -17,7 +17,7 @@ RATES = nucore.ErrorRates(wer=12.5, first_pass_wer=50, oracle_wer=25, reference_
 
 def corrected(id, reference, first_pass, winner, before, after, source="rule"):
     start = winner.index(before)
-    edit = SimpleNamespace(
+    edit = nucore.Edit(
         start=start, end=start + len(before), before=before, after=after, source=source, confidence=0.8
     )
     return Compared(id, reference, first_pass, winner, winner.replace(before, after, 1), [edit])
@@ -102,3 +102,25 @@ def test_thousands_of_different_errors_make_a_small_page(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 80_000
     assert [file.name for file in tmp_path.iterdir()] == ["report.html"]
     refuse_other_kind(tmp_path / "report.html", "a report", force=False)
+
+
+def test_the_edits_of_terms_are_shown_as_written_even_if_no_error_changes(visit, tmp_path):
+    rows = [*ROWS, corrected("u3", "on github", "on github", "on github", "github", "GitHub", "terms")]
+    write_report(tmp_path / "report.html", rows, RATES, characters=False, normalizer=str.lower)
+    page = visit(SimpleNamespace(url=(tmp_path / "report.html").as_uri()), "")
+    assert cells(page.get_by_role("table", name="Edits from terms")) == [["github", "GitHub", "1", "0"]]
+
+
+def test_words_stay_whole_on_a_phone(show):
+    heard, said = "faircode seventeenth", "hundred international"
+    rows = [corrected("an-id-of-a-real-utterance-0001", said, heard, heard, heard, said)]
+    page = show(rows, viewport={"width": 375, "height": 800})
+    lines_of_each_word = """all => all.flatMap(cell => [...cell.textContent.matchAll(/\\S+/g)].map(word => {
+        const range = new Range();
+        range.setStart(cell.firstChild, word.index);
+        range.setEnd(cell.firstChild, word.index + word[0].length);
+        return range.getClientRects().length;
+    }))"""
+    table = page.get_by_role("table", name="Edits that helped most")
+    assert table.locator("td > bdi").evaluate_all(lines_of_each_word) == [1] * 4
+    assert table.evaluate("table => table.offsetWidth <= table.parentElement.clientWidth")

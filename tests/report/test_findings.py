@@ -1,12 +1,12 @@
 """What the report counts, against jiwer and against cases that are worked out by hand."""
 
 import re
-from types import SimpleNamespace
 
 import jiwer
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nucore import Edit
 from nucore.speech.report import Compared
 from nucore.speech.report.alignment import columns, differences
 from nucore.speech.report.findings import Findings
@@ -15,7 +15,7 @@ tokens = st.lists(st.sampled_from(["a", "b", "cd", "é"]), max_size=8)
 
 
 def edit(start, end, before, after, source="rule", confidence=0.75):
-    return SimpleNamespace(**locals())
+    return Edit(start, end, before, after, source, confidence)
 
 
 @given(tokens, tokens)

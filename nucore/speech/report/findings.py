@@ -83,6 +83,8 @@ class Findings:
         self.first_pass, self.winner, self.best = Stage(), Stage(), Stage()
         self.reranked: dict[tuple[str, str], Effect] = defaultdict(Effect)
         self.edits: dict[tuple[str, str], Effect] = defaultdict(Effect)
+        #: The edits of the user's terms and history, as they are written. Many change only the letter case.
+        self.term_edits: dict[tuple[str, str], Effect] = defaultdict(Effect)
         self.sources: dict[str, Effect] = defaultdict(Effect)
         self.confidences: dict[int, Effect] = defaultdict(Effect)
         self.remaining: Counter[tuple[str, str]] = Counter()
@@ -117,6 +119,8 @@ class Findings:
         phrases = (self._normalize(edit.before).strip(), self._normalize(edit.after).strip())
         for effect in (self.edits[phrases], self.sources[edit.source], self.confidences[band]):
             effect.add(errors_removed, id)
+        if edit.source in ("terms", "history"):
+            self.term_edits[edit.before.strip(), edit.after.strip()].add(errors_removed, id)
 
     def _add_errors(self, said: Tokens, written: Tokens) -> None:
         if max(len(said), len(written)) <= _LONGEST_PHRASE:

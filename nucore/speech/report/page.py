@@ -13,6 +13,7 @@ from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath
 
 _MOST_ROWS = 15
+_MOST_TERMS = 30
 _MOST_EXAMPLES = 6
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -52,6 +53,7 @@ def write_report(
     sections = {
         "Error rates": _rates(findings, rates),
         **({"Edits": _edits(findings)} if findings.edits else {}),
+        **({"Your terms": _terms(findings)} if findings.term_edits else {}),
         "Reranking": _reranking(findings),
         "Remaining errors": _remaining(findings),
         "Examples": _examples(findings),
@@ -159,6 +161,25 @@ def _edits(findings: Findings) -> Iterator[Html]:
     yield element("div.beside", groups("Source", sources), groups("Confidence", bands))
 
 
+def _terms(findings: Findings) -> Iterator[Html]:
+    # Those that harm come first, since they are the lines that the user will want to change.
+    shown = heapq.nlargest(
+        _MOST_TERMS, findings.term_edits.items(), key=lambda item: (item[1].errors_removed < 0, item[1].count)
+    )
+    rows = (
+        [phrase(before), phrase(after), f"{effect.count:,}", _signed(-effect.errors_removed)]
+        for (before, after), effect in shown
+    )
+    yield element(
+        "p.note",
+        "What your terms, rules and history changed, as it is written: first the edits that harmed, then the "
+        "commonest. When texts are normalised, a change of letter case does not change the errors.",
+    )
+    yield table("Edits from terms", ["From", "To", "Times", "Errors"], rows, texts=2)
+    if more := len(findings.term_edits) - len(shown):
+        yield element("p.note", f"And {_counted(more, 'other edit')}.")
+
+
 def _reranking(findings: Findings) -> Iterator[Html]:
     yield element(
         "p.note", "Where the reranked winner differs from the first pass. Each change is judged alone."
@@ -181,7 +202,8 @@ def _most_helpful_and_harmful(noun: str, effects: Mapping[tuple[str, str], Effec
                 _MOST_ROWS, found, key=lambda item: sign * item[1].errors_removed
             )
         )
-        return table(f"{noun} that {verb} most", ["From", "To", "As in", "Times", "Errors"], rows, texts=3)
+        headings = ["From", "To", "As in", "Times", "Errors"]
+        return element("div.changes", table(f"{noun} that {verb} most", headings, rows, texts=3))
 
     return element("div.beside", most("helped", 1), most("harmed", -1))
 
