@@ -10,17 +10,19 @@ import gzip
 import itertools
 import json
 import random
+import re
 import statistics
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 import nucore
 from benchmarks.common import RELEASE, bench_dir, data_dir, print_table, references, release_environment, span
+from benchmarks.list_sets import SETS, ListSet, first_only
 from nucore.speech.edits import Edit
 from nucore.speech.evaluation.wer import Reference
 from nucore.speech.terms.confidence import features
@@ -28,38 +30,19 @@ from nucore.speech.terms.corrector import TermCorrector
 from nucore.speech.terms.words import Words
 from nucore.speech.word_frequencies import frequencies_of
 
-SETS = ("atis", "snips", "dstc2", "switchboard", "commonvoice")
 RARE_ZIPF, UNCOMMON_ZIPF = 3.3, 4.5
 #: A short vocabulary, or a history, serves this many utterances.
 BLOCK = 20
 CONFUSABLE_SHARE = 0.1
 BANDS = (0.5, 0.7, 0.9, 1.001)
 RIDGE = 1.0
+# A plain list, so that the guard is not measured by its own code.
+NUMBER_OR_NEGATION = re.compile(
+    r"\d|n't|\b(no|not|never|none|nor|neither|nothing|nobody|without|cannot|zero|one|two|three|four|five|six"
+    r"|seven|eight|nine|ten|eleven|twelve|\w+teen|(twen|thir|for|fif|six|seven|eigh|nine)ty|hundred|thousand"
+    r"|[mb]illion)\b"
+)
 RUNS = 3
-
-
-class Speech:
-    """One part of a recognizer's lists, with the model of its own text."""
-
-    def __init__(self, name: str, part: str) -> None:
-        self.name, self.folder = name, data_dir() / "recognizers" / name
-        self.lists = nucore.read_nbest(self.folder / f"{part}.tsv.gz")
-        by_id = nucore.read_references(self.folder / f"{part}.ref")
-        self.references = [by_id[each.id] for each in self.lists]
-        path, text = bench_dir() / f"{name}.lmdb", self.folder / "train.txt.gz"
-        self.model = nucore.load(path) if path.exists() else nucore.train(text, path, order=4)
-
-    def tuned(self, correct: bool) -> nucore.Weights:
-        dev = nucore.read_nbest(self.folder / "dev.tsv.gz")
-        return nucore.tune(
-            self.model, dev, nucore.read_references(self.folder / "dev.ref"), correct=correct
-        ).weights
-
-    def rate(self, texts: Iterable[str]) -> str:
-        errors = sum(
-            Reference(truth).errors(text) for truth, text in zip(self.references, texts, strict=True)
-        )
-        return f"{100 * errors / sum(len(truth.split()) for truth in self.references):.2f}"
 
 
 class Trial(NamedTuple):
@@ -68,6 +51,10 @@ class Trial(NamedTuple):
     utterances: slice
     lines: list[str]
     are_sentences: bool = False
+
+
+def truths_of(speech: ListSet) -> list[str]:
+    return [speech.references[each.id] for each in speech.test]
 
 
 def words_of(texts: Iterable[str], below_zipf: float = 9.0) -> list[str]:
@@ -88,13 +75,12 @@ def unspoken(spoken: Iterable[str], count: int) -> list[str]:
     return random.Random(0).sample([word for word in once if word not in said], count)
 
 
-def trials(speech: Speech) -> Iterator[Trial]:
+def trials(name: str, lists: list[nucore.Utterance], truths: list[str]) -> Iterator[Trial]:
     """Vocabularies of several sizes, of which a term is sometimes spoken and sometimes never."""
-    truths, whole = speech.references, slice(None)
-    others, rng = unspoken(truths, 500), random.Random(0)
+    whole, others, rng = slice(None), unspoken(truths, 500), random.Random(0)
     yield Trial(whole, words_of(truths, RARE_ZIPF) + others)
     # The field's own words, chosen without regard to what is said, are the likeliest to be heard wrongly.
-    own = [word for word in words_of(word_counts(speech.name), UNCOMMON_ZIPF) if len(word) >= 5]
+    own = [word for word in words_of(word_counts(name), UNCOMMON_ZIPF) if len(word) >= 5]
     yield Trial(whole, rng.sample(own, min(len(own), 1000)))
     yield Trial(
         whole, words_of(truths, RARE_ZIPF)[::2] + rng.sample(words_of(references(), UNCOMMON_ZIPF), 5000)
@@ -104,7 +90,7 @@ def trials(speech: Speech) -> Iterator[Trial]:
         rare = set(words_of(truths[block], RARE_ZIPF))
         pairs = [" ".join(pair) for truth in truths[block] for pair in itertools.pairwise(truth.split())]
         # A real vocabulary has terms that are easily confused with what is said, so some errors are added.
-        heard = words_of((each.text for one in speech.lists[block] for each in one.hypotheses), UNCOMMON_ZIPF)
+        heard = words_of((each.text for one in lists[block] for each in one.hypotheses), UNCOMMON_ZIPF)
         confusable = [word for word in heard if rng.random() < CONFUSABLE_SHARE]
         yield Trial(block, words_of(truths[block], UNCOMMON_ZIPF) + confusable)
         yield Trial(block, [pair for pair in pairs if pair.split()[1] in rare] + rng.sample(others, 10))
@@ -115,99 +101,99 @@ def gain(truth: Reference, text: str, edit: Edit) -> int:
     return truth.errors(text) - truth.errors(text[: edit.start] + edit.after + text[edit.end :])
 
 
-def print_false_changes(sets: list[Speech], tuned: Mapping[str, nucore.Weights]) -> None:
+def print_false_changes(sets: list[ListSet]) -> None:
     """Each reference is sent as a recognizer's only hypothesis, so every change is wrong."""
-    earnings = Speech("earnings", "test")
-    texts = {each.name: each.references for each in [*sets, earnings]} | {"librispeech": references()}
+    every = [*sets, ListSet("earnings")]
+    texts = {each.title: truths_of(each) for each in every} | {"LibriSpeech": references()}
 
     def changed(model: nucore.Model, truths: list[str]) -> str:
         lists = [nucore.Utterance("", [nucore.Hypothesis(truth, 0.0)]) for truth in truths]
         rankings = nucore.rescore(model, lists, terms=unspoken(truths, 1000))
         return f"{100 * statistics.mean(bool(each.best.edits) for each in rankings):.2f}"
 
-    def changed_in_lists(speech: Speech) -> str:
-        terms = unspoken(speech.references, 1000)
-        rankings = nucore.rescore(speech.model, speech.lists, tuned[speech.name], terms=terms)
-        pairs = zip(rankings, speech.references, strict=True)
-        right = [each.best.edits for each, truth in pairs if each.hypotheses[0].text == truth]
-        return (
-            f"{100 * statistics.mean(any(edit.source == 'terms' for edit in edits) for edits in right):.2f}"
-        )
+    def changed_in_lists(speech: ListSet) -> str:
+        rankings = speech.rescored(terms=unspoken(truths_of(speech), 1000))
+        right = [
+            each.best.edits for each in rankings if each.hypotheses[0].text == speech.references[each.id]
+        ]
+        return f"{100 * statistics.mean(any(edit.source == 'terms' for edit in each) for each in right):.2f}"
 
     rows = [
-        [f"Model of {each.name}", *(changed(each.model, truths) for truths in texts.values())]
-        for each in [*sets, earnings]
+        [f"Model of {each.title}", *(changed(each.model, truths) for truths in texts.values())]
+        for each in every
     ]
     rows.append(["Right winners of the real lists", *map(changed_in_lists, sets), "", ""])
     print_table(["Right transcripts that 1,000 unspoken terms change, %", *texts], rows)
 
 
-def print_rates(sets: list[Speech], tuned: Mapping[str, nucore.Weights]) -> None:
-    def column(speech: Speech) -> list[str]:
-        terms = words_of(speech.references, RARE_ZIPF) + unspoken(speech.references, 500)
-        firsts = [nucore.Utterance(each.id, each.hypotheses[:1]) for each in speech.lists]
-        weights = tuned[speech.name]
+def print_rates(sets: list[ListSet]) -> None:
+    def column(speech: ListSet) -> list[str]:
+        terms = words_of(truths_of(speech), RARE_ZIPF) + unspoken(truths_of(speech), 500)
         runs = [
-            nucore.rescore(speech.model, firsts),
-            nucore.rescore(speech.model, firsts, terms=terms),
-            nucore.rescore(speech.model, speech.lists, terms=terms),
-            nucore.rescore(speech.model, speech.lists, weights),
-            nucore.rescore(speech.model, speech.lists, weights, terms=terms),
+            nucore.rescore(speech.model, first_only(speech.test)),
+            nucore.rescore(speech.model, first_only(speech.test), terms=terms),
+            nucore.rescore(speech.model, speech.test, terms=terms),
+            speech.rescored(),
+            speech.rescored(terms=terms),
         ]
-        return [f"{len(terms):,}", *(speech.rate(each.best.text for each in run) for run in runs)]
+        return [f"{len(terms):,}", *(speech.rate(speech.errors(run)) for run in runs)]
 
     labels = [
-        "Terms",
+        "Number of terms",
         "First pass",
-        "Terms, on the first hypothesis alone",
+        "Terms, from the first hypothesis alone",
         "Terms, without weights",
         "`tune --correct`",
         "`tune --correct` and terms",
     ]
-    print_table(["Word error rate, %", *SETS], zip(labels, *map(column, sets), strict=True))
+    rows = zip(labels, *map(column, sets), strict=True)
+    print_table(["Word error rate, %", *(each.title for each in sets)], rows)
 
 
-def print_calibration(sets: list[Speech], tuned: Mapping[str, nucore.Weights]) -> None:
-    """Each edit is judged alone. Those that neither help nor harm count against it."""
+def print_confidences(sets: list[ListSet]) -> None:
+    """Each edit is judged alone. Those that neither help nor harm count against their confidence."""
     found: dict[str, list[tuple[float, int]]] = {"terms": [], "history": []}
+    to_right_transcripts: Counter[str] = Counter()
     for speech in sets:
-        for trial, source in itertools.product(trials(speech), found):
+        for trial, source in itertools.product(trials(speech.name, speech.test, truths_of(speech)), found):
             if source == "terms" and trial.are_sentences:
                 continue
-            lists, truths = speech.lists[trial.utterances], speech.references[trial.utterances]
-            rankings = nucore.rescore(speech.model, lists, tuned[speech.name], **{source: trial.lines})
-            for ranking, truth in zip(rankings, truths, strict=True):
-                winner, edits = ranking.hypotheses[0].text, ranking.best.edits
-                found[source] += [
-                    (edit.confidence, gain(Reference(truth), winner, edit))
-                    for edit in edits
-                    if edit.source == source
-                ]
+            lists = speech.test[trial.utterances]
+            for ranking in nucore.rescore(speech.model, lists, speech.weights, **{source: trial.lines}):
+                winner, truth = ranking.hypotheses[0].text, speech.references[ranking.id]
+                for edit in (edit for edit in ranking.best.edits if edit.source == source):
+                    found[source].append((edit.confidence, gain(Reference(truth), winner, edit)))
+                    if winner == truth:
+                        touched = NUMBER_OR_NEGATION.search(f"{edit.before} {edit.after}")
+                        to_right_transcripts.update([source] + [f"{source}, meaning"] * bool(touched))
     rows = []
     for source, (low, high) in itertools.product(found, itertools.pairwise(BANDS)):
         confidences, gains = np.array([edit for edit in found[source] if low <= edit[0] < high]).T
         shares = (f"{share.mean():.0%}" for share in (confidences, gains > 0, gains < 0))
         rows.append([f"`{source}`", f"{low} to {high:.1f}", f"{len(gains):,}", *shares])
     print_table(["Source", "Confidence", "Edits", "Mean confidence", "Help", "Harm"], rows)
+    print_table(
+        ["Source", "Edits to right transcripts", "That touch a number or a negation"],
+        [
+            [f"`{each}`", to_right_transcripts[each], to_right_transcripts[f"{each}, meaning"]]
+            for each in found
+        ],
+    )
 
 
-def print_tables(tuned: Mapping[str, nucore.Weights] | None = None, part: str = "test") -> None:
-    """`tuned` has each set's weights from `tune --correct`, if the caller has them already."""
-    sets = [Speech(name, part) for name in SETS]
-    tuned = tuned or {each.name: each.tuned(correct=True) for each in sets}
-    for print_one in (print_false_changes, print_rates, print_calibration):
-        print_one(sets, tuned)
+def print_terms(sets: list[ListSet]) -> None:
+    for print_one in (print_false_changes, print_rates, print_confidences):
+        print_one(sets)
 
 
-def near_misses(speech: Speech) -> Iterator[tuple[dict[str, float], bool]]:
-    """Yield the features of each near miss that passes the guards, and whether replacing it helps."""
-    rankings = nucore.rescore(speech.model, speech.lists, speech.tuned(correct=False), check_domain=False)
-    for trial in trials(speech):
+def near_misses(speech: ListSet) -> Iterator[tuple[dict[str, float], bool]]:
+    """Yield the features of each near miss of the dev part that passes the guards, and whether it helps."""
+    rankings = nucore.rescore(speech.model, speech.dev, speech.weights, correct=False, check_domain=False)
+    truths = [speech.dev_references[each.id] for each in speech.dev]
+    for trial in trials(speech.name, speech.dev, truths):
         terms, history = (None, trial.lines) if trial.are_sentences else (trial.lines, None)
         corrector = TermCorrector(speech.model, terms, history, None)
-        for ranking, truth in zip(
-            rankings[trial.utterances], speech.references[trial.utterances], strict=True
-        ):
+        for ranking, truth in zip(rankings[trial.utterances], truths[trial.utterances], strict=True):
             text = Words(ranking.hypotheses[0].text)
             for match, evidence in corrector.near_misses(text, ranking.hypotheses, corrector.exact(text)):
                 edit = match.edit(text, match.term.written + match.ending, 0.0)
@@ -224,7 +210,7 @@ def logistic_regression(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def print_fit() -> None:
-    examples = [example for name in SETS for example in near_misses(Speech(name, "dev"))]
+    examples = [example for name in SETS for example in near_misses(ListSet(name))]
     rows = np.array([list(values.values()) for values, _ in examples], float)
     weights = logistic_regression(rows, np.array([helps for _, helps in examples], float))
     print(f"# {len(examples):,} near misses")
@@ -254,17 +240,18 @@ def print_speed(beside: str | None) -> None:
     """Time calls of one utterance each. No utterance is sent twice, so its words are new to the caches."""
     environment = release_environment(beside) if beside else None
     rows = []
-    for speech in (Speech(name, "test") for name in ("snips", "commonvoice")):
+    for speech in map(ListSet, ("snips", "commonvoice")):
+        folder = speech.corpus.parent
         weights = bench_dir() / f"terms-{speech.name}-{beside or 'own'}.json"
         if not weights.exists():  # a release cannot read a later file, so its own `tune` writes this one
-            files = [speech.model.path, speech.folder / "dev.tsv.gz", "--ref", speech.folder / "dev.ref"]
+            files = [speech.model.path, folder / "dev.tsv.gz", "--ref", folder / "dev.ref"]
             command = [sys.executable, "-m", "nucore", "tune", *files, "--correct", "-o", weights]
             subprocess.run(command, env=environment, check=True, capture_output=True)
-        rare = words_of(speech.references, RARE_ZIPF)[:500]
-        thousand = rare + unspoken(speech.references, 1000 - len(rare))
+        rare = words_of(truths_of(speech), RARE_ZIPF)[:500]
+        thousand = rare + unspoken(truths_of(speech), 1000 - len(rare))
         many = thousand + random.Random(0).sample(words_of(references()), 7000)
         many += [" ".join(pair) for pair in itertools.pairwise(many[:2001])]
-        time = functools.partial(_timed, [speech.model.path, weights, speech.folder / "test.tsv.gz"])
+        time = functools.partial(_timed, [speech.model.path, weights, folder / "test.tsv.gz"])
         works: dict[str, Callable[[], float]] = {
             "No terms": functools.partial(time, [], None),
             "1,000 as a `Terms`": functools.partial(time, thousand, "terms", is_parsed=True),
@@ -277,7 +264,7 @@ def print_speed(beside: str | None) -> None:
         times = np.array([[work() for work in works.values()] for _ in range(RUNS)])
         for label, column in zip(works, times.T, strict=True):
             ratio = [span(times[:, -1] / column)] if beside else []
-            rows.append([speech.name, label, f"{column.min():,.0f}–{column.max():,.0f}", *ratio])
+            rows.append([speech.title, label, f"{column.min():,.0f}–{column.max():,.0f}", *ratio])
     print_table(["Set", "Terms", "µs a call", *([f"Speed beside {beside}"] if beside else [])], rows)
 
 
@@ -296,7 +283,7 @@ def _timed(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fit", action="store_true", help="print the weights of the confidence")
-    parser.add_argument("--part", choices=["dev", "test"], default="test")
+    parser.add_argument("--dev", action="store_true", help="measure on half of each dev part")
     parser.add_argument("--speed", action="store_true", help="time single calls instead")
     parser.add_argument("--beside", nargs="?", const=RELEASE, metavar="COMMIT", help="also time a release")
     options = parser.parse_args()
@@ -305,7 +292,7 @@ def main() -> None:
     elif options.speed:
         print_speed(options.beside)
     else:
-        print_tables(part=options.part)
+        print_terms([ListSet(name, options.dev) for name in SETS])
 
 
 if __name__ == "__main__":

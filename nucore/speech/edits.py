@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class Edit:
     """`after` takes the place of `before`, which is `text[start:end]` of the winning hypothesis.
 
-    `source` tells where `after` came from: "list", "rule", "vocabulary" or "history". `confidence`, from 0.5
-    to 1, estimates the chance that the edit helps rather than harms.
+    `source` tells where `after` came from: "list", "rule", "vocabulary", "terms" or "history".
+    `confidence`, from 0.5 to 1, estimates the chance that the edit helps. Only a user's own rule has 1.
     """
 
     start: int

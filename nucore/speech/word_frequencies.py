@@ -42,7 +42,7 @@ class WordFrequencies:
 
         self.language = language
         self._fold = functools.partial(preprocess_text, language=language)
-        bands = [(zipf, np.fromiter(map(hash, words), np.int64)) for zipf, words in _read_bands(language)]
+        bands = [(zipf, np.fromiter(map(hash, words), np.int64)) for zipf, words in read_bands(language)]
         #: The frequency of the rarest listed word: about 1 in the 21 large lists, and 3 in the others.
         self.lowest_zipf = bands[-1][0]
         hashes = np.concatenate([band for _, band in bands])
@@ -149,14 +149,14 @@ def _list_paths() -> dict[str, str]:
 def _common_words(language: str) -> dict[str, float]:
     """Return the commonest thousand or so words, each with how far its frequency is above the least."""
     common: dict[str, float] = {}
-    for zipf, words in _read_bands(language):
+    for zipf, words in read_bands(language):
         if zipf <= _COMMON_ZIPF:
             break
         common.update(dict.fromkeys(words, zipf - _COMMON_ZIPF))
     return common
 
 
-def _read_bands(language: str) -> Iterator[tuple[float, list[str]]]:
+def read_bands(language: str) -> Iterator[tuple[float, list[str]]]:
     """Yield each frequency with its words, commonest first, without holding the whole list in memory.
 
     wordfreq's "cBpack" file is an array of a header and then one array of words for each hundredth of a Zipf.

@@ -33,13 +33,17 @@ def find_term_edits(
     history: History,
     language: str | None,
     min_confidence: float | None = None,
+    learnt: Iterable[Edit] = (),
 ) -> dict[int, list[Edit]]:
     """Return the edits of each winner that has any, by its utterance's number.
 
     They go from left to right and never overlap. One whose `after` equals its `before` marks a term that was
     heard rightly, which no other edit may touch. Only those and the user's rules have a confidence of 1.
+    Where one of the `learnt` edits writes a term, its `after` is changed to the user's spelling.
     """
     corrector = TermCorrector(model, terms, history, language, min_confidence)
+    for edit in learnt:
+        edit.after = corrector.respelt(edit.after)
     found = (corrector.edits(ranking.hypotheses) if ranking.hypotheses else [] for ranking in rankings)
     return {number: edits for number, edits in enumerate(found) if edits}
 
@@ -75,16 +79,20 @@ class TermCorrector:
         edits = rule_edits(text, self._rules) if self._rules else []
         if not self._indexes:
             return edits
-        exact = self.exact(text)
-        for match, evidence in self.near_misses(text, hypotheses, exact):
+        found = self.exact(text)
+        for match, evidence in self.near_misses(text, hypotheses, list(found)):
             chance = confidence(evidence, self.term_count, match.term.is_from_sentence)
             if chance >= self._least:
-                exact[match] = match.edit(text, match.spelling(text, self._language), chance)
-        # A longer term outranks a part of it. Of equally long ones, a term that was heard rightly stays.
-        ranked = sorted(
-            exact, key=lambda match: (-len(match.term.words), -exact[match].confidence, -match.term.size)
-        )
-        return _without_overlaps(text, [*edits, *map(exact.__getitem__, ranked)])
+                found[match] = match.edit(text, match.spelling(text, self._language), chance)
+        return _without_overlaps(text, edits + _by_priority(found))
+
+    def respelt(self, phrase: str) -> str:
+        """Apply the rules and the terms' own spellings to a few words."""
+        text = Words(phrase)
+        edits = rule_edits(text, self._rules) + _by_priority(self.exact(text))
+        for edit in reversed(_without_overlaps(text, edits)):
+            phrase = phrase[: edit.start] + edit.after + phrase[edit.end :]
+        return phrase
 
     def near_misses(
         self, text: Words, hypotheses: Sequence[Ranked], exact: Iterable[Match]
@@ -123,6 +131,14 @@ def _index_history(history: Sequence[Text]) -> TermIndex:
 
 
 _HISTORIES = RecentLists(_index_history)
+
+
+def _by_priority(edits: dict[Match, Edit]) -> list[Edit]:
+    """A term of more words outranks a part of it. Of equally long ones, one that was heard rightly stays."""
+    ranked = sorted(
+        edits, key=lambda match: (-len(match.term.words), -edits[match].confidence, -match.term.size)
+    )
+    return [edits[match] for match in ranked]
 
 
 def _without_overlaps(text: Words, edits: list[Edit]) -> list[Edit]:

@@ -64,6 +64,11 @@ class Language:
         """Tell whether the dictionary has a word with a capital, as it has both "Mark" and "mark"."""
         return self._dictionary.get(word.capitalize(), "")[:1].isupper()
 
+    def is_adjective(self, word: str) -> bool:
+        """Tell whether an English word has a superlative, as "cold", "blue", "red" and "happy" have."""
+        stems = (word, word[:-1], word + word[-1], word[:-1] + "i")
+        return any(self._dictionary.get(stem + "est") == word for stem in stems)
+
     def base_form(self, word: str) -> str:
         return (self._dictionary.get(word) or self._dictionary.get(word.capitalize(), word)).lower()
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
+from anyascii import anyascii
 from rapidfuzz.distance import Levenshtein
 
 from nucore.speech.terms.confidence import Evidence
@@ -30,6 +31,8 @@ _MISSPELLING_ZIPF, _MISSPELLING_LEAD = 2.0, 1.3
 # Real words that run together by chance seldom sound like a term of this many letters.
 _SHORTEST_FROM_PHRASE = 7
 _SHORTEST_UNSPACED, _LONGEST_UNSPACED_WORD = 3, 4
+# "Mueller" is how "Müller" is spelt in plain letters.
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
 class _Pair(NamedTuple):
@@ -128,7 +131,8 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
             return sounds <= len(wanted) // 3
         # A rare technical word has relatives that no list holds, as "bromomethane" has "bromoethane".
         is_technical = term.written.islower() and language.zipf(wanted) < _COMMON_ZIPF
-        return sounds <= 1 and len(wanted) > MIN_LETTERS and not is_technical
+        is_one_off = min(sounds, Levenshtein.distance(heard, wanted)) <= 1
+        return is_one_off and len(wanted) > MIN_LETTERS and not is_technical
     if len(pair.heard) > 1:
         is_long = term.size >= _SHORTEST_FROM_PHRASE
         is_alike = has_same_consonants and sounds <= len(wanted) // 5
@@ -136,20 +140,18 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
     is_in_name = not term.written.islower() and any(
         language.is_name(word) or not language.is_ordinary(word) for word in anchors
     )
+    if heard == wanted.translate(_UMLAUTS):
+        return True
     if standing == Standing.ORDINARY:
         return sounds == 0 and is_in_name
+    if heard == anyascii(wanted):  # only its accents are missing
+        return True
     if sounds == 0:
-        return is_in_name or language.zipf(heard) < _COMMON_ZIPF or _differs_in_accents(heard, wanted)
+        return is_in_name or language.zipf(heard) < _COMMON_ZIPF
     is_misspelling = (
         0 < language.zipf(heard) <= min(language.zipf(wanted) - _MISSPELLING_LEAD, _MISSPELLING_ZIPF)
     )
     return sounds == 1 and has_same_consonants and is_misspelling and not language.is_name(heard)
-
-
-def _differs_in_accents(heard: str, wanted: str) -> bool:
-    return len(heard) == len(wanted) and all(
-        one == other or not other.isascii() for one, other in zip(heard, wanted, strict=True)
-    )
 
 
 def _is_unspaced_homophone(text: Words, match: Match, places: list[int], language: Language) -> bool:

@@ -10,7 +10,7 @@ from nucore.speech.terms.words import Words
 
 # Words that would follow each other this often by chance are an ordinary phrase. "next door" has 2.1 on the
 # Zipf scale, and "pager duty" -1.4.
-_ORDINARY_PHRASE_ZIPF = 1.0
+_ORDINARY_PHRASE_ZIPF, _UNUSUAL_PHRASE_ZIPF = 1.0, 1.5
 # Beside a word this common, such as "the" or "in", any ordinary word makes an ordinary phrase.
 _FUNCTION_WORD_ZIPF = 6.0
 # A name is meant all the same if people write it this much more often than that, as with "you tube".
@@ -54,8 +54,12 @@ def is_term(text: Words, match: Match, language: Language) -> bool:
 
 def is_ordinary_phrase(words: list[str], language: Language) -> bool:
     """Tell whether several words are likely to be said together in their ordinary senses."""
+    # People sometimes write a real phrase as one word, as in "helpdesk". An adjective goes with any noun.
+    is_unusual = language.code == "en" and not (
+        language.zipf("".join(words)) or language.is_adjective(words[0])
+    )
     return (
-        language.phrase_zipf(words) >= _ORDINARY_PHRASE_ZIPF
+        language.phrase_zipf(words) >= (_UNUSUAL_PHRASE_ZIPF if is_unusual else _ORDINARY_PHRASE_ZIPF)
         or max(map(language.zipf, words)) >= _FUNCTION_WORD_ZIPF
         or language.model_has_phrase(words)
     )

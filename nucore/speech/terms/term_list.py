@@ -1,5 +1,6 @@
 """A user's vocabulary, and the lines that it is read from."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from nucore.text.files import FilePath, display_name, read_lines
 MAX_TERMS = 100_000
 MAX_LINE_CHARACTERS = 1_000
 _ARROW = "=>"
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 Index = TypeVar("Index")
 
@@ -146,6 +148,8 @@ def _problem_with(line: object) -> str | None:
         return f"over {MAX_LINE_CHARACTERS:,} characters long; put each term on a line of its own"
     if "\n" in line.strip():
         return "it holds several lines; give each as a string of its own"
+    if _SURROGATE.search(line):
+        return "it holds a lone surrogate; decode it with its real encoding"
     if line.lstrip().startswith(_ARROW):
         return f"nothing stands before {_ARROW}; a rule is written as: heard {_ARROW} written"
     return None

@@ -52,8 +52,8 @@ class Words:
 
     @functools.cached_property
     def is_upper(self) -> bool:
-        """Whether the recognizer writes in capitals alone. One word in capitals may be an acronym."""
-        return len(self.folded) > 1 and self.text.isupper()
+        """Whether the recognizer writes in capitals alone."""
+        return self.text.isupper()
 
     def span(self, start: int, end: int) -> tuple[int, int]:
         return self.spans[start][0], self.spans[end - 1][1]
