@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import regex
 
 from nucore.errors import InputError
@@ -105,14 +106,13 @@ def _language_for_numbers(
     if language is None or heard is None or (_has_digits(corpus) and not _has_digits(references)):
         return language
 
-    def wrong_texts(normalizer: Callable[[str], str]) -> tuple[int, int]:
+    def errors(normalizer: Callable[[str], str]) -> list[int]:
         truths = (Reference(text, unit == "char", normalizer) for text in references)
-        errors = list(map(Reference.errors, truths, heard))
-        return sum(map(bool, errors)), sum(errors)
+        return list(map(Reference.errors, truths, heard))
 
-    # Spelling lengthens a misheard number, so the count of errors alone would speak against it.
-    spelt, unspelt = wrong_texts(fixed_normalizer(unit, "lower", language)), wrong_texts(plain)
-    return language if spelt < unspelt else None
+    # Texts are counted, and not errors, since spelling makes several errors of one misheard number.
+    changes = np.subtract(errors(fixed_normalizer(unit, "lower", language)), errors(plain))
+    return language if np.sign(changes).sum() < 0 else None
 
 
 def _has_digits(texts: Sequence[str]) -> bool:
