@@ -11,6 +11,8 @@ from nucore.cli.speech_options import (
     Blank,
     Cer,
     CharacterBonus,
+    EquivalencesFile,
+    IgnoreFillers,
     OovPenalty,
     Partial,
     TermsFile,
@@ -18,6 +20,7 @@ from nucore.cli.speech_options import (
     WeightsFile,
     WordBonus,
     blank_of,
+    load_terms,
     panel_option,
     scoring_options,
 )
@@ -66,6 +69,8 @@ def decode_ctc(
     report: Report = None,
     partial: Partial = False,
     cer: Cer = False,
+    equivalences: EquivalencesFile = None,
+    ignore_fillers: IgnoreFillers = False,
     normalize: Annotated[
         bool, typer.Option("--normalize", help="Count errors without letter case and punctuation.")
     ] = False,
@@ -94,7 +99,7 @@ def decode_ctc(
     if output.format:
         files = [_subtitles(ranking.id, result, frame_ms, output.format) for ranking, result in decoded]
         output.write_files(files, job.emissions.paths, ref)
-    output.write_report(transcripts, job.options.normalizer(job.decoder.model))
+    output.write_report(transcripts, job.options, job.decoder.model)
     if as_json:
         output.print_json(transcripts, (_timed_fields(*each, frame_ms) for each in decoded))
     elif not output.format:
@@ -109,7 +114,6 @@ def _decoding_job(options: dict[str, Any]) -> "DecodingJob":
     from nucore.speech.ctc.labels import CtcLabels
     from nucore.speech.evaluation.references import References
     from nucore.speech.file_decoding import DecodingJob
-    from nucore.speech.terms import Terms
     from nucore.speech.weights import TERMS, Weights
 
     encoding, ref = options["encoding"], options["ref"]
@@ -122,7 +126,7 @@ def _decoding_job(options: dict[str, Any]) -> "DecodingJob":
         weights, **{name: options[name] for name in TERMS if options.get(name) is not None}
     )
     weights.check_model(model)
-    terms = None if options["terms"] is None else Terms.load(options["terms"], encoding)
+    terms = load_terms(options["terms"], encoding)
     return DecodingJob(
         CtcDecoder(model, labels, weights, beam=options["beam"], terms=terms),
         emissions,

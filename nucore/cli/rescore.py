@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -22,9 +22,11 @@ from nucore.cli.speech_options import (
     BeamSize,
     Cer,
     CharacterBonus,
+    EquivalencesFile,
     Format,
     GraphCost,
     History,
+    IgnoreFillers,
     Input,
     LmCost,
     MaxLinks,
@@ -37,14 +39,19 @@ from nucore.cli.speech_options import (
     WeightsFile,
     WordBonus,
     Words,
+    load_terms,
     panel_option,
     rescoring_job,
 )
-from nucore.cli.speech_output import Ref, Report, TranscriptOutput
+from nucore.cli.speech_output import OutputDir, Ref, Report, TranscriptOutput
 from nucore.errors import InputError
+
+if TYPE_CHECKING:
+    from nucore.speech.formats.origins import Origin
 
 EXAMPLE = example(
     "nucore rescore model.lmdb test.tsv --weights weights.json --ref test.ref",
+    "nucore rescore model.lmdb talk.json --terms terms.txt --output-format srt > talk.srt",
 )
 
 
@@ -83,12 +90,19 @@ def rescore(
     check_domain: Annotated[
         bool, typer.Option(help="Leave alone the utterances that are unlike what --weights were tuned on.")
     ] = True,
+    output_format: Annotated[
+        Literal["input", "srt", "vtt"] | None,
+        panel_option("Output", "Write the input's own form with the new words, or subtitles."),
+    ] = None,
+    output_dir: OutputDir = None,
     as_json: AsJson = False,
     by_recording: Annotated[
         bool, typer.Option("--by-recording", help="Print one line for a recording, joining its segments.")
     ] = False,
     partial: Partial = False,
     cer: Cer = False,
+    equivalences: EquivalencesFile = None,
+    ignore_fillers: IgnoreFillers = False,
     normalize: Normalize = False,
     language: Language = None,
     format: Format = None,
@@ -119,33 +133,51 @@ def rescore(
     With --terms and no weights, the recognizer's choices are kept, and only your terms are put right.
     """
     options = dict(locals())
+    from nucore.speech.ctc.emission_files import holds_emissions
     from nucore.speech.file_rescoring import Editing
     from nucore.speech.formats.recordings import join_segments
-    from nucore.speech.terms import Terms
     from nucore.speech.weights import TERMS, Weights
+    from nucore.speech.writing.output_files import check_writable, output_files
+    from nucore.speech.writing.revisions import Revision
 
     if by_recording and (costs or as_json):
         raise InputError("--by-recording prints `id text` lines; leave out --costs and --json")
     if costs and (ref or as_json or terms):
         raise InputError("--costs prints costs alone; leave out --ref, --json and --terms")
-    output = TranscriptOutput.checked(options | dict.fromkeys(["output_dir", "output_format"]), "input")
+    if format is None and holds_emissions(input):
+        raise InputError(f"{input} holds arrays, not transcripts; decode emissions with `nucore decode-ctc`")
+    output = TranscriptOutput.checked(options, "input")
     given = {name: options[name] for name in TERMS if options[name] is not None}
     chosen = dataclasses.replace(Weights() if weights is None else Weights.load(weights), **given)
     if correct is False:
         chosen = dataclasses.replace(chosen, corrections=None)
     elif chosen.corrections is None and terms is None and (correct or min_confidence is not None):
         warn("there are no corrections to apply; give --weights a file from `nucore tune --correct`")
-    job = rescoring_job(options, chosen)
+    job = rescoring_job(options, chosen, keep_content=output.format is not None)
     if costs:
         sys.stdout.writelines(f"{key} {cost:.6f}\n" for key, cost in job.costs(chosen))
         return
-    vocabulary = None if terms is None else Terms.load(terms, encoding)
-    editing = Editing(vocabulary, correct is not False, min_confidence, check_domain)
+    if output.format:
+        check_writable(job.source, output.format)
+    editing = Editing(load_terms(terms, encoding), correct is not False, min_confidence, check_domain)
     transcripts = job.rescore(chosen if given or weights is not None else None, editing, top)
-    output.write_report(transcripts, job.options.normalizer(job.model))
+    if output.format:
+        pairs = zip(transcripts.rankings, transcripts.first_passes, strict=True)
+        revisions = {ranking.id: Revision(heard, ranking.best.text) for ranking, heard in pairs}
+        files = list(output_files(job.source, revisions, output.format))
+        output.write_files(files, [document.path for document in job.source.documents], ref)
+    output.write_report(transcripts, job.options, job.model)
     if as_json:
-        output.print_json(transcripts, ({} for each in transcripts.rankings))
-    else:
+        output.print_json(
+            transcripts, (_times(job.source.origins.get(each.id)) for each in transcripts.rankings)
+        )
+    elif not output.format:
         winners = [(each.id, each.best.text) for each in transcripts.rankings]
         output.print_lines(join_segments(winners).items() if by_recording else winners)
     output.print_rates(transcripts)
+
+
+def _times(origin: "Origin | None") -> dict[str, object]:
+    """Give an utterance's start, end and speaker, as far as the input has them."""
+    fields = {"start": origin.start, "end": origin.end, "speaker": origin.speaker or None} if origin else {}
+    return {name: value for name, value in fields.items() if value is not None}

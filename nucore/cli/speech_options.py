@@ -1,7 +1,9 @@
 """The options that the commands for speech share, and the job that they describe."""
 
+import contextlib
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +14,7 @@ from nucore.errors import InputError
 if TYPE_CHECKING:
     from nucore.speech.evaluation.wer import ErrorRates
     from nucore.speech.file_rescoring import RescoringJob
+    from nucore.speech.terms import Terms
     from nucore.speech.tuning.options import Options
     from nucore.speech.weights import Weights
 
@@ -21,10 +24,13 @@ def panel_option(panel: str, help: str, metavar: str | None = None) -> Any:
 
 
 _FORMATS = (
-    "Detected if not given: tsv, csv, jsonl, whisper, google, aws, azure, deepgram, vosk, kaldi, espnet, "
+    "Detected if not given: tsv, csv, jsonl, text, transcript, srt, vtt, whisper, google, aws, azure, "
+    "deepgram, watson, speechmatics, assemblyai, rev, elevenlabs, vosk, kaldi, espnet, "
     "nemo, srilm, moses, mlf, mlm-scoring, slf or kaldi-lattice."
 )
-REF_HELP = "True transcripts: Kaldi text, sclite's trn, stm or ctm, HTK's MLF, a table or JSON Lines."
+REF_HELP = (
+    "True transcripts, in a file or a folder: `id text`, plain text, subtitles, tables, sclite's files."
+)
 
 Input = Annotated[
     str, typer.Argument(metavar="INPUT", help="N-best lists or lattices: a file, a folder or -.")
@@ -90,8 +96,21 @@ def blank_of(option: str | None) -> int | str | None:
     return int(option) if option is not None and re.fullmatch("-?[0-9]{1,9}", option) else option
 
 
+def load_terms(path: str | None, encoding: str | None) -> "Terms | None":
+    """--encoding is often meant for the transcripts alone, so a list that is valid UTF-8 is read as that."""
+    from nucore.speech.terms import Terms
+
+    if path is None:
+        return None
+    if encoding and Path(path).is_file():
+        with contextlib.suppress(InputError):
+            return Terms.load(path)
+    return Terms.load(path, encoding)
+
+
 def scoring_options(options: Mapping[str, Any], weights: "Weights | None" = None) -> "Options":
     """Gather how texts are scored and compared. Weights that were tuned with normalising turn it on."""
+    from nucore.speech.evaluation.equivalences import Equivalences
     from nucore.speech.tuning.options import Options
     from nucore.text.files import read_lines
 
@@ -103,11 +122,14 @@ def scoring_options(options: Mapping[str, Any], weights: "Weights | None" = None
         correct=bool(options.get("correct")),
         normalize=options["normalize"] or (weights is not None and weights.normalize),
         language=options["language"] or (weights.language if weights else None),
+        equivalences=Equivalences(options.get("equivalences"), bool(options.get("ignore_fillers"))),
     )
 
 
-def rescoring_job(options: dict[str, Any], weights: "Weights | None" = None) -> "RescoringJob":
-    """Build a job from the options of `rescore` or `tune`."""
+def rescoring_job(
+    options: dict[str, Any], weights: "Weights | None" = None, keep_content: bool = False
+) -> "RescoringJob":
+    """Build a job from the options of `rescore` or `tune`. Writing files back needs `keep_content`."""
     from nucore.checks import whole_number
     from nucore.model import load
     from nucore.speech.evaluation.references import References
@@ -127,6 +149,7 @@ def rescoring_job(options: dict[str, Any], weights: "Weights | None" = None) -> 
         kaldi,
         max_links,
         options["scores"],
+        keep_content=keep_content,
     )
     if kaldi != KaldiOptions() and not source.format.startswith("kaldi"):
         raise InputError(

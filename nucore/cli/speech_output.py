@@ -14,9 +14,10 @@ from nucore.outputs import check_destination, refuse_other_kind
 from nucore.text.files import FilePath
 
 if TYPE_CHECKING:
+    from nucore.model import Model
     from nucore.speech.file_rescoring import Transcripts
+    from nucore.speech.tuning.options import Options
     from nucore.speech.writing.destinations import OutputFile
-    from nucore.text.normalize import Normalizer
 
 Ref = Annotated[str | None, typer.Option(metavar="FILE", help=f"{REF_HELP} Reports error rates.")]
 Report = Annotated[
@@ -92,7 +93,7 @@ class TranscriptOutput:
         )
         print(orjson.dumps(transcripts.rates or {"results": list(results)}).decode())
 
-    def write_report(self, transcripts: "Transcripts", normalizer: "Normalizer | None") -> None:
+    def write_report(self, transcripts: "Transcripts", options: "Options", model: "Model") -> None:
         if self.report is None or transcripts.rates is None:
             return
         from nucore.speech.report import Compared, write_report
@@ -110,7 +111,7 @@ class TranscriptOutput:
                 transcripts.rankings, transcripts.references, transcripts.first_passes, strict=True
             )
         )
-        spoken = normalizer.for_error_rates if normalizer else None
+        spoken = options.equivalences.after(options.normalizer(model))
         write_report(self.report, rows, transcripts.rates, characters=self.cer, normalizer=spoken)
 
     def print_rates(self, transcripts: "Transcripts", *stage_names: str) -> None:

@@ -16,8 +16,9 @@ MAX_CUE_SECONDS, LINE_COLUMNS = 7.0, 42
 PAUSE_SECONDS = 0.7
 
 _WORD_JOINER = "\u2060"
-# The first character of what a player of SRT would take for a tag, an override or an entity.
-_SRT_MARKUP = re.compile(r"<(?![\s\u2060])|\{|\\(?=[hNn])|&(?=#?\w+;)")
+# The first character of what a player of SRT would take for an override, a tag or an entity.
+_OVERRIDE = re.compile(r"\{|\\(?=[hNn])")
+_SRT_MARKUP = re.compile(rf"<(?![\s\u2060])|&(?=#?\w+;)|{_OVERRIDE.pattern}")
 _SENTENCE_END = tuple(".!?\u3002\uff01\uff1f")
 
 
@@ -60,7 +61,8 @@ def timestamp(seconds: float, format: str) -> str:
 def escape(text: str, format: str) -> str:
     """Keep a text from passing for markup. SRT has no escapes, so an invisible word joiner splits it."""
     if format == "vtt":
-        return html.escape(text, quote=False)
+        # Some players follow the overrides of SRT in WebVTT too.
+        return _OVERRIDE.sub(lambda match: f"&#{ord(match[0])};", html.escape(text, quote=False))
     return without_arrows(_SRT_MARKUP.sub(rf"\g<0>{_WORD_JOINER}", text), format)
 
 

@@ -9,13 +9,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rapidfuzz.distance import Indel, Levenshtein
+from rapidfuzz.distance import Levenshtein
 
+from nucore.speech.writing.word_alignment import aligned_words
 from nucore.text.sound_tags import sound_tag_spans
 
 _MARKER = re.compile(r"<[^<>\s]{1,50}>|\[[^\[\]]{1,50}\]|\([0-9]+\)|(?<!\S)(?:[!@+]\S+|sil|sp)(?!\S)")
 _SUBWORD_MARK = re.compile("\N{LOWER ONE EIGHTH BLOCK}|\N{LATIN CAPITAL LETTER G WITH DOT ABOVE}|@@ | ##")
-_PUNCTUATION = re.compile(r"\W+")
 
 
 class RevisedWord(NamedTuple):
@@ -61,25 +61,17 @@ class Revision(NamedTuple):
         >>> [tuple(word[:2]) for word in Revision("call pager duty now", "do call PagerDuty now").words()]
         [('call', 'do call'), ('pager', 'PagerDuty'), ('duty', ''), ('now', 'now')]
         """
-        old, new = self.heard.split(), self.transcript.split()
         revised: list[RevisedWord] = []
         inserted: list[str] = []
-        opcodes = Indel.opcodes(list(map(_bare, old)), list(map(_bare, new)))
-        for _, run in itertools.groupby(opcodes, lambda opcode: opcode.tag == "equal"):
-            steps = list(run)
-            removed = old[steps[0].src_start : steps[-1].src_end]
-            added = new[steps[0].dest_start : steps[-1].dest_end]
-            if not removed:
-                inserted = added
-                continue
-            if len(added) > len(removed):
-                added[len(removed) - 1 :] = [" ".join(added[len(removed) - 1 :])]
-            if inserted:
-                added[0], inserted = " ".join([*inserted, added[0]]), []
-            revised += map(RevisedWord, removed, added)
-            revised += (RevisedWord(word, "", is_merged=bool(added)) for word in removed[len(added) :])
+        for old, new in aligned_words(self.heard.split(), self.transcript.split()):
+            inserted += new
+            if old:
+                revised.append(RevisedWord(old[0], " ".join(inserted)))
+                revised += (RevisedWord(word, "", is_merged=True) for word in old[1:])
+                inserted = []
         if inserted and revised:
-            revised[-1] = RevisedWord(revised[-1].old, " ".join([revised[-1].new, *inserted]))
+            last = max((index for index, word in enumerate(revised) if not word.is_merged))
+            revised[last] = RevisedWord(revised[last].old, " ".join([*revised[last].new.split(), *inserted]))
         return revised
 
     def changes_in(self, written: str) -> dict[int, str]:
@@ -100,8 +92,14 @@ class Revision(NamedTuple):
         return dict.fromkeys(range(start, end), "") | {start: transcript}
 
     def applied_to(self, written: str) -> str:
+        return self.applied_to_parts([written])[0]
+
+    def applied_to_parts(self, parts: Sequence[str]) -> list[str]:
+        """Revise a text that is written in several places."""
+        written = "".join(parts)
         changes = self.changes_in(written)
-        return "".join(changes.get(index, kept) for index, kept in enumerate([*written, ""]))
+        revised = (changes.get(index, kept) for index, kept in enumerate([*written, ""]))
+        return [*("".join(itertools.islice(revised, len(part))) for part in parts[:-1]), "".join(revised)]
 
 
 def character_changes(words: Sequence[RevisedWord], written: str) -> tuple[dict[int, str], bool]:
@@ -151,8 +149,3 @@ def _delete_space(changes: dict[int, str], written: str, first: int, last: int) 
         before -= 1
     if before >= 0 and written[before].isspace() and written[before] not in "\r\n":
         changes[before] = ""
-
-
-def _bare(word: str) -> str:
-    """A word that only changes its case or its punctuation is still the same word, and keeps its times."""
-    return _PUNCTUATION.sub("", word).casefold() or word
