@@ -32,8 +32,9 @@ class RevisedWord(NamedTuple):
         if self.new == self.old:
             return letters
         before = [""] * len(letters)
-        for tag, start, end, new_start, new_end in Levenshtein.opcodes(self.old, self.new):
-            text = self.new[new_start:new_end]
+        for step in Levenshtein.opcodes(self.old, self.new):
+            tag, start, end = step.tag, step.src_start, step.src_end
+            text = self.new[step.dest_start : step.dest_end]
             if tag == "replace":
                 letters[start:end] = text
             elif tag == "delete":

@@ -15,7 +15,7 @@ _QUOTED_CELL = re.compile(rf"(\s*)({_QUOTED})(.*)", re.DOTALL)
 
 def rewrite_table(source: SourceText, cells: Iterable[tuple[Sequence[CellLocation], Revision]]) -> str:
     """An utterance has several cells where the recognizer cut its rows inside a word."""
-    splices = []
+    splices: list[Splice] = []
     for locations, revision in cells:
         texts = [cell_text(source, location) for location in locations]
         splices += map(partial(_cell_with, source), locations, revision.applied_to_parts(texts))
