@@ -10,8 +10,11 @@ from nucore.checks import finite_number
 class CtcWeights:
     """What the CTC decoder adds to the total that `Weights` describes.
 
-        total += spelling_weight * log probability of the unknown words' spellings
-                 - blank_penalty * frames that are blank
+    Args:
+        spelling_weight: The weight of an unknown word's letters, as a share of `lm_weight`.
+        blank_penalty: Is taken off for each blank frame, so that fewer letters are dropped.
+        noise_weight: How much less the recognizer counts where it has lately been unsure, and how much more
+            where it has been sure. With 0 it always counts the same.
 
     Raises:
         InputError: A weight is not a finite number.
@@ -20,8 +23,9 @@ class CtcWeights:
     0.0
     """
 
-    spelling_weight: float = 0.4
+    spelling_weight: float = 0.85
     blank_penalty: float = 0.0
+    noise_weight: float = 0.0
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -12,8 +12,16 @@ from nucore.kernels.arrays import Array, Floats
 from nucore.kernels.intrinsics import bits_of_float, widen
 from nucore.kernels.jit import inline, lean_kernel
 from nucore.speech.ctc.layout import MERGE, NO_LETTERS, SENTENCE_END, Memory, Settings, TermTries
-from nucore.speech.ctc.prefixes import add_letter, add_step, ask_model, copy_state, key_of, look_ahead
-from nucore.speech.ctc.vocabulary import Tables
+from nucore.speech.ctc.prefixes import (
+    add_letter,
+    add_step,
+    ask_model,
+    change_by_letter,
+    copy_state,
+    key_of,
+    look_ahead,
+)
+from nucore.speech.ctc.vocabulary import ORDINARY, Tables
 from nucore.speech.stepper import Stepper, extend_hash
 from nucore.text.split import EOS
 
@@ -21,6 +29,7 @@ from nucore.text.split import EOS
 HISTOGRAM_BINS = 512
 _BIN_SHIFT = 20
 _BITS_OF_ONE = 0x3F800000
+_ROUGH_LOG_ERROR = 0.07
 # No step changes a probability by more than e to this power, so that none overflows or becomes 0.
 _LARGEST_CHANGE = 200.0
 # After a frame that filled the beam, the next tries prefixes down to this share of the last one kept.
@@ -38,6 +47,13 @@ def _factor(change: float) -> float:
     return math.exp(
         change if abs(change) < _LARGEST_CHANGE else _LARGEST_CHANGE if change > 0 else -_LARGEST_CHANGE
     )
+
+
+@inline
+def _rough_log(value: float) -> float:
+    """The bits of a float, read as an integer, are nearly proportional to its logarithm."""
+    rough: float = (bits_of_float(np.float32(value)) - _BITS_OF_ONE) * (math.log(2) / (1 << 23))
+    return rough
 
 
 @inline
@@ -159,6 +175,11 @@ def _extend(
             if before * memory.priorities[rank] < best * floor:
                 continue
             first, stop = tables.label_offsets[label], tables.label_offsets[label + 1]
+            letter = tables.letters[np.uint32(first)]
+            if letter["kind"] == ORDINARY and not tables.ends_token[label]:
+                needed = _rough_log(best * floor) - _rough_log(before * row[label]) - _ROUGH_LOG_ERROR
+                if change_by_letter(tables, settings, terms, memory, source, letter) < needed:
+                    continue
             letters_left -= stop - first
             if letters_left < 0 or count == len(memory.prefixes):
                 return count
@@ -276,7 +297,7 @@ def read_frames(
                 memory.prefixes[at]["key"] = key_of(settings, memory, at, counters["frames"])
         row = probabilities[frame]
         best = _let_stay(tables, settings, memory, row)
-        least = np.float32(peaks[frame]["probability"] * settings.least_label)
+        least = np.float32(row[peaks[frame]["label"]] * settings.least_label)
         label_count = _choose_labels(tables, settings, memory, row, least)
         _prune(settings, memory, _extend(model, tables, settings, terms, memory, row, label_count, best))
         counters["frames"] += 1

@@ -1,6 +1,5 @@
 """The public `CtcDecoder`."""
 
-import dataclasses
 import functools
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,7 +13,7 @@ from nucore.errors import InputError, InputWarning
 from nucore.model import Model
 from nucore.resources import available_cores
 from nucore.scoring.scorer import History
-from nucore.speech.ctc.emissions import as_array, checked_emissions, greedy_letters, peaks_of
+from nucore.speech.ctc.emissions import FrameReader, as_array, checked_emissions, greedy_letters, peaks_of
 from nucore.speech.ctc.labels import CtcLabels, as_labels
 from nucore.speech.ctc.results import CtcResult
 from nucore.speech.ctc.search import Search, settings_for
@@ -30,8 +29,8 @@ from nucore.speech.weights import Weights
 from nucore.text.files import FilePath
 
 DEFAULT_BEAM = 32
-_FOR_WORDS = Weights(lm_weight=0.8, word_bonus=1.0, oov_penalty=2.0, ctc=CtcWeights(spelling_weight=0.4))
-_FOR_CHARACTERS = Weights(lm_weight=0.6, word_bonus=0.8, oov_penalty=2.0, ctc=CtcWeights(spelling_weight=0.0))
+_FOR_WORDS = Weights(lm_weight=0.85, oov_penalty=1.0, character_bonus=0.15, ctc=CtcWeights(noise_weight=0.35))
+_FOR_CHARACTERS = Weights(lm_weight=0.6, word_bonus=0.8, oov_penalty=2.0, ctc=CtcWeights(noise_weight=0.35))
 _TUNED_ON_LISTS = (
     "the weights were tuned on N-best lists, and suit the decoder less than its defaults; "
     "tune them on emissions, with `nucore tune --labels`"
@@ -289,28 +288,26 @@ class CtcDecoder:
         lists = self._terms, None if terms is None else as_terms(terms)
         tries = [trie_of(each, model, alphabet) for each in lists if each]
         notes = alphabet.warnings
-        if weights.ctc is None:
-            notes += (_TUNED_ON_LISTS,) if weights.tuned_for else ()
-            weights = _with_spelling_weight(weights, self.default_weights(model))
+        notes += (_TUNED_ON_LISTS,) if weights.tuned_for and weights.ctc is None else ()
         notes += (_UNSPELLABLE,) if any(trie.has_unspellable for trie in tries) else ()
         stepper = self._stepper if history is None else stepper_of(model, history)
         inputs = stepper, alphabet.tables, settings_for(weights, beam, len(tries)), for_kernels(tries)
         writer = TermWriter(model, self._labels, alphabet, tries) if tries else None
         transcriber = Transcriber(model, self._labels, alphabet, writer)
-        return lambda warn: CtcStream(Search(*inputs), transcriber, top, notes, warn), notes
+        # Without the model there is nothing to weigh the recognizer against.
+        noise_weight = weights.ctc.noise_weight if weights.ctc and weights.lm_weight else 0.0
+
+        def start(warn: bool) -> CtcStream:
+            reader = FrameReader(self._labels, noise_weight)
+            return CtcStream(reader, Search(*inputs), transcriber, top, notes, warn)
+
+        return start, notes
 
 
 def _checked_weights(weights: object) -> Weights:
     if not isinstance(weights, Weights):
         raise InputError(f"weights must be a nucore.Weights, not {weights!r:.40}")
     return weights
-
-
-def _with_spelling_weight(weights: Weights, defaults: Weights) -> Weights:
-    """Weights without the decoder's own get a spelling weight in the defaults' proportion to `lm_weight`."""
-    assert defaults.ctc is not None
-    spelling_weight = defaults.ctc.spelling_weight * weights.lm_weight / defaults.lm_weight
-    return dataclasses.replace(weights, ctc=CtcWeights(spelling_weight=spelling_weight))
 
 
 def _warn_of(notes: Iterable[str]) -> None:

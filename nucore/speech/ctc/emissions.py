@@ -27,6 +27,11 @@ _TRANSFORMERS_PADDING = -100.0
 _BLOCK_VALUES = 1 << 16
 _FLOAT_MAX = float(np.finfo(np.float32).max)
 
+# A frame's doubt is the probability that its likeliest label is wrong. The logits are scaled by the doubt for
+# each recent letter, within limits, as a multiple of the usual one, to the power of minus `noise_weight`.
+_LEAST_DOUBT, _USUAL_DOUBT, _MOST_DOUBT = 0.04, 0.12, 0.3
+_FIRST_LETTERS, _REMEMBERED_LETTERS = 5.0, 60.0
+
 # A label that is the likeliest in this share of at least so many frames may be the real blank.
 _BLANK_SHARE, _FEWEST_FRAMES = 0.3, 20
 _PADDING = "some frames hold only 0 or only -100, and were taken as padding; give each utterance's length"
@@ -75,17 +80,28 @@ def _is_normalised(array: Array) -> bool:
 class FrameReader:
     """Turns one utterance's frames into probabilities, and keeps the counts that its warnings need."""
 
-    def __init__(self, labels: CtcLabels) -> None:
-        self._labels = labels
+    def __init__(self, labels: CtcLabels, noise_weight: float = 0.0) -> None:
+        self._labels, self._noise_weight = labels, noise_weight
         self._counts = np.zeros(len(labels) + 2, np.int64)
+        self._doubt = _USUAL_DOUBT * _FIRST_LETTERS, _FIRST_LETTERS, 1.0
 
     def read(self, frames: Array, first: int) -> tuple[Floats, Array]:
         """Return the frames' probabilities and their `PEAK`s. `first` numbers the frames in an error."""
-        values = _as_floats(frames)
+        values, counts, labels = _as_floats(frames), self._counts.copy(), self._labels
         probabilities, peaks = np.empty(values.shape, np.float32), np.empty(len(values), PEAK)
-        done = _normalize(values, self._labels.blank, probabilities, peaks, self._counts)
+        done, doubt = _normalize(
+            values,
+            labels.blank,
+            labels._letter_counts,
+            self._noise_weight,
+            self._doubt,
+            probabilities,
+            peaks,
+            counts,
+        )
         if done < len(values):
             raise InputError(f"frame {first + done} of the emissions {_fault_of(frames[done])}")
+        self._counts, self._doubt = counts, doubt
         return probabilities, peaks
 
     def warnings(self) -> list[str]:
@@ -162,12 +178,23 @@ def _ordered(bits: Any) -> Any:
 
 
 @vector_kernel
-def _normalize(values: Floats, blank: int, probabilities: Floats, peaks: Array, counts: Longs) -> int:
+def _normalize(
+    values: Floats,
+    blank: int,
+    letter_counts: Longs,
+    noise_weight: float,
+    recent: tuple[float, float, float],
+    probabilities: Floats,
+    peaks: Array,
+    counts: Longs,
+) -> tuple[int, tuple[float, float, float]]:
     """Fill `probabilities` and `peaks`, and add to `counts`. Return how many frames come before a bad one.
 
     `values` and `probabilities` are (frames, labels), and `peaks` is (frames,). Each frame is judged alone
-    as logits or as probabilities, so that it does not matter how a stream is cut.
+    as logits or as probabilities, so that it does not matter how a stream is cut. `recent` holds the decaying
+    sums of doubt and of letters, and the scale of the logits. Their new values are returned too.
     """
+    doubt, letters, scale = recent
     labels = values.shape[1]
     for frame in range(len(values)):
         row, out = values[frame], probabilities[frame]
@@ -177,28 +204,39 @@ def _normalize(values: Floats, blank: int, probabilities: Floats, peaks: Array, 
             most, least, total = max(most, key), min(least, key), total + row[label]
         highest, lowest = float_from_bits(widen(_ordered(most))), float_from_bits(widen(_ordered(least)))
         if not (abs(highest) <= _FLOAT_MAX and lowest <= highest):  # NaNs are ordered beyond the infinities
-            return frame
+            return frame, recent
         if lowest == highest and (highest == 0) | (highest == _TRANSFORMERS_PADDING):
             for label in range(labels):
                 out[label] = 1 if label == blank else _LOWEST_PROBABILITY
             peaks[frame]["label"], peaks[frame]["probability"] = blank, 1
             counts[_PADDING_FRAMES] += 1
             continue
+
+        best = np.int32(labels)
+        for label in range(labels):
+            best = min(best, np.int32(label if row[label] == highest else labels))
         if lowest >= 0 and abs(total - 1) < _SUM_TOLERANCE:
             for label in range(labels):
-                out[label] = max(row[label], np.float32(_LOWEST_PROBABILITY))
+                out[label] = np.log(row[label] / highest)
         else:
-            if lowest >= 0 and highest <= 1:
-                counts[_UNNORMALISED_FRAMES] += 1
-            total = np.float32(0)
+            counts[_UNNORMALISED_FRAMES] += lowest >= 0 and highest <= 1
             for label in range(labels):
-                probability = _exp(max(row[label] - highest, np.float32(_LOWEST_LOGPROB)))
-                out[label] = probability
-                total += probability
-        best, scale = np.int32(labels), np.float32(1) / total
+                out[label] = row[label] - highest
+        plain_total = total = np.float32(0)
         for label in range(labels):
-            out[label] *= scale
-            best = min(best, np.int32(label if row[label] == highest else labels))
-        peaks[frame]["label"], peaks[frame]["probability"] = best, out[best]
+            plain_total += _exp(max(out[label], np.float32(_LOWEST_LOGPROB)))
+            out[label] = _exp(max(out[label] * np.float32(scale), np.float32(_LOWEST_LOGPROB)))
+            total += out[label]
+        share = np.float32(1) / total
+        for label in range(labels):
+            out[label] *= share
+        peaks[frame]["label"], peaks[frame]["probability"] = best, 1 / plain_total
         counts[best] += 1
-    return len(values)
+
+        doubt += 1 - 1 / plain_total
+        if noise_weight and letter_counts[best]:
+            kept = 1 - min(letter_counts[best] / _REMEMBERED_LETTERS, 1.0)
+            letters = kept * letters + letter_counts[best]
+            doubt = min(kept * doubt, letters)
+            scale = (min(max(doubt / letters, _LEAST_DOUBT), _MOST_DOUBT) / _USUAL_DOUBT) ** -noise_weight
+    return len(values), (doubt, letters, scale)

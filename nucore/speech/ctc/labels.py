@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from nucore.errors import InputError
 from nucore.text.files import FilePath, display_name, read_blocks
 
@@ -57,6 +59,7 @@ class CtcLabels:
         self.names: tuple[str, ...] = (*names, *[""] * self._is_blank_unlisted)
         #: The text that each label adds, with a space where it starts or ends a word.
         self.texts: tuple[str, ...] = _texts_of(self.names, self.blank)
+        self._letter_counts = np.array([len(text) for text in self.texts])
         if not any(map(str.strip, self.texts)):
             raise InputError("no label spells any text; give the recognizer's characters or subwords")
         # Some recognizers have columns for their tokenizer's added markers, and some don't.

@@ -25,7 +25,10 @@ from nucore.text.split import NOTHING, UNK
 
 # The space is the first character of the alphabet that terms are spelt in.
 _TERM_SPACE = 0
-_SPACE_CHARACTER = ord(" ")
+# A log probability this low stands for no word at all.
+_UNLISTED = -700.0
+# In nats, how much rarer an unknown word is when it has to be spelt letter by letter.
+_RARITY_OF_UNLISTED = 4.0
 
 
 @inline
@@ -68,10 +71,17 @@ def add_step(
 
 
 @inline
-def _unknown_gain(tables: Tables, settings: Settings, spelling: float) -> float:
-    """What an unknown token adds to the total, before its context is known."""
-    rate = (settings.lm_weight - settings.unigram_weight) * tables.unknown_logprob
-    return rate - settings.oov_penalty + settings.spelling_weight * spelling
+def _unknown_gain(tables: Tables, settings: Settings, spelling: float, general: float) -> float:
+    """What an unknown token adds to the total, before its context is known.
+
+    `spelling` is its log probability by the spelling model, and `general` by the language's word list.
+    """
+    weight = settings.lm_weight - settings.unigram_weight
+    best = max(
+        settings.spelling_weight * (spelling - _RARITY_OF_UNLISTED),
+        weight * general if general > _UNLISTED else -np.inf,
+    )
+    return weight * tables.unknown_logprob - settings.oov_penalty + best
 
 
 @inline
@@ -84,12 +94,15 @@ def _score_token(
     while True:
         token = widen(UNK if entry == NO_ENTRY else tables.tokens[entry]["id"])
         logprob, following = ask_model(model, memory, context, token)
-        if entry != NO_ENTRY:
-            gain = settings.lm_weight * logprob - settings.unigram_weight * tables.tokens[entry]["unigram"]
+        unigram = _UNLISTED if entry == NO_ENTRY else np.float64(tables.tokens[entry]["unigram"])
+        if token != UNK:
+            gain = settings.lm_weight * logprob - settings.unigram_weight * unigram
         else:
-            ending = tables.spelling[prefix["spelling_context"] << CLASS_BITS | BOUNDARY]
+            spelling = (
+                prefix["spelling"] + tables.spelling[prefix["spelling_context"] << CLASS_BITS | BOUNDARY]
+            )
             gain = _unknown_gain(
-                tables, settings, 0 if tables.is_of_characters else prefix["spelling"] + ending
+                tables, settings, _RARITY_OF_UNLISTED if tables.is_of_characters else spelling, unigram
             )
             gain += settings.lm_weight * (logprob - tables.unknown_unigram)
         if not gain <= best:
@@ -192,29 +205,60 @@ def add_letter(
 
 
 @inline
+def _word_estimate(tables: Tables, settings: Settings, node: int, spelling: float) -> float:
+    """What an unfinished word may add to the total, as a known word or as an unknown one."""
+    word = tables.nodes[np.uint32(node)]
+    unknown = _unknown_gain(tables, settings, spelling, word["general_look_ahead"])
+    known = (settings.lm_weight - settings.unigram_weight) * word["look_ahead"]
+    return max(unknown, known if word["look_ahead"] > _UNLISTED else -np.inf) + settings.word_bonus
+
+
+@inline
+def _term_estimate(settings: Settings, nodes: Array, node: int, gain_since: float) -> float:
+    """What the terms below a node may add, if the prefix has gained so much since their start."""
+    least = settings.lm_weight * nodes[node]["look_ahead"] + settings.word_bonus + settings.term_bonus
+    return least - gain_since if node > ROOT else -np.inf
+
+
+@inline
 def look_ahead(tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int) -> float:
-    """Estimate what the unfinished word will add: as a known word, an unknown one or a term, at best."""
+    """Estimate what a prefix's unfinished word or term will add to its total."""
     prefix, estimate = memory.prefixes[at], 0.0
     if prefix["node"] != ROOT and not tables.is_of_characters:
-        estimate = _unknown_gain(tables, settings, prefix["spelling"])
-        if prefix["node"] != OFF_TRIE:
-            known = (settings.lm_weight - settings.unigram_weight) * tables.nodes[prefix["node"]][
-                "look_ahead"
-            ]
-            estimate = max(estimate, known)
-        estimate += settings.word_bonus
+        estimate = _word_estimate(tables, settings, widen(prefix["node"]), prefix["spelling"])
     for trie in range(settings.term_tries):
         cursor, nodes = memory.cursors[at, trie], terms.nodes[trie]
-        for node, before in (
-            (cursor["word"], cursor["word_gain"]),
-            (cursor["phrase"], cursor["phrase_gain"]),
-        ):
-            if node > ROOT:
-                least = (
-                    settings.lm_weight * nodes[node]["look_ahead"] + settings.word_bonus + settings.term_bonus
-                )
-                estimate = max(estimate, before + least - prefix["gain"])
+        word = _term_estimate(settings, nodes, widen(cursor["word"]), prefix["gain"] - cursor["word_gain"])
+        phrase = _term_estimate(
+            settings, nodes, widen(cursor["phrase"]), prefix["gain"] - cursor["phrase_gain"]
+        )
+        estimate = max(estimate, word, phrase)
     return estimate
+
+
+@inline
+def change_by_letter(
+    tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int, letter: Array
+) -> float:
+    """Tell what an ordinary letter would add to a prefix's gain and look-ahead, under a model of words.
+
+    It changes nothing, so it rules out most extensions far faster than `add_letter` could.
+    """
+    prefix = memory.prefixes[at]
+    spelling = tables.spelling[np.uint32(prefix["spelling_context"] << CLASS_BITS | letter["spelling_class"])]
+    node = child_of(tables.nodes, prefix["node"], letter["symbol"])
+    estimate = _word_estimate(
+        tables, settings, node, prefix["spelling"] + spelling + letter["spelling_share"]
+    )
+    for trie in range(settings.term_tries):
+        cursor, nodes, symbol = memory.cursors[at, trie], terms.nodes[trie], letter["term_symbol"]
+        word, phrase = child_of(nodes, cursor["word"], symbol), child_of(nodes, cursor["phrase"], symbol)
+        estimate = max(estimate, _term_estimate(settings, nodes, word, prefix["gain"] - cursor["word_gain"]))
+        estimate = max(
+            estimate, _term_estimate(settings, nodes, phrase, prefix["gain"] - cursor["phrase_gain"])
+        )
+    change: float = estimate + max(settings.character_bonus, 0.0) - prefix["look_ahead"]
+    return change
 
 
 @inline

@@ -32,8 +32,8 @@ def settings_for(weights: Weights, beam: int, term_tries: int) -> Settings:
     """A wider beam also has wider thresholds, so that one number trades speed for accuracy."""
     own = weights.ctc or CtcWeights()
     shared = weights.lm_weight, weights.word_bonus, weights.oov_penalty, weights.unigram_weight
-    numbers = *shared, weights.character_bonus, own.spelling_weight
-    if max(map(abs, (*numbers[:2], *numbers[3:], own.blank_penalty))) > MAX_WEIGHT:
+    numbers = *shared, weights.character_bonus, own.spelling_weight * weights.lm_weight
+    if max(map(abs, (*numbers[:2], *numbers[3:], own.blank_penalty, own.noise_weight))) > MAX_WEIGHT:
         raise InputError(
             f"the decoder's weights, apart from oov_penalty, must be from -{MAX_WEIGHT:g} to {MAX_WEIGHT:g}"
         )

@@ -34,11 +34,17 @@ class CtcStream:
     """
 
     def __init__(
-        self, search: Search, transcriber: Transcriber, top: int, notes: tuple[str, ...], warn: bool
+        self,
+        reader: FrameReader,
+        search: Search,
+        transcriber: Transcriber,
+        top: int,
+        notes: tuple[str, ...],
+        warn: bool,
     ) -> None:
         self._search, self._transcriber, self._top, self._notes = search, transcriber, top, notes
         self._labels = transcriber.labels
-        self._reader = FrameReader(self._labels)
+        self._reader = reader
         self._warn = warn
         self._warned: set[str] = set()
         # Two threads in one search would write beyond its arrays.

@@ -12,7 +12,7 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.model import Model
 from nucore.speech.ctc.layout import TermTries
-from nucore.speech.ctc.trie import build_trie, spell_out
+from nucore.speech.ctc.trie import build_trie, look_aheads, spell_out
 from nucore.speech.ctc.vocabulary import Alphabet
 from nucore.speech.terms import Terms
 
@@ -61,7 +61,8 @@ class TermTrie:
         self.logprobs = (
             each + TUNE["word"] * more_words + TUNE["short"] * np.maximum(8 - spelt.lengths, 0)
         ).astype(np.float32)
-        self.nodes, ends = build_trie(spelt, np.exp(self.logprobs, dtype=float))
+        self.nodes, parents, ends = build_trie(spelt)
+        self.nodes["look_ahead"] = look_aheads(parents, ends, np.exp(self.logprobs, dtype=float))
         self.nodes["entry"][ends] = np.arange(len(ends))
         del self._model, self._alphabet  # the cache must not keep them alive
 
@@ -113,7 +114,7 @@ class TermTrie:
 _TRIES: weakref.WeakKeyDictionary[Terms, weakref.WeakKeyDictionary[Alphabet, TermTrie]] = (
     weakref.WeakKeyDictionary()
 )
-_NO_NODES, _ = build_trie(spell_out(""), [])
+_NO_NODES = build_trie(spell_out(""))[0]
 _NO_LOGPROBS = np.empty(0, np.float32)
 
 

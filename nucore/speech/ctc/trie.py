@@ -1,6 +1,5 @@
 """A trie of spellings, in which the search follows an unfinished word or term letter by letter."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from nucore.kernels.jit import inline
 
 #: A node's children are `first_child` and the nodes after it, in the order of their symbols. Bit s of `mask`
 #: tells whether there is a child for the symbol s. `look_ahead` is the log of the summed probabilities of all
-#: spellings that start with the node's. `entry` is the number of the spelling that ends here, or -1.
+#: spellings that start with the node's, and `general_look_ahead` that of the language's words which the model
+#: lacks. `entry` is the number of the spelling that ends here, or NO_ENTRY.
 NODE = np.dtype(
     [
         ("mask", np.int64),
@@ -20,6 +20,7 @@ NODE = np.dtype(
         ("symbol", np.uint32),
         ("entry", np.int32),
         ("look_ahead", np.float32),
+        ("general_look_ahead", np.float32),
     ],
     align=True,
 )
@@ -57,12 +58,15 @@ def spell_out(lines: str, alphabet: str | None = None) -> Spelt:
     return Spelt(alphabet, symbol_of[codes], starts, ends - starts)
 
 
-def build_trie(spelt: Spelt, probabilities: Doubles | Sequence[float]) -> tuple[Array, Longs]:
-    """Return the `NODE`s, and the node at which each string ends. Their `entry` is left to the caller."""
-    ends, probabilities = np.full(len(spelt.starts), ROOT), np.asarray(probabilities)
+def build_trie(spelt: Spelt) -> tuple[Array, Longs, Longs]:
+    """Return the `NODE`s, each one's parent, and the node at which each string ends.
+
+    The nodes' entries and look-aheads are left to the caller.
+    """
+    ends = np.full(len(spelt.starts), ROOT)
     base, count = max(len(spelt.alphabet), 1), ROOT + 1
     # A node's key is its parent times `base`, plus its symbol. Each pass adds the nodes of one depth.
-    keys, sums = [np.empty(0, np.int64)], [np.array([0.0, 1.0])]
+    keys = [np.empty(0, np.int64)]
     longer = np.arange(len(ends))
     for depth in range(spelt.lengths.max(initial=0)):
         longer = longer[spelt.lengths[longer] > depth]
@@ -71,18 +75,27 @@ def build_trie(spelt: Spelt, probabilities: Doubles | Sequence[float]) -> tuple[
         )
         ends[longer] = count + places
         keys.append(level)
-        sums.append(np.bincount(places, probabilities[longer]))
         count += len(level)
     parents, symbols = np.divmod(np.concatenate(keys), base)
     nodes = np.zeros(count, NODE)
     nodes["symbol"][ROOT + 1 :], nodes["entry"] = symbols, NO_ENTRY
-    nodes["look_ahead"] = np.log(np.maximum(np.concatenate(sums), np.finfo(float).tiny))
     nodes["child_count"] = child_counts = np.bincount(parents, minlength=count)
     nodes["first_child"] = ROOT + 1 + np.cumsum(child_counts) - child_counts
     masks = np.zeros(count, np.int64)
     np.add.at(masks, parents, (symbols < _MASKED_SYMBOLS) << np.minimum(symbols, _MASKED_SYMBOLS - 1))
     nodes["mask"] = masks
-    return nodes, ends
+    return nodes, np.concatenate([[OFF_TRIE, OFF_TRIE], parents]), ends
+
+
+def look_aheads(parents: Longs, ends: Longs, probabilities: Doubles) -> Doubles:
+    """Return for each node the log of the summed probabilities of the strings that end at it or below it."""
+    sums, stop = np.bincount(ends, probabilities, len(parents)).astype(float), len(parents)
+    while stop > ROOT + 1:  # the nodes `first:stop` have their whole sums, and add them to their parents'
+        first = max(parents[stop - 1] + 1, ROOT + 1)
+        np.add.at(sums, parents[first:stop], sums[first:stop])
+        stop = first
+    logs: Doubles = np.log(np.maximum(sums, np.finfo(float).tiny))
+    return logs
 
 
 @inline
@@ -98,7 +111,7 @@ def _count_bits(mask: int) -> int:
 @inline
 def child_of(nodes: Array, parent: int, symbol: int) -> int:
     """Return the node after one more symbol, which may be OFF_TRIE."""
-    node = nodes[parent]
+    node = nodes[np.uint32(parent)]
     first = widen(node["first_child"])
     if symbol < _MASKED_SYMBOLS:
         is_present: int = node["mask"] >> symbol & 1

@@ -3,20 +3,24 @@
 import math
 import unicodedata
 import weakref
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Array, Doubles, Floats, Longs
 from nucore.model import Model
+from nucore.speech.ctc.general_words import general_words
 from nucore.speech.ctc.labels import CtcLabels
 from nucore.speech.ctc.spelling import estimate_spelling
-from nucore.speech.ctc.trie import ROOT, build_trie, spell_out
+from nucore.speech.ctc.trie import ROOT, Spelt, build_trie, look_aheads, spell_out
 from nucore.text.scripts import is_unspaced
-from nucore.text.split import FIRST_PREDICTED, FIRST_WORD, NOTHING
+from nucore.text.split import FIRST_PREDICTED, FIRST_WORD, NOTHING, UNK
+
+Form: TypeAlias = Literal["NFC", "NFD"]
 
 #: A trie node's `entry` is the first of the tokens that are spelt so. They differ only in letter case.
+#: A general word has the id UNK, and its `unigram` is its log probability among the unknown words.
 TOKEN = np.dtype([("id", np.int32), ("unigram", np.float32), ("is_last", np.bool_)], align=True)
 
 #: One character of a label. `symbol` is its number in the model's alphabet, and `term_symbol` in the labels'.
@@ -67,13 +71,13 @@ class Tables(NamedTuple):
     unknown_unigram: float
 
 
-def fold(text: str, *, is_turkish: bool = False, form: str = "NFD") -> str:
+def fold(text: str, *, is_turkish: bool = False, form: Form = "NFD") -> str:
     """Remove the differences of letter case and of Unicode's forms, by which labels and words may differ."""
     if text.isascii() and not is_turkish:
         return text.lower()
     text = unicodedata.normalize("NFC", text).replace("İ", "i")
     text = (text.replace("I", "ı") if is_turkish else text).lower().replace("ς", "σ").replace("’", "'")
-    return unicodedata.normalize("NFD" if form == "NFD" else "NFC", text)
+    return unicodedata.normalize(form, text)
 
 
 class Vocabulary:
@@ -82,45 +86,56 @@ class Vocabulary:
     def __init__(self, model: Model) -> None:
         self.is_of_characters = model.info.unit == "char"
         # A model of characters has a token for each composed character. Words match in either form.
-        self.form = "NFC" if self.is_of_characters else "NFD"
+        self.form: Form = "NFC" if self.is_of_characters else "NFD"
         words = model.vocabulary[FIRST_WORD - FIRST_PREDICTED :]
         unigrams = model.unigram_logprobs[FIRST_WORD - FIRST_PREDICTED :]
         self.space_id = FIRST_WORD + words.index(" ") if self.is_of_characters and " " in words else NOTHING
         self.unknown_unigram = float(model.unigram_logprobs[0])
         self.unknown_logprob = math.log(_unknown_rate(unigrams, self.unknown_unigram))
+        self.is_upper = sum(map(str.isupper, words)) > 9 * sum(map(str.islower, words))
 
-        lines = "\n".join([*words, ""])
-        if lines.count("\n") > len(words):  # a token list may have put anything into a token
-            lines = "".join(word.replace("\n", " ") + "\n" for word in words)
-        self.is_upper = lines.isupper() or sum(map(str.isupper, words)) > 0.9 * len(words)
+        general, frequencies = general_words(model, math.exp(self.unknown_logprob))
+        lines = "\n".join([*words, *general, ""])
+        if lines.count("\n") > len(words) + len(general):  # a token list may have put anything into a token
+            lines = "".join(word.replace("\n", " ") + "\n" for word in (*words, *general))
         is_turkish = "İ" in lines and (self.is_upper or "ı" in lines)
-        self._spelt = spelt = spell_out(fold(lines, is_turkish=is_turkish, form=self.form))
-        self._probabilities = np.exp(unigrams)
-        self.symbols = {character: symbol for symbol, character in enumerate(spelt.alphabet)}
-        self.spelling = estimate_spelling(spelt)
-
-        kept = np.flatnonzero((spelt.lengths > 0) & (spelt.lengths <= _LONGEST_WORD))
-        shorter = spelt._replace(starts=spelt.starts[kept], lengths=spelt.lengths[kept])
-        self.nodes, ends = build_trie(shorter, self._probabilities[kept])
-        order = np.lexsort((-unigrams[kept], ends))
-        kept, ends = kept[order], ends[order]
-        firsts = np.searchsorted(ends, ends)
-        self.nodes["entry"][ends] = firsts
-        self.tokens = np.zeros(len(kept), TOKEN)
-        self.tokens["id"], self.tokens["unigram"] = FIRST_WORD + kept, unigrams[kept]
-        is_last = ends != np.append(ends[1:], ROOT)
-        self.tokens["is_last"] = is_last | (np.arange(len(kept)) - firsts >= _MOST_CASES - 1)
+        self._spelt = spell_out(fold(lines, is_turkish=is_turkish, form=self.form))
+        self._probabilities = np.concatenate([np.exp(unigrams), np.zeros(len(general))])
+        self.symbols = {character: symbol for symbol, character in enumerate(self._spelt.alphabet)}
+        self.spelling = estimate_spelling(self._spelt)
+        self.nodes, self.tokens = _index_tokens(
+            self._spelt, np.concatenate([unigrams, frequencies]), len(words)
+        )
 
     def share_with(self, characters: set[str]) -> float:
         """Return the share of the model's text whose tokens hold one of these folded characters."""
         if not (symbols := [self.symbols[each] for each in characters if each in self.symbols]):
             return 0.0
         spelt = self._spelt
-        holds = np.isin(spelt.symbols, symbols)
-        holds[spelt.starts + spelt.lengths] = False
-        return float(
-            self._probabilities @ np.logical_or.reduceat(holds, spelt.starts) / self._probabilities.sum()
-        )
+        is_wanted = np.isin(spelt.symbols, symbols)
+        is_wanted[spelt.starts + spelt.lengths] = False
+        holds = np.logical_or.reduceat(is_wanted, spelt.starts)
+        return float(self._probabilities[holds].sum() / self._probabilities.sum())
+
+
+def _index_tokens(spelt: Spelt, logprobs: Doubles, own: int) -> tuple[Array, Array]:
+    """Return the trie's `NODE`s and `TOKEN`s. The model's `own` strings come before the general words."""
+    kept = np.flatnonzero((spelt.lengths > 0) & (spelt.lengths <= _LONGEST_WORD))
+    nodes, parents, ends = build_trie(spelt._replace(starts=spelt.starts[kept], lengths=spelt.lengths[kept]))
+    is_new = (kept < own) | ~np.isin(ends, ends[kept < own])
+    order = np.lexsort((-logprobs[kept[is_new]], ends[is_new]))
+    kept, ends = kept[is_new][order], ends[is_new][order]
+    is_general, unigrams = kept >= own, logprobs[kept]
+    unigrams[is_general] -= np.logaddexp.reduce(unigrams[is_general])
+    nodes["look_ahead"] = look_aheads(parents, ends, np.exp(unigrams) * ~is_general)
+    nodes["general_look_ahead"] = look_aheads(parents, ends, np.exp(unigrams) * is_general)
+    nodes["entry"][ends] = firsts = np.searchsorted(ends, ends)
+    tokens = np.zeros(len(kept), TOKEN)
+    tokens["id"], tokens["unigram"] = np.where(is_general, UNK, FIRST_WORD + kept), unigrams
+    tokens["is_last"] = (ends != np.append(ends[1:], ROOT)) | (
+        np.arange(len(kept)) - firsts >= _MOST_CASES - 1
+    )
+    return nodes, tokens
 
 
 _VOCABULARIES: weakref.WeakKeyDictionary[Model, Vocabulary] = weakref.WeakKeyDictionary()
