@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from nucore.speech.ctc.labels import CtcLabels
     from nucore.speech.ctc.results import CtcResult, CtcWord
     from nucore.speech.ctc.stream import CtcStream
+    from nucore.speech.ctc.tuning import tune_ctc
     from nucore.speech.ctc_weights import CtcWeights
     from nucore.speech.terms import Terms
     from nucore.training.mixture.mix import mix
@@ -104,6 +105,7 @@ __all__ = [
     "rescore_lattice",
     "train",
     "tune",
+    "tune_ctc",
 ]
 
 # Where the names live that `nucore.results` does not have.
@@ -134,6 +136,7 @@ _HOMES = {
     "speech.ctc.labels": ("CtcLabels",),
     "speech.ctc.results": ("CtcResult", "CtcWord"),
     "speech.ctc.stream": ("CtcStream",),
+    "speech.ctc.tuning": ("tune_ctc",),
     "speech.ctc_weights": ("CtcWeights",),
     "speech.terms": ("Terms",),
     "training.sizing": ("prune",),
