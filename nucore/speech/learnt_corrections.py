@@ -34,7 +34,6 @@ FEATURE_NAMES = tuple(
     unknown_before lift_before lift_after
     """.split()  # noqa: SIM905
 )
-TREE_FEATURES = frozenset(FEATURE_NAMES)
 
 _Derived = TypeVar("_Derived")
 

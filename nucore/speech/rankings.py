@@ -14,6 +14,8 @@ from nucore.text.advice import unknown_word_warning
 
 # Up to this share of unknown words, only text that an option would spell otherwise gets a warning.
 _FEW_UNKNOWN = 0.2
+# So many unknown words may just be names, unless they are most of the words.
+_NAMES = 3
 
 
 class Request(NamedTuple):
@@ -43,6 +45,10 @@ class Rankings(list[Ranking]):
         """Return what the user should be told. Each warning is a line of ASCII with none of their text."""
         start, stop, _ = slice(start, stop).indices(len(self))
         found = list(self._request.warnings)
+        if language := self._request.language or self._request.model.info.language:
+            from nucore.text.numbers.locales import unverified_warning  # loads ICU
+
+            found += filter(None, [unverified_warning(language)])
         if self._request.wants_only_terms:
             has_choice = any(len(ranking.hypotheses) > 1 for ranking in self[start:stop])
             return found + [rescoring_warnings.ONLY_TERMS] * has_choice
@@ -81,7 +87,8 @@ class Rankings(list[Ranking]):
             return None
         texts = [lists.texts[first] for first in firsts]
         # Finding advice scores the texts several times, which a live call should seldom wait for.
-        if unknown <= _FEW_UNKNOWN * sum(map(lists.terms[WORDS].item, firsts)) and all(map(_is_plain, texts)):
+        words = sum(map(lists.terms[WORDS].item, firsts))
+        if unknown <= max(_FEW_UNKNOWN * words, min(_NAMES, words / 2)) and all(map(_is_plain, texts)):
             return None
         return unknown_word_warning(
             self._request.model, texts, self._request.normalize, self._request.language

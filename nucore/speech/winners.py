@@ -1,5 +1,6 @@
 """Editing the winners of ranked lists, by learnt corrections and by the caller's terms together."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -49,7 +50,9 @@ def correct_winners(
     if terms is not None or expected is not None:
         from nucore.speech.terms.corrector import find_term_edits  # its libraries load only when needed
 
-        for utterance, found in find_term_edits(model, rankings, terms, expected, language, least).items():
+        learnt = itertools.chain.from_iterable(edits.values())
+        from_terms = find_term_edits(model, rankings, terms, expected, language, least, learnt)
+        for utterance, found in from_terms.items():
             edits[utterance] = found + edits.get(utterance, [])
     if edits:
         language = language_of(model, language or (corrections.language if corrections else None))

@@ -13,9 +13,6 @@ from nucore.speech.correction.proposals import NO_PROPOSALS, Proposals, SourceTe
 from nucore.speech.correction.ranked_lists import RankedLists
 from nucore.speech.correction.units import cut
 from nucore.speech.correction.vocabulary import near_words, vocabulary_of
-from nucore.speech.learnt_corrections import FEATURE_NAMES
-
-FEATURES = FEATURE_NAMES
 
 
 class Candidates(NamedTuple):
