@@ -7,7 +7,6 @@ release, which runs in turn with the checkout in a process of its own, and takes
 
 import argparse
 import contextlib
-import gc
 import gzip
 import hashlib
 import json
@@ -22,9 +21,9 @@ from pathlib import Path
 import nucore
 
 SETS = ("atis", "snips", "dstc2", "switchboard")
-UTTERANCES, TERMS = 300, 1000
+UTTERANCES, BATCH, TERMS = 200, 700, 1000
 # A release takes ten times as long with terms.
-UTTERANCES_WITH_TERMS = 60
+UTTERANCES_WITH_TERMS = 30
 RUNS, ROUNDS = 3, 3
 WORKS = {
     "plain": "One utterance, no corrections",
@@ -52,12 +51,11 @@ class Worker:
         model, weights, utterances = self._sets[name]
         options = self._terms if work == "terms" else {"correct": not work.startswith("plain")}
         if work.endswith("batch"):
-            calls = [utterances]
+            calls = [utterances[:BATCH]]
         else:
             calls = [
                 [each] for each in utterances[: UTTERANCES_WITH_TERMS if work == "terms" else UTTERANCES]
             ]
-        gc.collect()
         start = time.process_time()
         results = [nucore.rescore(model, call, weights, **options) for call in calls]
         return 1e6 * (time.process_time() - start) / sum(map(len, results))
