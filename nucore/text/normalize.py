@@ -18,7 +18,7 @@ from nucore.errors import InputError
 from nucore.results import ModelInfo, Totals
 from nucore.text.numbers.english import EnglishSpeller, with_one_reading
 from nucore.text.numbers.locales import base_language, checked_language, warn_if_unverified
-from nucore.text.numbers.phrases import PhraseTier, untied
+from nucore.text.numbers.phrases import Phrases, may_be_in_phrase, untied
 from nucore.text.numbers.speller import SIGNS, NumberSpeller
 from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography, has_dotless_i
 from nucore.text.scripts import is_unspaced
@@ -29,6 +29,9 @@ _Item = TypeVar("_Item")
 _MAX_REMEMBERED = 1 << 17
 _MAX_REMEMBERED_LENGTH = 64
 _MAX_LANGUAGES = 8
+# Ends the remembered words of a chunk whose neighbours may change them. Finding it in the result costs far
+# less than searching every text for numbers.
+_NEEDS_CONTEXT = "\0"
 
 # Marks (\p{M}) are the vowels and tones of Indic, Arabic and Thai script. The zero-width joiners shape
 # Persian and Indic words. A variation selector is a mark too, but belongs to emoji.
@@ -73,14 +76,18 @@ class Normalizer:
     def __init__(self, orthography: Orthography, numbers: NumberSpeller | None = None) -> None:
         self._orthography, self._numbers = orthography, numbers
         self.language = orthography.language
-        self._phrases = numbers and PhraseTier(numbers)
+        self._phrases = numbers and Phrases(numbers)
         self._spoken = _Remembered(self._normalize_chunk).__getitem__
+        self._number_words = _Remembered(self._spell_number_part).__getitem__
 
     def __call__(self, text: str) -> str:
         """Return the words of a text, with one space between them."""
-        if self._phrases and self._phrases.search(text):
-            text = self._phrases.tied(text)
-        return " ".join(filter(None, map(self._spoken, text.split())))
+        spoken = " ".join(filter(None, map(self._spoken, text.split())))
+        if _NEEDS_CONTEXT not in spoken:
+            return spoken
+        if self._phrases and (tied := self._phrases.tied(text)) is not text:
+            spoken = " ".join(filter(None, map(self._spoken, tied.split())))
+        return spoken.replace(_NEEDS_CONTEXT, "")
 
     def batch(self, texts: Iterable[str]) -> list[str]:
         """Normalise each text."""
@@ -110,34 +117,36 @@ class Normalizer:
         return other
 
     def _normalize_chunk(self, chunk: str) -> str:
-        return " ".join([word for word, _, _ in self._words_of(chunk)])
+        spoken = " ".join([word for word, _, _ in self._words_of(chunk)])
+        return spoken + _NEEDS_CONTEXT if spoken and self._phrases and may_be_in_phrase(chunk) else spoken
 
     def _words_of(self, chunk: str) -> list[tuple[str, int, int]]:
         words: list[tuple[str, int, int]] = []
         chunk, done = untied(chunk), 0
         for start, end, spoken in self._numbers_in(chunk):
             words += self._written_words(chunk, done, start)
-            words += [(word, start, end) for part in spoken.split() for word in self._number_words(part)]
+            words += [(word, start, end) for part in spoken.split() for word in self._number_words(part).split()]
             done = end
         words += self._written_words(chunk, done, len(chunk))
         return _close_up(words) if self._orthography.by_character else words
 
     def _numbers_in(self, chunk: str) -> Iterable[tuple[int, int, str]]:
         """Markers are no numbers, and nor are names such as "mp3" and "r&d" that the vocabulary has."""
-        if self._numbers is None or chunk.isalpha():
+        if self._numbers is None or not self._numbers.may_be_in(chunk):
             return ()
 
         def hide_if_name(token: "regex.Match[str]") -> str:
             is_name = token[0][0].isalpha() and not token[0].isalpha() and self._orthography.knows(token[0])
             return "x" * len(token[0]) if token["marker"] or is_name else token[0]
 
-        return self._numbers.find(_TOKEN.sub(hide_if_name, chunk))
+        may_have_names = self._orthography.has_vocabulary or "<" in chunk or "[" in chunk
+        return self._numbers.find(_TOKEN.sub(hide_if_name, chunk) if may_have_names else chunk)
 
-    def _number_words(self, part: str) -> list[str]:
+    def _spell_number_part(self, part: str) -> str:
         """Spell part of a number's reading. Digits and signs that the language has no words for stay."""
         if _UNSPELT.search(part):
-            return [self._orthography.spell(part)]
-        return [word for word, _, _ in self._written_words(part, 0, len(part))]
+            return self._orthography.spell(part)
+        return " ".join([word for word, _, _ in self._written_words(part, 0, len(part))])
 
     def _written_words(self, text: str, first: int, last: int) -> Iterator[tuple[str, int, int]]:
         for token in _TOKEN.finditer(text, first, last):

@@ -10,8 +10,8 @@ from nucore.text.numbers.locales import MIXED_NOTATION, base_language, decimal_m
 #: What every no-break or thin space is turned into before numbers are looked for.
 NARROW_SPACE = "\u202f"
 
-_OTHER_DIGIT = re.compile(r"(?![0-9])\d")
-_PLAIN_SIGNS = str.maketrans("．％٪＄￠￡￥￦⁄‐‑", ".%%$¢£¥₩/--")
+_PLAIN_SIGNS = dict(zip("．％٪＄￠￡￥￦⁄‐‑", ".%%$¢£¥₩/--", strict=True))
+_NOT_PLAIN = re.compile(rf"[\d{''.join(_PLAIN_SIGNS)}](?<![0-9])")
 _FIRST_GROUP = r"[1-9]\d{0,2}"
 
 
@@ -29,14 +29,15 @@ class Number(NamedTuple):
 
 def compiled(pattern: str) -> "regex.Pattern[str]":
     """Compile a pattern for text from `in_plain_characters`. In it a space stands for NARROW_SPACE too."""
-    return regex.compile(pattern.replace(r"\d", "[0-9]").replace(" ", rf"[\x20{NARROW_SPACE}]"), regex.V1)
+    pattern = pattern.replace(r"\d", "[0-9]").replace(" ", rf"[\x20{NARROW_SPACE}]")
+    return regex.compile(pattern, regex.V1)
 
 
 def in_plain_characters(text: str) -> str:
     """Write digits and signs in their ASCII forms. Every character keeps its position."""
     if text.isascii():
         return text
-    return _OTHER_DIGIT.sub(lambda digit: str(int(digit[0])), text).translate(_PLAIN_SIGNS)
+    return _NOT_PLAIN.sub(lambda found: _PLAIN_SIGNS.get(found[0]) or str(int(found[0])), text)
 
 
 def number_pattern(code: str) -> str:

@@ -32,6 +32,7 @@ NOT_AFTER_NUMBER, NOT_BEFORE_NUMBER = r"(?<![A-Za-z]|\d[\-–/.:])", r"(?![\-–
 _CURRENCY = rf"R\$|[{CURRENCY_SIGNS}]"
 _UNIT = r"[%‰]|°(?:[CF]\b)?"
 _MINUS = r"(?<![^\s(\[=:])[\-–]|(?<!\d)−"
+_NUMERIC = re.compile(rf"[\d&{VULGAR_FRACTIONS}{SIGNS}％٪＄￠￡￥￦]")
 _COMMON_FRACTIONS = [(1, 2), (1, 3), (2, 3), (1, 4), (3, 4)]
 _USUAL_DENOMINATORS = {*range(2, 11), 16, 32, 64, 100, 1000}
 _CONTEXT_CHARACTERS = 30
@@ -67,6 +68,10 @@ class NumberSpeller:
         ]
         self._start, self._one_number = compiled(self.start), compiled(self._number)
         self._readers = [(compiled(pattern), read) for pattern, read in self._patterns()]
+
+    def may_be_in(self, text: str) -> bool:
+        """Tell quickly whether `find` could find anything."""
+        return _NUMERIC.search(text) is not None
 
     def find(self, text: str) -> Iterator[tuple[int, int, str]]:
         """Yield the span and the words of each number, and of each sign that is spoken.

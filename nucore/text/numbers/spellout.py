@@ -15,6 +15,7 @@ NUMBERING = "numbering"
 #: ICU calculates with doubles. Longer runs of digits are codes, and are read digit by digit.
 MAX_DIGITS = 15
 
+_REMEMBERED = 1 << 12
 _PREFIX = "%spellout-"
 _WITHOUT_ICU_RULES = ("zu",)
 # These read 3.5 as "three and five tenths". ICU has such words for a limited number of places.
@@ -36,12 +37,13 @@ class Spellout:
         own = RULES.get("-".join(code.split("-")[:2]), RULES.get(self._language))
         self._own = own and icu.RuleBasedNumberFormat(own, icu_locale(code))
         self._repairs = REPAIRS.get(self._language, [])
+        self.words = functools.lru_cache(_REMEMBERED)(self._words)
         count = 0 if self._icu is None else self._icu.getNumberOfRuleSetNames()
         names = [self._icu.getRuleSetName(index).removeprefix(_PREFIX) for index in range(count) if self._icu]
         #: The language's forms of number words, such as "cardinal-feminine" and "ordinal".
         self.rule_sets: list[str] = [NUMBERING, *(name for name in names if "ordinal" in name or not own)]
 
-    def words(self, value: int, rule_set: str = NUMBERING) -> str:
+    def _words(self, value: int, rule_set: str = NUMBERING) -> str:
         """Spell a whole number from 0 up. A rule set that the language lacks is taken as NUMBERING."""
         words = _visible(self.with_soft_hyphens(value, rule_set))
         if _DIGIT.search(words):  # the rules end below this number
@@ -68,9 +70,10 @@ class Spellout:
             raise NoWordsError
         if self._language not in _DECIMALS_AS_FRACTIONS:
             return f"{whole_words} {self.point} {self.digits(fraction)}"
-        if len(fraction) > _MOST_PLACES or len(whole + fraction) > MAX_DIGITS:
+        if len(fraction) > _MOST_PLACES or len(whole + fraction) > MAX_DIGITS or not int(fraction):
             raise NoWordsError
-        return _visible(self._icu.format(float(f"{whole}.{fraction}")))
+        no_units = "ноль целых " * (self._language == "ru" and not int(whole))
+        return no_units + _visible(self._icu.format(float(f"{whole}.{fraction}")))
 
     def negative(self, words: str) -> str:
         if self._icu is None:
