@@ -18,11 +18,12 @@ from nucore.errors import InputError
 from nucore.results import ModelInfo, Totals
 from nucore.text.numbers.english import EnglishSpeller, with_one_reading
 from nucore.text.numbers.locales import base_language, checked_language, warn_if_unverified
+from nucore.text.numbers.patterns import SIGNS
 from nucore.text.numbers.phrases import Phrases, may_be_in_phrase, untied
-from nucore.text.numbers.speller import SIGNS, NumberSpeller
+from nucore.text.numbers.speller import NumberSpeller
 from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography, has_dotless_i
 from nucore.text.scripts import is_unspaced
-from nucore.text.sound_tags import without_sound_tags
+from nucore.text.sound_tags import may_have_sound_tags, without_sound_tags
 
 _Item = TypeVar("_Item")
 
@@ -125,7 +126,9 @@ class Normalizer:
         chunk, done = untied(chunk), 0
         for start, end, spoken in self._numbers_in(chunk):
             words += self._written_words(chunk, done, start)
-            words += [(word, start, end) for part in spoken.split() for word in self._number_words(part).split()]
+            words += [
+                (word, start, end) for word in " ".join(map(self._number_words, spoken.split())).split()
+            ]
             done = end
         words += self._written_words(chunk, done, len(chunk))
         return _close_up(words) if self._orthography.by_character else words
@@ -194,8 +197,11 @@ class _ErrorRateNormalizer(Normalizer):
     """Also drops sound tags, and gives each English number one reading. `aligned` does neither."""
 
     def __call__(self, text: str) -> str:
-        # The second pass drops fillers such as [noise]. By then no spoken words are in parentheses.
-        spoken = without_sound_tags(super().__call__(without_sound_tags(text, captions=False)))
+        if may_have_sound_tags(text):
+            # The second pass drops fillers such as [noise]. By then no spoken words are in parentheses.
+            spoken = without_sound_tags(super().__call__(without_sound_tags(text, captions=False)))
+        else:
+            spoken = super().__call__(text)
         return with_one_reading(spoken) if isinstance(self._numbers, EnglishSpeller) else spoken
 
 

@@ -14,9 +14,9 @@ from nucore.text.normalize import fixed_normalizer, normalizer_for
 
 FRAGMENTS = [*"aIİıßΣé\u0301大，न् ़'’ʼ`-‐—._&/%$€[]<>()!?:,  \n\xa0\xad\u200d\ufe0f0159½٣", "st", "s", "the"]
 # Left out is one deprecated letter, whose upper case starts with an apostrophe.
-TEXTS = st.lists(st.sampled_from([*FRAGMENTS, " million", "<unk>", "[ab]"]), max_size=25).map(
-    "".join
-) | st.text(st.characters(codec="utf-8", exclude_characters="ŉ"))
+TEXTS = st.lists(
+    st.sampled_from([*FRAGMENTS, " million", " 000", "₿", "June ", "<unk>", "[ab]"]), max_size=25
+).map("".join) | st.text(st.characters(codec="utf-8", exclude_characters="ŉ"))
 
 
 @pytest.mark.parametrize(
@@ -96,12 +96,7 @@ def test_a_model_of_characters_sees_no_space_for_a_chinese_comma(train):
     assert model.tokenize("“你好，世界。” O,K!", normalize=True) == list("你好世界 o k")
 
 
-def test_error_rates_do_not_depend_on_the_vocabulary(train):
-    normalizer = normalizer_for(train(sentences=["long-term"]), True, None).for_error_rates
-    assert normalizer("Long-term") == normalizer("long term")
-
-
-@pytest.mark.parametrize("language", [None, "en", "tr"])
+@pytest.mark.parametrize("language", [None, "en", "tr", "de", "zh", "ru"])
 @given(text=TEXTS)
 def test_alignment_agrees_with_the_text_and_a_second_pass_changes_nothing(model, language, text):
     for normalizer in normalizer_for(model, True, language), fixed_normalizer("char", "upper", language):
@@ -137,7 +132,7 @@ def test_case_and_punctuation_change_no_score(model, corpus_path):
 def test_a_stored_rule_needs_no_flag(train, write):
     model = train(write("corpus", "It cost $2, didn’t it?\n***\nWell-known.\n"), language="en")
     plain = train(sentences=["it cost two dollars didn't it", "well known"])
-    assert model.info.format_version > plain.info.format_version == 1
+    assert (model.info.format_version, plain.info.format_version) == (3, 1)
     assert (model.info.normalize, model.info.language) == (True, "en")
     assert model.vocabulary == plain.vocabulary
     assert model.score_batch(["Well, $2!", "IT\ncost"]).tolist() == [

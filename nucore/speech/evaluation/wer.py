@@ -12,11 +12,13 @@ from rapidfuzz.distance import Levenshtein
 from nucore.errors import InputError, InputWarning
 from nucore.speech.evaluation.alternations import Readings, fewest_errors
 from nucore.speech.formats.markers import without_markers
+from nucore.speech.formats.recordings import join_texts
 from nucore.speech.formats.transcript import Transcript, plain_text
 from nucore.speech.hypotheses import Ranking
 from nucore.speech.lattice.graph import Lattice, Link
+from nucore.text.sound_tags import may_have_sound_tags, without_sound_tags
 
-# A recording's exact oracle fills a table of all its hypotheses' words by its reference's.
+# The exact oracle of a recording fills a table of its hypotheses' words by its reference's words.
 _MAX_ORACLE_CELLS = 2_000_000_000
 
 
@@ -53,7 +55,8 @@ class ErrorRates:
 class Reference:
     """A true transcript. With `characters`, each character but white space counts as a word.
 
-    A `normalizer` is applied to it, and to each text that it is compared with.
+    It and each text that it is compared with lose their markers and sound tags, and then go through the
+    `normalizer`, if there is one.
     """
 
     def __init__(
@@ -81,7 +84,7 @@ class Reference:
     def tally_recording(self, segments: Sequence[tuple["Reference", Ranking]]) -> Errors:
         """Compare the joined segments with the whole reference, so that the cuts do not matter."""
         first_pass, winners, lists = zip(*(_choices(ranking) for _, ranking in segments), strict=True)
-        errors = self.compare(" ".join(first_pass), " ".join(winners), 0)
+        errors = self.compare(join_texts(first_pass), join_texts(winners), 0)
         if all(len(set(texts)) == 1 for texts in lists):
             return errors._replace(oracle=errors.first_pass)
         heard = sum(len(self._split(text)) for texts in lists for text in set(texts))
@@ -92,10 +95,10 @@ class Reference:
         message = "in a very long recording the oracle is chosen segment by segment, and may be a little high"
         warnings.warn(message, InputWarning, stacklevel=2)
         best = (min(texts, key=share.errors) for (share, _), texts in zip(segments, lists, strict=True))
-        return errors._replace(oracle=min(errors.first_pass, self.errors(" ".join(best))))
+        return errors._replace(oracle=min(errors.first_pass, self.errors(join_texts(best))))
 
     def whole(self) -> "Reference | None":
-        """If this is one segment's share of a recording's reference, return that, to be counted alike."""
+        """If this is one segment's share of a recording's reference, return the whole reference."""
         if not isinstance(self.text, Transcript) or self.text.whole is None:
             return None
         whole = copy.copy(self)
@@ -120,6 +123,8 @@ class Reference:
 
     def _split(self, text: str) -> list[str]:
         text = unicodedata.normalize("NFC", without_markers(text))
+        if may_have_sound_tags(text):
+            text = without_sound_tags(text, captions=False)
         if self._normalizer:
             text = self._normalizer(text)
         return list("".join(text.split())) if self._characters else text.split()
@@ -141,7 +146,7 @@ def error_rates(references: Iterable[Reference], rankings: Iterable[Ranking]) ->
 
 
 def _choices(ranking: Ranking) -> tuple[str, str, list[str]]:
-    """Give the recognizer's choice, ours, and all. Without hypotheses, silence was heard."""
+    """Give the recognizer's choice, ours, and all the hypotheses. An empty list counts as an empty text."""
     texts = {ranked.index: ranked.text for ranked in ranking.hypotheses} or {0: ""}
     return texts[0], ranking.best.text, list(texts.values())
 

@@ -1,8 +1,8 @@
 """Spelling out the numbers in a text.
 
 `locales` checks language codes, `spellout` turns a value into words with ICU, and `units` names currencies
-and other signs. `notation` and `speller` find the numbers in a text and choose a reading for each, by the
-language's `conventions`. `english` has the readings that only English has.
+and other signs. `notation` and `patterns` describe how numbers are written. `speller` finds them in a text
+and chooses their readings, by the language's `conventions`. `english` has the readings that only English has.
 """
 
 from nucore.text.numbers.locales import checked_language, languages

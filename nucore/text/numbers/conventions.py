@@ -228,7 +228,7 @@ _CONVENTIONS = {
     "no": _NORWEGIAN,
     "nb": _NORWEGIAN,
     "nn": Conventions(contexts=_years("år|i|sidan|frå"), to="til"),
-    "is": Conventions(contexts=_years("árið|ári|árinu"), to="til", respellings=((r"\bsjó\b", "sjö"),)),
+    "is": Conventions(contexts=_years("árið|ári|árinu"), to="til", respellings=((r"sjó(?!r)", "sjö"),)),
     "fi": Conventions(contexts=_dot_ordinals("ordinal")),
     "hu": Conventions(contexts=_dot_ordinals("ordinal")),
     "hr": Conventions(contexts=_dot_ordinals("ordinal-masculine"), to="do"),
@@ -252,8 +252,18 @@ _CONVENTIONS = {
     "vi": Conventions(to="đến", signs={"%": "{} phần trăm", "₫": "{} đồng"}),
     "ar": Conventions(signs={"%": "{} بالمئة"}),
     "pl": Conventions(to="do", signs={"%": "{} procent"}),
-    "ro": Conventions(signs={"%": "{} la sută"}, respellings=(("ş", "ș"), ("ţ", "ț"))),
-    "az": Conventions(respellings=(("atmış", "altmış"),)),
+    "ro": Conventions(
+        signs={"%": "{} la sută"},
+        respellings=(
+            *(("ş", "ș"), ("ţ", "ț"), ("patruspre", "paispre"), ("șase(?=spre|zeci)", "șai")),
+            (r"(zeci(?: și \w+)?|sut[ăe]) (mii|mili)", r"\1 de \2"),
+        ),
+    ),
+    "cs": Conventions(to="až", respellings=(("miliardů", "miliard"),)),
+    "sk": Conventions(to="až", respellings=(("miliardov", "miliárd"), ("dva miliardy", "dve miliardy"))),
+    "az": Conventions(
+        respellings=(("atmış", "altmış"), ("səqsən", "səksən"), ("bir (?=yüz)|^bir (?=min)", ""))
+    ),
     "be": Conventions(respellings=(("i", "і"),)),  # ICU has a Latin i among the Cyrillic letters
 }
 

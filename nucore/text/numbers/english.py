@@ -4,13 +4,8 @@ import re
 from collections.abc import Callable
 
 from nucore.text.numbers.notation import Number, number_in
-from nucore.text.numbers.speller import (
-    NOT_AFTER_NUMBER,
-    NOT_BEFORE_NUMBER,
-    Match,
-    NumberSpeller,
-    Reader,
-)
+from nucore.text.numbers.patterns import NOT_AFTER_NUMBER, NOT_BEFORE_NUMBER
+from nucore.text.numbers.speller import Match, NumberSpeller, Reader
 from nucore.text.numbers.spellout import MAX_DIGITS, NUMBERING
 from nucore.text.numbers.units import CURRENCY_SIGNS
 
@@ -26,6 +21,7 @@ _DENOMINATORS = {2: "half", 4: "quarter", 100: "hundredth", 1000: "thousandth"}
 # North America's numbers. Without an area code, two round numbers such as 500-1000 are a range.
 _PHONE = r"(?:\+?1[\-.\s])?(?:\(\d{3}\) ?|\d{3}[\-.\s])\d{3}[\-.\s]\d{4}"
 _PHONE += r"|(?!\d\d0-[1-9]\d00)[2-9]\d\d-\d{4}"
+_WORD_AFTER = re.compile(r"\s[^\W\d]")
 
 _ARTICLE = re.compile(r"(?<!\S)a(?= (?:hundred|thousand|[mb]illion)\b)")
 _AND_INSIDE = re.compile(
@@ -126,11 +122,11 @@ class EnglishSpeller(NumberSpeller):
 
     def _read_range(self, found: Match) -> str | None:
         """Two single digits with nothing to count, as in "they won 2-3", are a result."""
-        is_alone = re.fullmatch(r"\d-\d", found[0]) and not re.match(
-            r"\s[^\W\d]", found.string[found.end() :][:2]
-        )
-        is_days = self._context_of(Number(found["low"]), found.string[: found.start()][-30:], "")
-        return None if is_alone and not is_days else super()._read_range(found)
+        if re.fullmatch(r"\d-\d", found[0]) and not _WORD_AFTER.match(found.string, found.end()):
+            before = found.string[max(found.start() - 20, 0) : found.start()]
+            if not self._context_of(Number(found["low"]), before, ""):  # as June 3-5 has
+                return None
+        return super()._read_range(found)
 
     def _spell_fraction(self, whole: str | None, numerator: int, denominator: int) -> str:
         part = _DENOMINATORS.get(denominator) or self._spellout.words(denominator, _ORDINAL)

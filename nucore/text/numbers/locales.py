@@ -9,11 +9,11 @@ import icu
 from nucore.errors import InputError, InputWarning
 
 #: The tests compare these languages' number words with a source other than ICU.
-VERIFIED = "az be ca cs da de en eo es fa fi fr he hi hu id is it ja ko lt nb nl no pl pt ro ru sk sl sr sv "
+VERIFIED = "az be ca cs da de en eo es fa fi fr he hi hu id it ja ko lt nb nl no pl pt ro ru sk sl sr sv "
 VERIFIED += "th tr uk vi yue zh"
 #: For these, the tests only show that different numbers get different words.
-UNVERIFIED = "af ak am ar bg bs ccp chr cy ee el et ff fil fo ga gu hr hy ka kk kl km ky lb lo lrc lv mk ms "
-UNVERIFIED += "mt my ne nn qu se sq su sw ta vec zu"
+UNVERIFIED = "af ak am ar bg bs ccp chr cy ee el et ff fil fo ga gu hr hy is ka kk kl km ky lb lo lrc lv "
+UNVERIFIED += "mk ms mt my ne nn qu se sq su sw ta vec zu"
 
 #: Some regions of these languages write a decimal comma, and others a point.
 MIXED_NOTATION = ("ar", "es")

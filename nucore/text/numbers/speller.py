@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import regex
 
+from nucore.text.numbers import patterns
 from nucore.text.numbers.conventions import DIGITS, Context, conventions_of
 from nucore.text.numbers.locales import base_language
 from nucore.text.numbers.notation import (
@@ -17,36 +18,27 @@ from nucore.text.numbers.notation import (
     number_in,
     number_pattern,
 )
+from nucore.text.numbers.patterns import SIGNS, VULGAR_FRACTIONS
 from nucore.text.numbers.spellout import MAX_DIGITS, NoWordsError, Spellout
-from nucore.text.numbers.units import CURRENCY_SIGNS, Units, month_names, scale_words
+from nucore.text.numbers.units import CURRENCY_SIGNS, MANY, Units, month_names, scale_words
+from nucore.text.scripts import is_unspaced
 
 Match: TypeAlias = "regex.Match[str]"
 #: Gives the words for a match, or None to leave it to the next pattern.
 Reader: TypeAlias = Callable[[Match], str | None]
 
-VULGAR_FRACTIONS = "¼-¾⅐-⅞"
-SIGNS = f"%‰°{CURRENCY_SIGNS}"
-#: A range's ends are not part of a longer run, as those of a date or a part number are.
-NOT_AFTER_NUMBER, NOT_BEFORE_NUMBER = r"(?<![A-Za-z]|\d[\-–/.:])", r"(?![\-–/]?\d)"
-
-_CURRENCY = rf"R\$|[{CURRENCY_SIGNS}]"
-_UNIT = r"[%‰]|°(?:[CF]\b)?"
-_MINUS = r"(?<![^\s(\[=:])[\-–]|(?<!\d)−"
 _NUMERIC = re.compile(rf"[\d&{VULGAR_FRACTIONS}{SIGNS}％٪＄￠￡￥￦]")
 _COMMON_FRACTIONS = [(1, 2), (1, 3), (2, 3), (1, 4), (3, 4)]
 _USUAL_DENOMINATORS = {*range(2, 11), 16, 32, 64, 100, 1000}
 _CONTEXT_CHARACTERS = 30
 _FEWEST_PHONE_DIGITS = 8
-# The amount that a unit's name agrees with where no number is known.
-_MANY = 1000
 _SUPERSCRIPTS = str.maketrans("ºª°è", "oaoe", ".-:")
 
 
 class NumberSpeller:
     """Reads the numbers of the language `code`. Without `uses_context`, see `Conventions.without_context`."""
 
-    #: What may start a number.
-    start = rf"[\d{VULGAR_FRACTIONS}{SIGNS}\-–−+(]|R\$"
+    start = patterns.START
 
     def __init__(self, code: str, uses_context: bool = True) -> None:
         self._code, self._uses_context = code, uses_context
@@ -104,39 +96,20 @@ class NumberSpeller:
 
     def _patterns(self) -> list[tuple[str, Reader]]:
         """The notations in the order in which they are tried. Each is matched at a number's start."""
-        conventions, number = self._conventions, f"(?:{self._number})"
-        patterns: list[tuple[str, Reader]] = []
+        conventions = self._conventions
+        parts = self._number, self._scale, base_language(self._code) == "tr"
+        found: list[tuple[str, Reader]] = []
         if self._uses_context:
-            fraction = rf"{NOT_AFTER_NUMBER}(?<!\d)(?P<numerator>[1-9]\d?)/(?P<denominator>[1-9]\d{{0,3}})"
-            fraction += rf"(?![/.,]?\d)|(?P<vulgar>[{VULGAR_FRACTIONS}])"
-            patterns += [
-                (rf"{NOT_AFTER_NUMBER}(?:\+|(?=0))\d+(?:(?:[\-/]| \(?|\) ?)\d+){{0,6}}", self._read_phone),
-                (rf"(?!{number}(?![.\d]))\d{{1,4}}(?:\.\d{{1,4}}){{2,3}}(?!\.?\d)", self._read_dotted),
-                (
-                    rf"(?:(?P<whole>\d{{1,3}}) ?)??(?:{fraction})",
-                    self._read_fraction,
-                ),
-            ]
+            found.append((patterns.PHONE, self._read_phone))
+            found.append((patterns.dotted(self._number), self._read_dotted))
+            found.append((patterns.FRACTION, self._read_fraction))
         if conventions.clock:
-            patterns.append((conventions.clock[0], self._read_clock))
+            found.append((conventions.clock[0], self._read_clock))
         if conventions.ordinal_suffix:
-            suffix = rf"(?P<suffix>{conventions.ordinal_suffix})(?![\p{{L}}\p{{M}}\d])"
-            patterns.append((rf"(?P<digits>\d{{1,4}}){suffix}", self._read_ordinal))
-        # Turkish writes %50. A currency sign after a space belongs to the next number, if one follows it.
-        lead = _CURRENCY + "|%" * (base_language(self._code) == "tr")
-        start = rf"(?P<minus>{_MINUS})?(?:(?P<lead>{lead})(?: |(?P<minus>[\-−]))?)?"
-        trail = rf" ?(?P<trail>{_UNIT})|(?(lead)(*FAIL))(?: (?!.\d))?(?P<trail>{_CURRENCY})"
-        end = rf"(?: ?(?P<scale>{self._scale})(?(lead)|(?= ?[{CURRENCY_SIGNS}])))?(?:{trail})?"
-        end += r"(?P<suffix>['’]\p{L}+)?"
+            found.append((patterns.ordinal(conventions.ordinal_suffix), self._read_ordinal))
         if conventions.to:
-            dash = rf"(?P<inner>[{SIGNS}])?(?P<dash>[\-–~〜])(?(lead)(?P=lead)?)"
-            ends = rf"(?P<low>{number}){dash}(?P<high>{number}){NOT_BEFORE_NUMBER}"
-            patterns.append((f"{NOT_AFTER_NUMBER}{start}{ends}{end}", self._read_range))
-        return [
-            *patterns,
-            (f"{start}{number}{end}", self._read_amount),
-            (f"[%‰{CURRENCY_SIGNS}]", self._read_sign),
-        ]
+            found.append((patterns.amount_range(*parts), self._read_range))
+        return [*found, (patterns.amount(*parts), self._read_amount), (patterns.SIGN_ALONE, self._read_sign)]
 
     def _scale_pattern(self) -> str:
         words = sorted(scale_words(self._code), key=lambda word: (-len(word), word))
@@ -230,7 +203,7 @@ class NumberSpeller:
         return next((form for form in forms if form.translate(plain).endswith(ending)), None)
 
     def _read_sign(self, found: Match) -> str:
-        return self._units.template(found[0], _MANY).replace("{}", "")
+        return self._units.template(found[0], MANY).replace("{}", "")
 
     def _spell(self, number: Number, rule_set: str | None = None) -> str:
         whole = number.whole
@@ -248,20 +221,23 @@ class NumberSpeller:
         if found["lead"] or found["trail"] or found["minus"] or number.fraction or number.is_grouped:
             return self._spell(number)
         before = found.string[max(found.start() - _CONTEXT_CHARACTERS, 0) : found.start()]
-        return self._spell_between(number, before, found.string[found.end() :][:_CONTEXT_CHARACTERS], is_last)
+        return self._spell_between(
+            number, before, found.string[found.end() : found.end() + _CONTEXT_CHARACTERS], is_last
+        )
 
     def _spell_between(self, number: Number, before: str, after: str, is_last: bool = True) -> str:
         if not (context := self._context_of(number, before, after)):
             return self._spell_plain(number)
         if context.rule_set == DIGITS:
-            return self._spellout.digits(number.whole).replace(" ", " " * after.isascii())
+            digits = self._spellout.digits(number.whole)
+            return digits.replace(" ", "") if is_unspaced(digits) else digits
         words = self._spellout.words(int(number.whole), context.rule_set)
         return context.template.format(words) if is_last else words
 
     def _context_of(self, number: Number, before: str, after: str) -> Context | None:
         marked = f"{before}\0{number.whole}\0{after}"
-        patterns = zip(self.contexts, self._context_patterns, strict=True)
-        return next((context for context, pattern in patterns if pattern.search(marked)), None)
+        pairs = zip(self.contexts, self._context_patterns, strict=True)
+        return next((context for context, pattern in pairs if pattern.search(marked)), None)
 
     def _spell_plain(self, number: Number) -> str:
         """Spell a whole number that has no sign, and that no context claims."""
@@ -292,7 +268,7 @@ class NumberSpeller:
         if found["scale"]:
             words = f"{words} {self._scale_word(found['scale'])}"
         sign = found["lead"] or found["trail"]
-        return self._named(words, sign, _MANY if found["scale"] else number.value) if sign else words
+        return self._named(words, sign, MANY if found["scale"] else number.value) if sign else words
 
     def _scale_word(self, written: str) -> str:
         return written

@@ -9,6 +9,8 @@ from nucore.text.numbers.locales import PESO_REGIONS, icu_locale
 
 #: Unicode's currency symbols, to go inside the brackets of a pattern.
 CURRENCY_SIGNS = "$¢-¥֏؋৲৳૱௹฿៛₠-⃀﷼"
+#: The amount that a name agrees with where no number is known.
+MANY = 1000
 
 # ICU names a currency with its country, as in "US dollars", and speakers leave the country out. So each sign
 # has a second currency of the same name, if there is one, and the words that both names share are spoken.
@@ -47,7 +49,8 @@ class Units:
     def __init__(self, code: str, names: Mapping[str, str]) -> None:
         self._locale, self._names = icu_locale(code), names
         currencies = _CURRENCIES | ({"$": ("MXN", "CUP")} if code[-2:] in PESO_REGIONS else {})
-        self._skeletons = {sign: [f"currency/{each}" for each in both] for sign, both in currencies.items()}
+        most = 1 if code == "chr" else 2  # Cherokee's names share only their word for money
+        self._skeletons = {sign: [f"currency/{c}" for c in both[:most]] for sign, both in currencies.items()}
         self._skeletons |= {sign: [unit] for sign, unit in _UNITS.items()}
         self._formatters: dict[str, icu.LocalizedNumberFormatter] = {}
 
@@ -68,7 +71,8 @@ class Units:
             if len(shared := [word for word in first if word in second]) > 1:
                 names = [" ".join(shared)]
         if not names or "{}" not in names[0] or _NOT_A_NAME.search(names[0]):
-            return "{} " + sign
+            # Some languages name a unit in its plural only.
+            return "{} " + sign if amount == MANY else self.template(sign, MANY)
         return names[0]
 
     def _icu_name(self, skeleton: str, amount: float) -> str:
