@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from rapidfuzz.distance import Levenshtein
 
 from nucore.speech.edits import Best, Edit
-from nucore.speech.meaning import changes_meaning, is_inside_number
+from nucore.speech.meaning import changes_meaning, has_negation, is_inside_number
 from nucore.text.scripts import is_unspaced
 
 #: The confidence of a rule that the user wrote, which no guard stops.
@@ -106,10 +106,16 @@ def _without_overlaps(edits: Sequence[Edit]) -> list[Edit]:
 
 
 def _groups(winner: str, edits: list[Edit], language: str | None) -> Iterator[list[Edit]]:
-    """Group the edits that touch, or that have only the words of a number between them."""
+    """Group the edits that touch, or that have only the words of a number between them.
+
+    An edit with a negation stays alone, or else a group could move the negation to another word.
+    """
     group: list[Edit] = []
     for edit in edits:
-        if group and not is_inside_number(winner[group[-1].end : edit.start], language):
+        if group and (
+            not is_inside_number(winner[group[-1].end : edit.start], language)
+            or has_negation(f"{group[-1].before} {group[-1].after} {edit.before} {edit.after}", language)
+        ):
             yield group
             group = []
         group.append(edit)

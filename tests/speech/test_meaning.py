@@ -22,6 +22,7 @@ CHANGED = pairs("""
     en: five million > five billion; 2.5 million > 2.5 billion; type II > type III; 3 or 4 > 4 or 3; 007 > 7
     en: one oh five > one five; twice a day > nice a day; twenty and five > twenty five
     en: seven hundred and five > seven five; often > of ten; at sevenpm > at even
+    en: in otone > in one; the twenties > the twentieth
     en: not expensive > expensive; No, north > North; I can't go > I can go; I don’t > I do; i dont > i do
     en: i don t know > i don know; with sugar > without sugar; never > ever; i know > i no; nonstop > stop
     en: asymptomatic > symptomatic; unresectable > resectible; an expensive one > inexpensive one
@@ -51,7 +52,7 @@ KEPT = pairs("""
     en: 1905 > nineteen oh five; twelve hundred > 1200; 2021 > two thousand twenty one
     en: -4 > minus four; ٢٥ > 25
     en: seven hundred and five > seven oh five; twenty twenty > two thousand and twenty; fiveth > fifth
-    en: at sevenpm > at seven p m
+    en: at sevenpm > at seven p m; uathree hundred and six > u a three oh six; a double yes > AWS
     en: cannot > can not; don't > do not; i dont > i don't; non-stop > nonstop; un able > unable
     en: in to town > into town; the point is > the paint is; not a valley > not a value; someone > some body
     de: 25 > fünfundzwanzig; 211 > zweihundertelf; 2.500 > 2500; nicht teuer > nicht Feuer

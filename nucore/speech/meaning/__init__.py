@@ -26,6 +26,10 @@ def is_inside_number(text: str, language: str | None) -> bool:
     return _comparer(language).is_inside_number(text)
 
 
+def has_negation(text: str, language: str | None) -> bool:
+    return _comparer(language).has_negation(text)
+
+
 class _Word(NamedTuple):
     may_be_number: bool
     #: Whether the word could be part of a number or of a negation.
@@ -59,6 +63,9 @@ class _Comparer:
 
     def is_inside_number(self, text: str) -> bool:
         return all(self._word(word).may_be_number for word in _folded(text).split())
+
+    def has_negation(self, text: str) -> bool:
+        return self._negations.count(_folded(text)) > 0
 
     def _that_matter(self, words: list[str]) -> list[str]:
         """Return the words up to the first that can't be part of a number or a negation."""

@@ -31,7 +31,7 @@ _AMOUNTS = (
 # The CLDR has no fractions, multiples or plurals. The numerals "i", "v" and "x" are also words and letters.
 _ENGLISH: dict[str, Value] = {
     **{word: word for word in _AMOUNTS.split()},
-    **{f"{stem}ties": 10 * tens for tens, stem in enumerate(_TENS, 2)},
+    **{f"{stem}ties": f"{tens}0s" for tens, stem in enumerate(_TENS, 2)},
     **{numeral: value for value, numeral in enumerate(_ROMAN.split(), 2) if len(numeral) > 1},
     "nought": 0,
     "negative": MINUS,

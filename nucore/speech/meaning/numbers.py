@@ -26,8 +26,9 @@ _MODIFIERS = (POINT, MINUS, "double", "triple")
 _LONGEST_PHRASE = 5
 # A shorter word that splits into number words does so by chance.
 _SHORTEST_COMPOUND, _LONGEST_COMPOUND = 7, 120
-_GLUED_LETTERS, _SHORTEST_GLUED_NUMBER = 2, 3
-# "Often" and "tone" are words of their own, and hold no number.
+_GLUED_ENDINGS = ("st", "nd", "rd", "th", "am", "pm")
+_SHORTEST_GLUED_NUMBER = 3
+# "Often" and "alone" are words of their own, and hold no number.
 _LEAST_ZIPF_OF_A_WORD = 2.0
 _LONGEST_MULTIPLIED = 15
 
@@ -95,7 +96,7 @@ class NumberReader:
         """Yield a `Number` for digits, a `Value` for a number's phrase, and None for any other word."""
         place = 0
         while place < len(tokens):
-            token, size = tokens[place], 1
+            token, following, size = tokens[place], "".join(tokens[place + 1 : place + 2]), 1
             if not token[0].isalpha():
                 yield from self._read_digits(token)
             elif token in self._words and (size := self._phrase_size(tokens, place)):
@@ -103,6 +104,8 @@ class NumberReader:
             elif token in _ZEROS and 0 < place < len(tokens) - 1:
                 is_inside = all(type(self._phrases.get(tokens[place + side])) is int for side in (-1, 1))
                 yield 0 if is_inside else None
+            elif following in self._phrases and self._is_glued(token, token[2:]):  # "uathree hundred"
+                yield from (None, self._phrases[token[2:]])
             else:
                 yield from self._split(token)
             place += size or 1
@@ -136,8 +139,8 @@ class NumberReader:
                 found.append(self._pieces.get(word[start:end]))
                 start = end
             return found
-        if glued := self._split_glued(word):
-            return glued
+        if word.endswith(_GLUED_ENDINGS) and self._is_glued(word, word[:-2]):
+            return [self._phrases[word[:-2]], None]
         if not _SHORTEST_COMPOUND <= len(word) <= _LONGEST_COMPOUND:
             return [None]
         values_from: dict[int, list[Value | None]] = {len(word): []}
@@ -148,15 +151,12 @@ class NumberReader:
                     break
         return values_from.get(0, [None])
 
-    def _split_glued(self, word: str) -> list[Value | None]:
-        """Read "sevenpm" or "fiveth", which is what spelling out only the digits of "7pm" or "5th" gives."""
-        for size in range(1, min(_GLUED_LETTERS, len(word) - _SHORTEST_GLUED_NUMBER) + 1):
-            before, after = self._phrases.get(word[:-size]), self._phrases.get(word[size:])
-            if isinstance(before, int) or isinstance(after, int):
-                frequencies = frequencies_of(self._language)
-                if frequencies and frequencies.zipf(word) < _LEAST_ZIPF_OF_A_WORD:
-                    return [before, None] if isinstance(before, int) else [None, after]
-        return []
+    def _is_glued(self, word: str, number: str) -> bool:
+        """Tell whether a word is a `number` with letters glued on, as when "7pm" is spelt "sevenpm"."""
+        if not isinstance(self._phrases.get(number), int) or len(number) < _SHORTEST_GLUED_NUMBER:
+            return False
+        frequencies = frequencies_of(self._language)
+        return frequencies is not None and frequencies.zipf(word) < _LEAST_ZIPF_OF_A_WORD
 
     def _piece_ends(self, word: str, start: int) -> Iterator[int]:
         ends = range(min(len(word), start + self._longest_piece), start, -1)

@@ -85,6 +85,7 @@ def test_edits_cannot_change_together_what_none_changes_alone():
 def test_a_negation_cannot_be_moved():
     text = "not cheap but good"
     assert edited(text, ("not ", ""), ("good", "not good")) == text
+    assert edited(text, ("not ", ""), ("cheap", "cheap not")) == text
 
 
 def test_edits_may_respell_a_number_together():
