@@ -15,7 +15,7 @@ import statistics
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -219,65 +219,69 @@ def print_fit() -> None:
     )
 
 
-# Runs in a process of its own, so that a release can run it too. It prints the mean microseconds of a call.
+# Runs in a process of its own, so that a release can run it too. The dev part warms the caches. Then the ways
+# of sending terms take turns on the test part, so that no utterance is sent twice.
 _TIMED = """
 import json, sys, time, nucore
-model, weights, lists, terms, keyword, is_parsed = json.load(sys.stdin)
-model, weights, lists = nucore.load(model), nucore.Weights.load(weights), nucore.read_nbest(lists)[:300]
-parsed = nucore.Terms(terms) if is_parsed else None
-def call(utterance):
-    nucore.rescore(model, [utterance], weights, **{keyword: parsed or list(terms)} if keyword else {})
-for utterance in lists[:50]:
-    call(utterance)
-start = time.process_time()
-for utterance in lists[50:]:
-    call(utterance)
-print(1e6 * (time.process_time() - start) / len(lists[50:]))
+model, weights, dev, test, ways = json.load(sys.stdin)
+model, weights = nucore.load(model), nucore.Weights.load(weights)
+options = [{keyword: nucore.Terms(terms) if is_parsed else terms} for keyword, terms, is_parsed in ways]
+for path in dev, test:
+    times = [[] for _ in options]
+    for number, utterance in enumerate(nucore.read_nbest(path)[:700]):
+        way, start = number % len(options), time.process_time()
+        nucore.rescore(model, [utterance], weights, **options[way])
+        times[way].append(time.process_time() - start)
+print(json.dumps([1e6 * sum(each) / len(each) for each in times]))
 """
 
 
+class Way(NamedTuple):
+    """A way of sending terms. `is_parsed` sends them as a `Terms`."""
+
+    keyword: str
+    terms: list[str] | None
+    is_parsed: bool = False
+
+
 def print_speed(beside: str | None) -> None:
-    """Time calls of one utterance each. No utterance is sent twice, so its words are new to the caches."""
-    environment = release_environment(beside) if beside else None
+    """Print the mean processor time of a call with one utterance."""
+    release = release_environment(beside) if beside else None
     rows = []
     for speech in map(ListSet, ("snips", "commonvoice")):
-        folder = speech.corpus.parent
+        dev, test, truths = (
+            speech.corpus.with_name(name) for name in ("dev.tsv.gz", "test.tsv.gz", "dev.ref")
+        )
         weights = bench_dir() / f"terms-{speech.name}-{beside or 'own'}.json"
         if not weights.exists():  # a release cannot read a later file, so its own `tune` writes this one
-            files = [speech.model.path, folder / "dev.tsv.gz", "--ref", folder / "dev.ref"]
-            command = [sys.executable, "-m", "nucore", "tune", *files, "--correct", "-o", weights]
-            subprocess.run(command, env=environment, check=True, capture_output=True)
+            command = ["nucore", "tune", speech.model.path, dev, "--ref", truths, "--correct", "-o", weights]
+            subprocess.run([sys.executable, "-m", *command], env=release, check=True, capture_output=True)
         rare = words_of(truths_of(speech), RARE_ZIPF)[:500]
         thousand = rare + unspoken(truths_of(speech), 1000 - len(rare))
         many = thousand + random.Random(0).sample(words_of(references()), 7000)
         many += [" ".join(pair) for pair in itertools.pairwise(many[:2001])]
-        time = functools.partial(_timed, [speech.model.path, weights, folder / "test.tsv.gz"])
-        works: dict[str, Callable[[], float]] = {
-            "No terms": functools.partial(time, [], None),
-            "1,000 as a `Terms`": functools.partial(time, thousand, "terms", is_parsed=True),
-            "1,000 as a list": functools.partial(time, thousand, "terms"),
-            "1,000 as `history`": functools.partial(time, thousand, "history"),
-            "10,000 as a `Terms`": functools.partial(time, many, "terms", is_parsed=True),
+        ways = {
+            "None": Way("history", None),
+            "1,000 as a `Terms`": Way("terms", thousand, is_parsed=True),
+            "1,000 as a list": Way("terms", thousand),
+            "1,000 as `history`": Way("history", thousand),
+            "10,000 as a `Terms`": Way("terms", many, is_parsed=True),
         }
-        if beside:
-            works[beside] = functools.partial(time, thousand, "history", environment=environment)
-        times = np.array([[work() for work in works.values()] for _ in range(RUNS)])
-        for label, column in zip(works, times.T, strict=True):
-            ratio = [span(times[:, -1] / column)] if beside else []
-            rows.append([speech.title, label, f"{column.min():,.0f}–{column.max():,.0f}", *ratio])
-    print_table(["Set", "Terms", "µs a call", *([f"Speed beside {beside}"] if beside else [])], rows)
+        paths = [str(path) for path in (speech.model.path, weights, dev, test)]
+        ours, theirs = [], []
+        for _ in range(RUNS):
+            ours.append(_timed(paths, list(ways.values()), None))
+            theirs += _timed(paths, [Way("history", thousand)], release) if beside else []
+        for label, times in zip(ways, np.array(ours).T, strict=True):
+            ratio = [span(theirs / times)] if beside else []
+            rows.append([speech.title, label, f"{times.min():,.0f}–{times.max():,.0f}", *ratio])
+    header = ["Set", "Terms", "µs a call", *([f"Speed beside {beside} with 1,000"] if beside else [])]
+    print_table(header, rows)
 
 
-def _timed(
-    paths: list[object],
-    terms: list[str],
-    keyword: str | None,
-    is_parsed: bool = False,
-    environment: dict[str, str] | None = None,
-) -> float:
-    arguments = json.dumps([*map(str, paths), terms, keyword, is_parsed])
-    command = [sys.executable, "-c", _TIMED]
-    return float(subprocess.check_output(command, input=arguments, env=environment, text=True))
+def _timed(paths: list[str], ways: list[Way], environment: dict[str, str] | None) -> list[float]:
+    command, arguments = [sys.executable, "-c", _TIMED], json.dumps([*paths, ways])
+    return json.loads(subprocess.check_output(command, input=arguments, env=environment, text=True))
 
 
 def main() -> None:

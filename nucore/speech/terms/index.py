@@ -4,10 +4,10 @@ import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from nucore.speech.terms.sounds import consonants
-from nucore.speech.terms.words import Words, fold, is_separator
+from nucore.speech.terms.words import Runs, Words, fold, is_separator
 from nucore.text.scripts import is_unspaced
 
 #: Of a longer history, the last terms count.
@@ -28,8 +28,7 @@ _CAMEL_CASE_PART = re.compile("[A-Z]?[a-z]+|[A-Z]|[0-9]+")
 _REMEMBERED_TERMS = 1 << 14
 
 
-@dataclass(frozen=True, slots=True)
-class Term:
+class Term(NamedTuple):
     """`written` runs from the term's first word to its last, and `letters` is its folded `words`, joined."""
 
     written: str
@@ -68,9 +67,9 @@ class TermIndex:
             by_letters[term.letters].append(term)
         self.by_letters = dict(by_letters)
         self.count = len(by_letters)
-        self.with_plurals = {*by_letters, *(letters + "s" for letters in by_letters if letters[-1] != "s")}
         distinct = [term for found in by_letters.values() for term in found]
-        self.first_words = {term.words[0] for term in distinct} | by_letters.keys()
+        #: Each term as one word, and its own words.
+        self.words = dict.fromkeys(word for term in distinct for word in (term.letters, *term.words))
         self.most_words = max((term.most_words for term in distinct), default=0)
         #: The letters of the terms that have each sound.
         self.by_sound: dict[str, list[str]] = {}
@@ -78,9 +77,12 @@ class TermIndex:
             (sound, term.letters) for term in distinct if term.size >= MIN_LETTERS for sound in term.sounds
         ):
             self.by_sound.setdefault(sound, []).append(letters)
+        plurals = (letters + "s" for letters in by_letters if letters[-1] != "s")
+        self.spellings = Runs({*by_letters, *plurals}, self.most_words)
+        self.sounds = Runs(self.by_sound, self.most_words)
         self._by_start: dict[str, list[str]] = {}
         self._by_end: dict[str, list[str]] = {}
-        for word in dict.fromkeys(word for term in distinct for word in (term.letters, *term.words)):
+        for word in self.words:
             if len(word) >= MIN_LETTERS:
                 self._by_start.setdefault(word[:3], []).append(word)
                 self._by_end.setdefault(word[-2:], []).append(word)

@@ -5,6 +5,7 @@ simplemma's dictionaries tell "slack" from "Paris", and give the base forms of i
 vocabulary adds the jargon of the user's own field.
 """
 
+import contextlib
 import enum
 import functools
 import weakref
@@ -27,8 +28,9 @@ _COMPOUNDING = frozenset({"da", "de", "fi", "hu", "is", "nb", "nl", "sv"})
 _COMPOUND_PART_LETTERS, _COMPOUND_PART_ZIPF = 4, 1.5
 _DICTIONARY_NAMES = {"sh": "hbs", "fil": "tl"}
 # A dictionary takes 3 to 50 MB and up to two seconds to load. Each model keeps that of its own language.
-_DICTIONARIES = StreamDictionaryFactory(cache_max_size=2)
-_OWN_DICTIONARIES: weakref.WeakKeyDictionary[Model, Mapping[str, str]] = weakref.WeakKeyDictionary()
+_OTHER_DICTIONARIES = 2
+_REMEMBERED_WORDS, _LONGEST_WORD = 1 << 15, 64
+_OWN_DICTIONARIES: weakref.WeakKeyDictionary[Model, "_Dictionary"] = weakref.WeakKeyDictionary()
 
 
 class Standing(enum.IntEnum):
@@ -38,6 +40,26 @@ class Standing(enum.IntEnum):
     #: A name, a technical term, a common misspelling, or a word that the lists are too short to judge.
     KNOWN = 1
     ORDINARY = 2
+
+
+class _Dictionary:
+    """The base form of each word of a language, or of none if simplemma lacks the language."""
+
+    def __init__(self, code: str | None) -> None:
+        forms: Mapping[str, str] = {}
+        if code is not None:
+            with contextlib.suppress(ValueError):  # simplemma's answer for a language that it lacks
+                forms = StreamDictionaryFactory().get_dictionary(_DICTIONARY_NAMES.get(code, code))
+        self.has_words = len(forms) > 0
+        self._look_up = functools.lru_cache(_REMEMBERED_WORDS)(forms.get)
+
+    def base_form(self, word: str) -> str:
+        """Return "" for a word that is not there in this letter case."""
+        return (self._look_up(word) or "") if len(word) <= _LONGEST_WORD else ""
+
+
+_NO_DICTIONARY = _Dictionary(None)
+_load_dictionary = functools.lru_cache(_OTHER_DICTIONARIES)(_Dictionary)
 
 
 class Language:
@@ -55,26 +77,28 @@ class Language:
         """Tell whether the language writes a word in lower case. Without a word list, every word may be."""
         if not self.has_word_list or word.isdigit() or self.zipf(word) >= _ORDINARY_ZIPF:
             return True
-        if not self._dictionary:
+        if not self.has_dictionary:
             return self.zipf(word) >= _RARE_ZIPF
         # German nouns have capitals, so its dictionary cannot tell them from names.
-        return self._dictionary.get(word, "").islower() or (self.code == "de" and self.is_name(word))
+        return self._dictionary.base_form(word).islower() or (self.code == "de" and self.is_name(word))
 
     def is_name(self, word: str) -> bool:
         """Tell whether the dictionary has a word with a capital, as it has both "Mark" and "mark"."""
-        return self._dictionary.get(word.capitalize(), "")[:1].isupper()
+        return self._dictionary.base_form(word.capitalize())[:1].isupper()
 
     def is_adjective(self, word: str) -> bool:
         """Tell whether an English word has a superlative, as "cold", "blue", "red" and "happy" have."""
         stems = (word, word[:-1], word + word[-1], word[:-1] + "i")
-        return any(self._dictionary.get(stem + "est") == word for stem in stems)
+        return any(self._dictionary.base_form(stem + "est") == word for stem in stems)
 
     def base_form(self, word: str) -> str:
-        return (self._dictionary.get(word) or self._dictionary.get(word.capitalize(), word)).lower()
+        return (
+            self._dictionary.base_form(word) or self._dictionary.base_form(word.capitalize()) or word
+        ).lower()
 
     def standing(self, word: str, neighbours: Sequence[str]) -> Standing:
         """Judge a word. The words around it show whether the speaker uses this language at all."""
-        if self.is_ordinary(word) or (word in self._dictionary and not self.is_name(word)):
+        if self.is_ordinary(word) or (self._dictionary.base_form(word) and not self.is_name(word)):
             return Standing.ORDINARY
         if not self.has_deep_list or self.zipf(word) or self.is_name(word) or self.is_in_model(word):
             return Standing.KNOWN
@@ -86,7 +110,7 @@ class Language:
 
     @property
     def has_dictionary(self) -> bool:
-        return bool(self._dictionary)
+        return self._dictionary.has_words
 
     def is_in_model(self, word: str) -> bool:
         return any(form in self._model for form in (word, word.capitalize(), word.upper()))
@@ -111,19 +135,13 @@ class Language:
         )
 
     @functools.cached_property
-    def _dictionary(self) -> Mapping[str, str]:
-        """Map each form of a word to its base form. It is empty if there is no dictionary to use.
-
-        A language that contradicts the model's gets none, so a service's clients cannot make it load many.
-        """
+    def _dictionary(self) -> _Dictionary:
+        """A language that contradicts the model's gets none, so a service's clients cannot load many."""
         own = frequencies_of(language_of(self._model))
         if self._frequencies is None or own not in (None, self._frequencies):
-            return {}
-        if own and self._model in _OWN_DICTIONARIES:
-            return _OWN_DICTIONARIES[self._model]
-        code = self._frequencies.language
-        try:
-            dictionary = _DICTIONARIES.get_dictionary(_DICTIONARY_NAMES.get(code, code))
-        except ValueError:  # simplemma's answer for a language that it lacks
-            dictionary = {}
-        return _OWN_DICTIONARIES.setdefault(self._model, dictionary) if own else dictionary
+            return _NO_DICTIONARY
+        if own is None:
+            return _load_dictionary(self._frequencies.language)
+        if self._model not in _OWN_DICTIONARIES:
+            _OWN_DICTIONARIES[self._model] = _load_dictionary(own.language)
+        return _OWN_DICTIONARIES[self._model]

@@ -7,7 +7,7 @@ from nucore.speech.edits import Edit
 from nucore.speech.meaning import changes_meaning
 from nucore.speech.terms.index import Term, TermIndex
 from nucore.speech.terms.language import Language
-from nucore.speech.terms.words import Words, fold, is_separator, runs_among
+from nucore.speech.terms.words import Words, fold, is_separator
 
 # A word of a history's sentence is a term only if it is rarer than this.
 _RARE_ZIPF = 3.5
@@ -75,7 +75,7 @@ class Match(NamedTuple):
 
 def exact_matches(text: Words, index: TermIndex, language: Language) -> Iterator[Match]:
     """Yield each place that has a term's own letters, in any case and spacing, perhaps as a plural."""
-    for start, end, letters in runs_among(text.folded, index.with_plurals, index.most_words):
+    for start, end, letters in index.spellings.among(text.folded):
         ending = "" if letters in index.by_letters else "s"
         if ending and (len(letters) <= _SHORTEST_WITH_PLURAL or text.folded[end - 1] == "s"):
             continue

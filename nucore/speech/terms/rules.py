@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from nucore.speech.edits import Edit
 from nucore.speech.terms.term_list import Rule
-from nucore.speech.terms.words import Words, fold, is_separator, runs_among
+from nucore.speech.terms.words import Runs, Words, fold, is_separator
 from nucore.text.scripts import is_unspaced
 
 _COMMA_AND_SPACES = re.compile(r"[,，、]?[^\S\n]*")
@@ -42,13 +42,12 @@ class RuleIndex:
             else:
                 self._symbols[heard] = written
         self._by_letters = dict(by_letters)
-        self._most_words = max(
-            (len(each.words) for found in by_letters.values() for each in found), default=0
-        )
+        most_words = max((len(each.words) for found in by_letters.values() for each in found), default=0)
+        self._runs = Runs(self._by_letters, most_words)
 
     def matches(self, text: Words) -> Iterator[tuple[int, int, str]]:
         """Yield the start, the end and the replacement of every match. A later rule's comes first."""
-        for start, end, letters in runs_among(text.folded, self._by_letters, self._most_words):
+        for start, end, letters in self._runs.among(text.folded):
             if text.splits_contraction(start, end) or "_" in (text.gap(start)[-1:], text.gap(end)[:1]):
                 continue
             before, after, (left, right) = fold(text.gap(start)), fold(text.gap(end)), text.span(start, end)

@@ -2,7 +2,6 @@
 
 import itertools
 import operator
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,15 +13,16 @@ from nucore.speech.terms.index import MIN_LETTERS, Term, TermIndex
 from nucore.speech.terms.language import Language
 from nucore.speech.terms.matches import Match
 from nucore.speech.terms.respelling import is_term
-from nucore.speech.terms.sounds import consonants
-from nucore.speech.terms.words import Words, runs_among
+from nucore.speech.terms.sounds import consonants, sound_spelling
+from nucore.speech.terms.words import Words, folded_words
+from nucore.text.scripts import is_unspaced
 
 #: Hypotheses further down seldom have a term that these lack.
 MAX_HYPOTHESES = 20
 # One letter, and one more for a plural or for another spelling of the same sound.
 _MAX_TYPOS = 2
-# A single word this common is never replaced for its sound alone, so it is not looked up.
-_COMMON_ZIPF = 4.5
+# One word this common, or fewer letters than this of such words, is never replaced for its sound alone.
+_COMMON_ZIPF, _SHORT_PHRASE = 4.5, 6
 _MIN_SIMILARITY = 0.5
 _MAX_MORE_WORDS = 2
 # Only the nearest few terms are tried in one place, however many thousands are alike.
@@ -38,16 +38,21 @@ class Support(NamedTuple):
 
 def by_sound(text: Words, index: TermIndex, language: Language) -> Iterator[Match]:
     """Yield the runs of words that have a term's consonants, and at least half of its letters."""
-    sounds = list(map(consonants, text.folded))
-    for start, end, sound in runs_among(sounds, index.by_sound, index.most_words):
-        heard = "".join(text.folded[start:end])
-        if end - start > 1 or language.zipf(heard) < _COMMON_ZIPF:
-            for letters, _, _ in process.extract(
-                heard,
-                index.by_sound[sound],
-                scorer=Levenshtein.normalized_similarity,
-                score_cutoff=_MIN_SIMILARITY,
-                limit=_NEAREST,
+    for start, end, sound in index.sounds.among(list(map(consonants, text.folded))):
+        heard, alike = "".join(text.folded[start:end]), index.by_sound[sound]
+        rarest = min(map(language.zipf, text.folded[start:end]))
+        is_short = end - start == 1 or (len(heard) < _SHORT_PHRASE and not is_unspaced(heard))
+        if rarest >= _COMMON_ZIPF and is_short:
+            continue
+        if len(alike) > _NEAREST:
+            found = process.extract(heard, alike, scorer=Levenshtein.distance, limit=_NEAREST)
+            alike = [letters for letters, _, _ in found]
+        for letters in alike:
+            if heard == letters or Levenshtein.normalized_similarity(heard, letters) < _MIN_SIMILARITY:
+                continue
+            # Most runs of listed words have a term's consonants by chance, and are told by their vowels.
+            if not rarest or Levenshtein.distance(sound_spelling(heard), sound_spelling(letters)) <= max(
+                len(letters) // 5, 1
             ):
                 yield Match(start, end, index.by_letters[letters][0])
 
@@ -71,8 +76,8 @@ def by_letters(text: Words, index: TermIndex, language: Language) -> Iterator[Ma
         first = max(place - index.most_words, 0)
         for word in near[heard]:
             mended = [*text.folded[first:place], word, *text.folded[place + 1 : place + index.most_words]]
-            for start, end, letters in runs_among(mended, index.by_letters, index.most_words):
-                if start <= place - first < end:
+            for start, end, letters in index.spellings.among(mended):
+                if start <= place - first < end and letters in index.by_letters:
                     yield Match(first + start, first + end, index.by_letters[letters][0])
 
 
@@ -81,22 +86,23 @@ def in_other_hypotheses(
 ) -> dict[Match, Support]:
     """Return the winner's words for which other hypotheses have a term."""
     hypotheses = hypotheses[:MAX_HYPOTHESES]
-    counts: Counter[Match] = Counter()
-    posteriors: dict[Match, float] = {}
-    for hypothesis in hypotheses[1:]:
-        other = Words(hypothesis.text)
-        for match in dict.fromkeys(_terms_instead(text, other, indexes, language)):
-            counts[match] += 1
-            posteriors[match] = posteriors.get(match, 0.0) + hypothesis.posterior
-    return {match: Support(count / len(hypotheses), posteriors[match]) for match, count in counts.items()}
+    supports: dict[Match, Support] = {}
+    for index in indexes:
+        found: dict[Match, Support] = {}
+        is_term_word = index.words.__contains__
+        own = list(filter(is_term_word, text.folded))
+        for hypothesis in hypotheses[1:]:
+            # Most hypotheses have the same words of terms as the winner, or none.
+            theirs = list(filter(is_term_word, folded_words(hypothesis.text)))
+            if theirs and theirs != own:
+                for match in dict.fromkeys(_terms_instead(text, Words(hypothesis.text), index, language)):
+                    share, posterior = found.get(match, Support())
+                    found[match] = Support(share + 1 / len(hypotheses), posterior + hypothesis.posterior)
+        supports |= found
+    return supports
 
 
-def _terms_instead(
-    text: Words, other: Words, indexes: Sequence[TermIndex], language: Language
-) -> Iterator[Match]:
-    indexes = [index for index in indexes if not index.first_words.isdisjoint(other.folded)]
-    if not indexes:
-        return
+def _terms_instead(text: Words, other: Words, index: TermIndex, language: Language) -> Iterator[Match]:
     # For each word of the other hypothesis, its place in the winner. `shared` has the words that both have.
     places: list[int] = []
     shared: set[int] = set()
@@ -104,20 +110,18 @@ def _terms_instead(
         places += range(start, end) if tag == "equal" else [start] * (other_end - other_start)
         shared.update(range(start, end) if tag == "equal" else ())
     places.append(len(text.folded))
-    for index in indexes:
-        for other_start, other_end, letters in runs_among(other.folded, index.by_letters, index.most_words):
-            term, start, end = index.by_letters[letters][0], places[other_start], places[other_end]
-            if term.size < MIN_LETTERS or text.folded[start:end] == other.folded[other_start:other_end]:
-                continue
-            match = _nearest(text, term, start - _MAX_MORE_WORDS, end + _MAX_MORE_WORDS)
-            if match is None or not is_term(other, Match(other_start, other_end, term), language):
-                continue
-            # A word that the other hypothesis has as well as the term is not what the term stands for.
-            replaced = (
-                place for place in range(match.start, match.end) if text.folded[place] not in term.words
-            )
-            if shared.isdisjoint(replaced):
-                yield match
+    for other_start, other_end, letters in index.spellings.among(other.folded):
+        start, end = places[other_start], places[other_end]
+        if letters not in index.by_letters or text.folded[start:end] == other.folded[other_start:other_end]:
+            continue
+        term = index.by_letters[letters][0]
+        match = _nearest(text, term, start - _MAX_MORE_WORDS, end + _MAX_MORE_WORDS)
+        if match is None or term.size < MIN_LETTERS:
+            continue
+        # A word that the other hypothesis has as well as the term is not what the term stands for.
+        replaced = (place for place in range(match.start, match.end) if text.folded[place] not in term.words)
+        if shared.isdisjoint(replaced) and is_term(other, Match(other_start, other_end, term), language):
+            yield match
 
 
 def _nearest(text: Words, term: Term, first: int, last: int) -> Match | None:

@@ -1,11 +1,9 @@
 """Cutting a transcript or a term into words as it is written, whatever the model's tokens are."""
 
 import functools
-import itertools
-import operator
 import re
 import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Collection
 
 import regex
 
@@ -26,6 +24,8 @@ _CODE_JOINERS = (".", "_", "@", "\\", "://", "=", ":")
 # The longest part that an apostrophe adds to a word, as in "we'll".
 _CLITIC_LETTERS = 2
 _NEIGHBOURS = 8
+# A run is given up unless this many of its first characters begin a wanted string.
+_BEGINNING = 5
 
 
 def fold(text: str) -> str:
@@ -35,14 +35,19 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("İ", "i").lower().translate(_SAME_CHARACTERS)
 
 
+def folded_words(text: str) -> list[str]:
+    if not text.isascii():
+        return list(map(fold, _WORD.findall(text)))
+    lower = text.lower()
+    return lower.split() if lower.replace(" ", "").isalnum() else _ASCII_WORD.findall(lower)
+
+
 class Words:
     """A text and its words. Methods take ranges of words, `start:end`."""
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.folded: list[str] = (
-            _ASCII_WORD.findall(text.lower()) if text.isascii() else list(map(fold, _WORD.findall(text)))
-        )
+        self.folded = folded_words(text)
 
     @functools.cached_property
     def spans(self) -> list[tuple[int, int]]:
@@ -95,10 +100,23 @@ def is_separator(gap: str) -> bool:
     return _SEPARATOR.fullmatch(gap) is not None
 
 
-def runs_among(parts: list[str], wanted: Container[str], longest: int) -> Iterator[tuple[int, int, str]]:
-    """Yield the start, the end and the joined text of each wanted run of up to `longest` parts."""
-    joined = parts
-    for size in range(1, min(longest, len(parts)) + 1):
-        for start in itertools.compress(itertools.count(), map(wanted.__contains__, joined)):
-            yield start, start + size, joined[start]
-        joined = list(map(operator.add, joined, parts[size:]))
+class Runs:
+    """Finds strings that are spread over several consecutive parts of a text, such as its words."""
+
+    def __init__(self, wanted: Collection[str], most_parts: int) -> None:
+        self._wanted, self._most_parts = wanted, most_parts
+        self._beginnings = {each[:size] for each in wanted for size in range(1, _BEGINNING + 1)}
+
+    def among(self, parts: list[str]) -> list[tuple[int, int, str]]:
+        """Return the start, the end and the joined text of each wanted run."""
+        found = []
+        for start, joined in enumerate(parts):
+            end = start + 1
+            while joined[:_BEGINNING] in self._beginnings or not joined:
+                if joined in self._wanted:
+                    found.append((start, end, joined))
+                if end == len(parts) or end - start == self._most_parts:
+                    break
+                joined += parts[end]
+                end += 1
+        return found
