@@ -13,7 +13,7 @@ _NOT_PROSE = re.compile(r">>>|::=|^\s*[|+]|^\s*(?:[-=*~]{4,})$", re.MULTILINE)
 _SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)[.?!:;][)\"”]*(?:\s+|$)")
 _WORD = re.compile(r"[^\W_]+(?:['_-][^\W_]+)*")
 _SHORTEST_SENTENCE = 4
-# The demo has no recognizer's output to learn rules from. Near misses of a history's names need none.
+# The demo has no recognizer's output to learn from. Empty corrections still let a `history` apply.
 _NOTHING_LEARNT = {"unit": "word", "sources": [], "usual_gap": 1, "rules": [], "phrases": [], "trees": []}
 
 

@@ -97,8 +97,8 @@ def test_every_weight_has_a_control_and_an_empty_one_is_the_served_one(visit, co
 
 def test_a_history_corrects_the_winner_until_the_controls_forbid_it(visit, correcting, model, weights_path):
     # JavaScript counts the first character twice, and the service once.
-    heard = "𝒜 the fibonaci value of zaratustra is <b>not</b> returned"
-    history = ["fibonacci", "zarathustra"]
+    heard = "𝒜 the fibonachi value of zaratustra is <b>not</b> returned"
+    history = ["Fibonacci", "Zarathustra"]
     page = settled(visit(correcting, color_scheme="dark", viewport={"width": 320, "height": 800}))
     page.fill("#hypotheses", heard)
     assert sent_after(page, lambda: page.fill("#history", "\n\n".join(history))) == {"history": history}
@@ -108,7 +108,7 @@ def test_a_history_corrects_the_winner_until_the_controls_forbid_it(visit, corre
     for left_out, text in (("del", best.text), ("ins", heard)):
         assert page.locator(".best bdi").evaluate(TEXT_WITHOUT, left_out) == text
     reason = page.locator(".corrected li").first
-    expect(reason).to_contain_text("“fibonaci” to “fibonacci”, from the history")
+    expect(reason).to_contain_text("“fibonachi” to “Fibonacci”, from the history")
     expect(page.locator("main b")).to_have_count(0)
     assert_accessible(page)
 
@@ -127,7 +127,7 @@ def test_terms_correct_the_winner_without_any_weights(visit, model_path):
     with serving.nuserve(model_path) as server:
         page = settled(visit(server))
         expect(page.get_by_label("Correct", exact=True)).to_be_disabled()
-        page.fill("#hypotheses", "the fibonaci value of sarah thruster is returned")
+        page.fill("#hypotheses", "the fibonachi value of sarah thruster is returned")
         assert sent_after(page, lambda: page.fill("#terms", "\n".join(terms))) == {"terms": terms}
         expect(page.locator(".best ins")).to_have_text(["Fibonacci", MARKUP])
         expect(page.locator(".corrected li")).to_contain_text(
@@ -145,8 +145,9 @@ def test_written_text_gets_advice_and_is_normalised_on_request(visit, correcting
     expect(page.locator("#rerank .warning")).to_contain_text("normalize")
     page.get_by_label("Normalize").check()
     expect_totals(page, model, nucore.Weights(**SERVED), written, normalize=True)
-    expect(page.locator("#rerank .warning")).to_have_count(0)
+    expect(page.locator("#rerank .warning")).to_contain_text('"language": "en"')
     page.get_by_label("Language").fill("en")
+    expect(settled(page).locator("#rerank .warning")).to_have_count(0)
     expect_totals(page, model, nucore.Weights(**SERVED), written, normalize=True, language="en")
     expect(page.locator("#rerank td.text")).to_have_text(written[0].text)
 

@@ -130,7 +130,8 @@ def test_an_error_names_its_cause(server, assert_problem, case):
 
 
 def test_errors_in_json(server, assert_problem):
-    assert_problem(server.post(PATH, {"emissions": [[0] * 28, [0] * 27]}), 422, "emissions[1]")
+    assert_problem(server.post(PATH, json.dumps([[0] * 28, [0] * 27]).encode()), 422, "emissions[1]")
+    assert_problem(server.post(PATH, b"--", {"Content-Type": "multipart/form-data; boundary=-"}), 415)
     assert_problem(server.post(f"{PATH}?top=1", {"emissions": [], "top": 2}), 422, "top")
 
 

@@ -52,7 +52,7 @@ def test_speech_on_another_subject_is_left_alone_counted_and_warned_of(served, d
     assert "1 of 2 utterances" in reply.headers["X-Warning"]
     assert server.metrics()[counter] == before + 1
     unchecked = server.post("/v1/rescore", body | {"check_domain": False}).json()["results"]
-    assert unchecked[1]["hypotheses"][0]["index"] == 1
+    assert not unchecked[1]["out_of_domain"]
 
 
 def test_a_file_without_corrections_can_be_pasted_into_a_request(server, domain_model, domain, tmp_path):

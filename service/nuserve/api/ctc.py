@@ -43,6 +43,8 @@ def decode_ctc(served: Served, request: DecodeRequest, limits: Limits) -> Answer
             warn=False,
         )
     except nucore.InputError as error:
+        if "weights" in str(error):
+            raise
         raise bad_field("emissions", reason(error)) from None
     found = [*result.warnings]
     if request.history and not served.has_cache:

@@ -17,7 +17,7 @@ MEDIA_TYPE = "application/x-npy"
 MAGIC = b"\x93NUMPY"
 _HEADER_READERS = {1: npy.read_array_header_1_0, 2: npy.read_array_header_2_0, 3: npy.read_array_header_2_0}
 _MOST_DIMENSIONS = 4
-_CURL = "with curl, use --data-binary"
+_REMEDY = "Send what numpy.save writes for one array; with curl, use --data-binary."
 _REPEATABLE = ("terms", "history")
 
 
@@ -25,15 +25,12 @@ def read_npy(body: bytes) -> NDArray[Any]:
     """Return the array as a view of the body. Nothing is unpickled, or allocated on the header's word."""
     if not body.startswith(MAGIC):
         found = "an .npz or zip archive" if body.startswith(b"PK") else "not an .npy array"
-        remedy = f"Send what numpy.save writes for one array; {_CURL}."
-        raise Problem(400, f"The body is {found if body else 'empty'}. {remedy}")
+        raise Problem(400, f"The body is {found if body else 'empty'}. {_REMEDY}")
     stream = io.BytesIO(body)
     try:
         shape, is_fortran_order, dtype = _HEADER_READERS[npy.read_magic(stream)[0]](stream)
     except Exception:  # the header is a Python literal, whose parser has many kinds of error
-        raise Problem(
-            400, "The .npy header is damaged or cut short. Write the body with numpy.save."
-        ) from None
+        raise Problem(400, f"The .npy header is damaged or cut short. {_REMEDY}") from None
     if dtype.kind not in "fiu":
         found = "Python objects, which are never unpickled" if dtype.hasobject else shorten(str(dtype))
         raise bad_field("emissions", f"The array holds {found}. Send float16, float32 or float64.")
@@ -42,7 +39,7 @@ def read_npy(body: bytes) -> NDArray[Any]:
     claimed, sent = math.prod(shape) * dtype.itemsize, len(body) - stream.tell()
     if claimed != sent:
         claim = f"The .npy header claims {dtype.name} of shape {shape}, which is {claimed:,} bytes"
-        raise Problem(400, f"{claim}, but {sent:,} were sent. Send one whole array; {_CURL}.")
+        raise Problem(400, f"{claim}, but {sent:,} were sent. {_REMEDY}")
     try:
         return np.ndarray(shape, dtype, body, stream.tell(), order="F" if is_fortran_order else "C")
     except ValueError:  # an empty array whose other sizes overflow

@@ -26,7 +26,7 @@ _POST_PROBLEMS = {
     404: "No model has that name.",
     408: "The body took too long to arrive.",
     413: "The body is too large, or the answer would not fit in memory.",
-    415: "The body is compressed.",
+    415: "The body is compressed, or is a form.",
     422: "A field is missing, unknown, of the wrong type or over a limit.",
 }
 

@@ -38,17 +38,20 @@ def parse_json(body: bytes, shape: type[RequestT]) -> RequestT:
 
 
 def parse_decoding(payload: Payload) -> DecodeRequest:
-    """Parse an .npy array or a JSON object, and the options in the query."""
+    """Parse an .npy array, a JSON object or a JSON list of frames, and the options in the query."""
     given = emissions.read_query(payload.query) if payload.query else {}
     try:
         options = DecodeRequest.model_validate({"emissions": [], **given}, strict=False)
     except ValidationError as error:
         raise _explain(error, b"", DecodeRequest) from None
     _refuse_non_text(given, ())
-    is_declared = payload.content_type.lower().startswith(emissions.MEDIA_TYPE.encode())
-    if is_declared or payload.body.startswith((emissions.MAGIC, b"PK")):
-        return options.model_copy(update={"emissions": emissions.read_npy(payload.body)})
-    request = parse_json(payload.body, DecodeRequest)
+    body, content_type = payload.body, payload.content_type.lower()
+    if content_type.startswith(b"multipart/"):
+        raise Problem(415, "Forms are not accepted. Send the .npy array itself as the body.")
+    if content_type.startswith(emissions.MEDIA_TYPE.encode()) or body.startswith((emissions.MAGIC, b"PK")):
+        return options.model_copy(update={"emissions": emissions.read_npy(body)})
+    is_bare_list = body.lstrip().startswith(b"[")
+    request = parse_json(b'{"emissions":%b}' % body if is_bare_list else body, DecodeRequest)
     if twice := given.keys() & request.model_fields_set:
         raise bad_field(min(twice), "It is in both the query and the body. Give it once.")
     return request.model_copy(update={name: getattr(options, name) for name in given})

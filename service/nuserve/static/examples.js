@@ -5,10 +5,10 @@ import { call } from "./api.js";
 const DEMO = {
   sentence: "if there is no such teapot an exception is raised",
   hypotheses: [
-    "-4.1 the fibonaci function is call with no arguments",
-    "-4.4 the fibonaci function is called with know arguments",
-    "-4.9 the fibonaci function is called with no arguments",
-    "-5.6 the fib on archie function is called with no argument",
+    "-4.1 fibonachi is cold with no arguments",
+    "-4.4 fibonachi is called with know arguments",
+    "-4.9 fibonachi is called with no arguments",
+    "-5.6 fib on archie is called with no argument",
   ].join("\n"),
   terms: "Fibonacci",
 };
