@@ -146,9 +146,8 @@ def _subtitles(id: str, result: "CtcResult", frame_ms: float, format: str) -> "O
         TimedWord(each.text, _seconds(each.start, frame_ms), _seconds(each.end, frame_ms))
         for each in result.words
     ]
-    return OutputFile(
-        file_name(id, format), format_cues(cues_from_words(result.text, words), format).encode()
-    )
+    cues = cues_from_words(result.text, words, _seconds(result.frames, frame_ms))
+    return OutputFile(file_name(id, format), format_cues(cues, format).encode())
 
 
 def _timed_fields(ranking: "Ranking", result: "CtcResult", frame_ms: float) -> dict[str, object]:

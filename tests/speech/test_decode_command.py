@@ -76,7 +76,7 @@ def test_subtitles_are_cut_at_pauses_with_the_frames_length(decode, tmp_path):
     assert "--output-dir" in decode("dev.npz", "--output-format", "srt", status=1).err
     decode("dev.npz", "--output-dir", "out")
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.srt", "b.srt", "c.srt"]
-    assert (tmp_path / "out/b.srt").read_text() == "1\n00:00:00,000 --> 00:00:00,180\na dog\n\n"
+    assert (tmp_path / "out/b.srt").read_text() == "1\n00:00:00,000 --> 00:00:00,200\na dog\n\n"
 
 
 def test_batches_keep_the_order(decode, monkeypatch):

@@ -14,6 +14,8 @@ from nucore.text.scripts import is_unspaced
 MAX_CUE_SECONDS, LINE_COLUMNS = 7.0, 42
 #: A pause of this length between two words starts a new cue.
 PAUSE_SECONDS = 0.7
+#: A shorter cue stays on into the pause after it, so that it can be read.
+MIN_CUE_SECONDS = 1.0
 
 _WORD_JOINER = "\u2060"
 # The first character of what a player of SRT would take for an override, a tag or an entity.
@@ -71,22 +73,30 @@ def without_arrows(text: str, format: str) -> str:
     return text.replace("-->", "--&gt;" if format == "vtt" else f"--{_WORD_JOINER}>")
 
 
-def cues_from_words(text: str, timed: Sequence[TimedWord], speaker: str = "") -> list[NewCue]:
-    """Cut a transcript into cues that can be read in time. `timed` may be its words before some edits."""
+def cues_from_words(
+    text: str, timed: Sequence[TimedWord], end: float = 0.0, speaker: str = ""
+) -> list[NewCue]:
+    """Cut a transcript into cues that can be read in time.
+
+    `timed` may be its words before some edits. `end` is that of the audio, if it is known.
+    """
     cues: list[NewCue] = []
     for word in _timed_parts(text, timed):
         if cues and _has_room(cues[-1], word):
             cues[-1] = cues[-1]._replace(end=max(cues[-1].end, word.end), text=cues[-1].text + word.text)
         else:
             cues.append(NewCue(word.start, word.end, word.text.lstrip(), speaker))
-    return [cue._replace(text=_in_two_lines(cue.text)) for cue in cues]
+    limits = [*(cue.start for cue in cues[1:]), end]
+    return [
+        cue._replace(end=max(cue.end, min(cue.start + MIN_CUE_SECONDS, limit)), text=_in_two_lines(cue.text))
+        for cue, limit in zip(cues, limits, strict=False)
+    ]
 
 
 def _timed_parts(text: str, timed: Sequence[TimedWord]) -> Iterator[TimedWord]:
     """Cut a text wherever a cue may end. A part keeps the space before it."""
     words = text.split()
-    part, last = "", 0
-    first = 0
+    part, first, last = "", 0, 0
     for word, owners in zip(words, owners_of_letters(words, [each.text for each in timed]), strict=True):
         for index, (letter, owner) in enumerate(zip(word, owners or [last] * len(word), strict=True)):
             if not part:

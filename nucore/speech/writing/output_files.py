@@ -152,7 +152,7 @@ def _cues(segment: Segment, text: str, format: str) -> list[NewCue]:
     if not text.strip():
         return []
     if origin.words and not is_cue:
-        return cues_from_words(text, origin.words, origin.speaker)
+        return cues_from_words(text, origin.words, end or 0.0, origin.speaker)
     if start is None or (end is None and format != "whisper"):
         raise _without_times(segment)
     return [

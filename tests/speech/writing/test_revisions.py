@@ -51,5 +51,6 @@ def test_cues_hold_every_word_at_its_time_and_can_be_read(spoken):
         inside = [word.text for word in words if cue.start <= word.start and word.end <= cue.end]
         assert "".join(cue.text.split()) == "".join(inside)
         assert cue.end - cue.start <= MAX_CUE_SECONDS
+        assert cue is cues[-1] or cue.end - cue.start > 0.69
         assert max(map(len, cue.text.splitlines())) <= LINE_COLUMNS
     assert "".join("".join(cue.text for cue in cues).split()) == "".join(word.text for word in words)
