@@ -1,6 +1,5 @@
 """Reranking N-best lists. The commands, the service and lattice rescoring all call `rescore`."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,10 +9,9 @@ from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech import rescoring_warnings
 from nucore.speech.domain import out_of_domain
-from nucore.speech.edits import Best
-from nucore.speech.hypotheses import Ranked, Ranking, Utterance
-from nucore.speech.rankings import Rankings, Request
-from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
+from nucore.speech.hypotheses import Utterance
+from nucore.speech.rankings import Rankings, Request, make_rankings
+from nucore.speech.score_terms import order_lists, score_lists
 from nucore.speech.weights import Weights, choose_weights, numbers_of
 
 if TYPE_CHECKING:
@@ -72,32 +70,16 @@ def rescore(
     # Untuned weights often add errors, and a caller who brings only terms has not asked for reranking.
     wants_only_terms = has_default_weights and terms is not None
     order = order_lists(lists, numbers_of(weights), range(len(batch)) if wants_only_terms else left_alone)
-    rankings = _rankings(batch, lists, order)
+    warnings = _warnings_about(model, weights, history, terms, correct)
+    request = Request(model, normalize, language, has_default_weights, wants_only_terms, warnings)
+    rankings = make_rankings(batch, lists, order, request)
     for utterance in left_alone:
         rankings[utterance].out_of_domain = True
-    warnings = _warnings_about(model, weights, history, terms, correct)
-    rankings._request = Request(model, normalize, language, has_default_weights, wants_only_terms, warnings)
     if correct and (weights.corrections is not None or terms is not None):
         from nucore.speech.winners import correct_winners  # its kernels and libraries load only when needed
 
         options = history, terms, min_confidence, language
         correct_winners(model, rankings, lists, order, normalizer, weights.corrections, *options)
-    return rankings
-
-
-def _rankings(utterances: list[Utterance], lists: Lists, order: Order) -> Rankings:
-    texts = map(lists.texts.__getitem__, order.places.tolist())
-    columns = order.totals.tolist(), order.logprobs.tolist(), order.posteriors.tolist()
-    ranked = list(map(Ranked, order.indexes.tolist(), texts, *columns))
-    rankings = Rankings(
-        [
-            Ranking(each.id, ranked[start:stop], Best(ranked[start].text if start < stop else "", []))
-            for each, (start, stop) in zip(
-                utterances, itertools.pairwise(lists.offsets.tolist()), strict=True
-            )
-        ]
-    )
-    rankings._lists = lists
     return rankings
 
 
@@ -125,10 +107,10 @@ def spoken_as(model: Model, normalize: bool, language: str | None) -> "Normalize
 
 
 def list_of_utterances(utterances: Iterable[Utterance]) -> list[Utterance]:
-    if isinstance(utterances, Iterable):
+    # Asking for lists first spares most calls the slower checks of abstract classes.
+    if type(utterances) is list or isinstance(utterances, Iterable):
         batch = list(utterances)
-        if all(
-            issubclass(kind, Sequence) for kind in {type(getattr(each, "hypotheses", 0)) for each in batch}
-        ):
+        kinds = {type(getattr(each, "hypotheses", 0)) for each in batch}
+        if kinds == {list} or all(issubclass(kind, Sequence) for kind in kinds):
             return batch
     raise InputError("utterances must be a list of nucore.Utterance(id, list of hypotheses)")

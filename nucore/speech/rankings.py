@@ -1,5 +1,6 @@
 """What `rescore` returns: the rankings, with the counts and the warnings for any slice of them."""
 
+import gc
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,14 +9,16 @@ import numpy as np
 
 from nucore.model import Model
 from nucore.speech import rescoring_warnings
-from nucore.speech.hypotheses import Ranking
-from nucore.speech.score_terms import UNKNOWN, WORDS, Lists
+from nucore.speech.edits import Best
+from nucore.speech.hypotheses import Ranked, Ranking, Utterance
+from nucore.speech.score_terms import UNKNOWN, WORDS, Lists, Order
 from nucore.text.advice import unknown_word_warning
 
 # Up to this share of unknown words, only text that an option would spell otherwise gets a warning.
 _FEW_UNKNOWN = 0.2
 # So many unknown words may just be names, unless they are most of the words.
 _NAMES = 3
+_MANY_HYPOTHESES = 2000
 
 
 class Request(NamedTuple):
@@ -98,6 +101,27 @@ class Rankings(list[Ranking]):
         offsets, scores = self._lists.offsets[start : stop + 1].tolist(), self._lists.scores
         choices = [(first, last) for first, last in itertools.pairwise(offsets) if last - first > 1]
         return bool(choices) and all(scores[first] == scores[last - 1] == 0 for first, last in choices)
+
+
+def make_rankings(utterances: list[Utterance], lists: Lists, order: Order, request: Request) -> Rankings:
+    # Making thousands of objects sets off collections of the whole heap, which can double a batch's time.
+    pauses_collector = len(lists.texts) > _MANY_HYPOTHESES and gc.isenabled()
+    try:
+        if pauses_collector:
+            gc.disable()
+        texts = map(lists.texts.__getitem__, order.places.tolist())
+        columns = order.totals.tolist(), order.logprobs.tolist(), order.posteriors.tolist()
+        ranked = list(map(Ranked, order.indexes.tolist(), texts, *columns))
+        rankings = Rankings()
+        for each, (start, stop) in zip(utterances, itertools.pairwise(lists.offsets.tolist()), strict=True):
+            rankings.append(
+                Ranking(each.id, ranked[start:stop], Best(ranked[start].text if start < stop else "", []))
+            )
+    finally:
+        if pauses_collector:
+            gc.enable()
+    rankings._lists, rankings._request = lists, request
+    return rankings
 
 
 def _is_plain(text: str) -> bool:

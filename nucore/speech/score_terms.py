@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -62,7 +63,7 @@ def score_lists(
         given = np.array([h.score for h in hypotheses] + [h.old_lm_score for h in hypotheses])
     except (AttributeError, ValueError):
         raise InputError("hypotheses must be a list of nucore.Hypothesis(text, score)") from None
-    if given.ndim != 1 or given.dtype.kind not in "fi" or not np.isfinite(given).all():
+    if given.ndim != 1 or given.dtype.kind not in "fi":
         _name_bad_score(utterances)
     given = given.astype(np.float64, copy=False)
     spoken = texts
@@ -76,7 +77,8 @@ def score_lists(
     if only is None or only.character_bonus:
         terms[CHARACTERS] = count_characters(spoken)
     offsets = np.array([0, *itertools.accumulate(map(len, lists))])
-    _fill_terms(offsets, given, found.logprob, found.token_count, found.oov_count, terms)
+    if not _fill_terms(offsets, given, found.logprob, found.token_count, found.oov_count, terms):
+        _name_bad_score(utterances)
     return Lists(offsets, texts, spoken, given[: len(texts)], terms)
 
 
@@ -117,10 +119,10 @@ def spoken_history(normalizer: "Normalizer | None", history: History) -> History
 def count_characters(texts: Sequence[str]) -> Longs:
     """Count each text's characters other than spaces."""
     try:
-        spaces = np.fromiter(map(str.count, texts, itertools.repeat(" ")), np.int64, len(texts))
+        spaces = map(str.count, texts, itertools.repeat(" "))
+        return np.fromiter(map(operator.sub, map(len, texts), spaces), np.int64, len(texts))
     except TypeError:  # there are token lists among the texts
         return count_characters(list(map("".join, texts)))
-    return np.fromiter(map(len, texts), np.int64, len(texts)) - spaces
 
 
 def overflow() -> InputError:
@@ -145,12 +147,15 @@ def _name_bad_score(utterances: Sequence[Utterance]) -> None:
 @lean_kernel
 def _fill_terms(
     offsets: Longs, given: Doubles, logprobs: Doubles, tokens: Longs, unknown: Longs, terms: Doubles
-) -> None:
+) -> bool:
     """Fill `terms` (weights, hypotheses), whose `UNIGRAM` row holds the unigrams' log probabilities.
 
     `given` (2 * hypotheses,) holds the recognizer's scores, then its language model's. `logprobs`,
-    `tokens` and `unknown` are the model's `Totals`.
+    `tokens` and `unknown` are the model's `Totals`. Return whether all of `given` is finite.
     """
+    for score in given:
+        if not math.isfinite(score):
+            return False
     for utterance in range(len(offsets) - 1):
         for item in range(offsets[utterance], offsets[utterance + 1]):
             terms[LOGPROB, item] = logprobs[item]
@@ -160,6 +165,7 @@ def _fill_terms(
             terms[UNIGRAM, item] = -terms[UNIGRAM, item]
             terms[RANK, item] = -math.log(item - offsets[utterance] + 1)
             terms[FIRST, item] = item == offsets[utterance]
+    return True
 
 
 @inline

@@ -1,3 +1,4 @@
+import gc
 import itertools
 import math
 
@@ -152,3 +153,13 @@ def test_terms_without_weights_keep_the_recognizers_choice(pets):
     alone, weighted = (rescore(pets, lists, each, terms=["cat => lynx"]) for each in (None, Weights()))
     assert (alone[0].best.text, weighted[0].best.text) == ("the lynx sad", "the lynx sat")
     assert ["only the terms were applied" in each for each in alone.warnings()] == [True]
+
+
+@pytest.mark.parametrize("switch", [gc.disable, gc.enable])
+def test_a_large_batch_leaves_the_garbage_collector_as_it_was(pets, switch):
+    switch()
+    try:
+        rescore(pets, [Utterance("u", [Hypothesis("a", 0)] * 3000)])
+        assert gc.isenabled() == (switch is gc.enable)
+    finally:
+        gc.enable()

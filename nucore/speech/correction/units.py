@@ -3,6 +3,7 @@
 Units are compared by their hashes, so nothing here depends on a model's vocabulary.
 """
 
+import codecs
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def cut(texts: Sequence[str], by_character: bool) -> Texts:
     joined = "\n".join([*texts, ""])
     if joined.count("\n") != len(texts):
         joined = "\n".join([*(text.replace("\n", " ") for text in texts), ""])
-    letters = np.frombuffer(bytearray(joined, "utf-32-le", "surrogatepass"), np.int32)
+    letters = np.frombuffer(bytearray(codecs.utf_32_le_encode(joined, "surrogatepass")[0]), np.int32)
     return cut_letters(letters, len(texts), by_character)
 
 
@@ -62,7 +63,7 @@ def cut_letters(letters: Ints, text_count: int, by_character: bool) -> Texts:
 
 
 def to_string(letters: Ints) -> str:
-    return str(letters.data, "utf-32-le", "surrogatepass")
+    return codecs.utf_32_le_decode(letters.data, "surrogatepass")[0]
 
 
 @inline

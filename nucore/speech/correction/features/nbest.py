@@ -51,7 +51,9 @@ def merge(
     voters, doubts = np.zeros(len(standings), _VOTER), np.zeros(len(texts[LIST].hashes), _DOUBT)
     work = _Work(voters, doubts, np.zeros(2 << most.bit_length(), _SLOT))
     _weigh_voters(list_offsets, standings, usual_gap, proposed[LIST], voters)
-    candidates, features = np.empty(most, PROPOSAL), np.zeros(most, FEATURE_RECORD)
+    # `np.zeros` would take 6 µs to look through so many fields.
+    features = np.frombuffer(bytearray(most * FEATURE_RECORD.itemsize), FEATURE_RECORD)
+    candidates = np.empty(most, PROPOSAL)
     hashes = texts[0].hashes, texts[1].hashes, texts[2].hashes
     count = _merge(hashes, texts[LIST].offsets, proposed, standings, rule_counts, work, candidates, features)
     return candidates[:count], features[:count]
