@@ -1,22 +1,22 @@
 """The true transcripts, and matching them to a recognizer's utterances."""
 
 import os
-import re
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rapidfuzz.distance import Indel
-
 from nucore.errors import InputError
 from nucore.speech.evaluation.fillers import ReferenceFillers
+from nucore.speech.evaluation.pairing import ids_are_first_words, is_transcript_of, warn_of_a_better_order
 from nucore.speech.evaluation.segment_references import divide, segments_by_recording
+from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import Placed, Table, warn
 from nucore.speech.formats.ids import IdIndex
 from nucore.speech.formats.markers import distinct_tokens
-from nucore.speech.formats.plain_text import is_like_an_id
 from nucore.speech.formats.recordings import recording_of
-from nucore.speech.formats.reference_readers import NO_IDS, read_reference_file
+from nucore.speech.formats.reference_file import ReferenceFile
+from nucore.speech.formats.reference_folders import read_reference_folder
+from nucore.speech.formats.reference_readers import NO_IDS, read_references_in
 from nucore.speech.formats.subwords import PieceScheme
 from nucore.speech.formats.transcript import Transcript, plain_text, tokens_of, without_words
 from nucore.speech.hypotheses import Utterance
@@ -24,7 +24,6 @@ from nucore.text.files import FilePath, display_name
 from nucore.text.sound_tags import may_have_sound_tags, without_sound_tags
 
 _IDS_COMPARED = 200
-_COMPARED_CHARACTERS = 500
 
 
 def read_references(path: FilePath, *, encoding: str | None = None) -> dict[str, str]:
@@ -55,12 +54,13 @@ class References:
 
     def __init__(self, path: FilePath, encoding: str | None, vocabulary: Container[str] = ()) -> None:
         self._name, self._vocabulary = display_name(path), vocabulary
-        self._file = read_reference_file(path, encoding)
+        self._file = _read(path, encoding)
         # A file may give its references under several sets of ids, until the hypotheses' ids choose one.
         self._choices = [
             (table, IdIndex(table, self._file.aliases))
             for table in (self._file.table, *self._file.other_tables)
         ]
+        self._identities = set(filter(None, map(_file_identity, self._file.files)))
         self._is_chosen = self._is_transcript = False
         #: Whether sound tags are dropped as from captions. None until the hypotheses are known.
         self._captions: bool | None = None
@@ -73,6 +73,7 @@ class References:
         return len(self._table)
 
     def __bool__(self) -> bool:
+        """A plain transcript has no entries until `choose_ids`, but is references all the same."""
         return True
 
     def __contains__(self, id: object) -> bool:
@@ -96,7 +97,7 @@ class References:
 
     def column_in(self, path: FilePath) -> str:
         """If the references are a column of this very file, name it. Warn if they are the whole file."""
-        if os.fspath(path) == "-" or not any(_is_same_file(path, file) for file in self._file.files):
+        if _file_identity(path) not in self._identities:
             return ""
         if not self._file.column:
             warn(f"{self._name} holds the hypotheses as well as the references, so they cannot differ")
@@ -106,8 +107,9 @@ class References:
         """Take the ids that best match the utterances. `recording` is their id if all are of one."""
         if self._is_chosen:
             return
-        if recording and self._file.transcript and self._is_transcript_of(recording, utterances):
-            self._choose(self._file.transcript.table)
+        transcript = self._file.transcript
+        if recording and transcript and is_transcript_of(transcript, self._table, recording, utterances):
+            self._choose(transcript.table)
         else:
             ids = list(dict.fromkeys(each.id for each in utterances))[:_IDS_COMPARED]
             counts = [
@@ -172,20 +174,18 @@ class References:
     def name_in_order(self, numbered: list[Placed]) -> list[Placed]:
         """Give the references' ids, in their order, to utterances that have none."""
         if not self._is_transcript:
-            tables = [self._file.table, *self._file.other_tables]
-            self._choose(
-                next(
-                    (table for table in tables if len(self._file.table) < len(numbered) == len(table)),
-                    tables[0],
-                )
-            )
+            # An stm file's single lines are meant if there are just as many, and fewer recordings.
+            table = self._file.table
+            fitting = (other for other in self._file.other_tables if len(table) < len(numbered) == len(other))
+            self._choose(next(fitting, table))
         if len(numbered) > len(self):
             raise InputError(f"{numbered[len(self)].place}: {self._name} has only {len(self)} references")
         utterances = [utterance for utterance, _ in numbered]
         named = [replace(each, id=id) for each, id in zip(utterances, self._table, strict=False)]
-        if self._file.ids_unmarked and 2 * sum(map(self._id_is_first_word, named)) > len(named):
+        texts = {key: text for key, (_, text) in self._table.items()}
+        if self._file.ids_unmarked and ids_are_first_words(named, texts):
             raise InputError(f"the ids of {self._name} are the first words of the hypotheses; {NO_IDS}")
-        self._check_order(named)
+        warn_of_a_better_order(named, texts, self._name)
         return [Placed(each, place) for each, (_, place) in zip(named, numbered, strict=True)]
 
     def check_all_taken(self) -> None:
@@ -208,31 +208,6 @@ class References:
         self._choices, self._is_chosen = [(table, IdIndex(table, self._file.aliases))], True
         self.fillers = self._fillers() if is_new and self._is_transcript else self.fillers
 
-    def _is_transcript_of(self, recording: str, utterances: Sequence[Utterance]) -> bool:
-        """Tell whether the lines' first words are words of the recording, and not ids."""
-        transcript = self._file.transcript
-        if transcript is None or any(
-            id in self._table for id in (recording, *(each.id for each in utterances))
-        ):
-            return False
-        if transcript.is_prose:
-            return True
-        if recording in self:
-            return False
-        heard = {
-            _letters(word)
-            for each in utterances
-            for hypothesis in each.hypotheses[:1]
-            for word in hypothesis.text.split()
-        }
-        has_its_name = IdIndex(transcript.table, {}).find(recording) is not None
-        words = [
-            word
-            for word in transcript.first_words
-            if _letters(word) in heard or (not is_like_an_id(word) and (has_its_name or word.istitle()))
-        ]
-        return 2 * len(words) > len(transcript.first_words)
-
     def _fillers(self) -> ReferenceFillers:
         texts = [plain_text(self._spoken(text)) for _, text in self._table.values()]
         return ReferenceFillers(self._name, texts, self._file.has_pauses, self._vocabulary)
@@ -251,41 +226,19 @@ class References:
         text = self._pieces.join(text) if self._pieces else text
         return without_sound_tags(text, captions) if may_have_sound_tags(text) else text
 
-    def _check_order(self, named: list[Utterance]) -> None:
-        """Warn if the lists fit the references far better in some other likely order."""
-        heard = [_letters(each.hypotheses[0].text if each.hypotheses else "") for each in named]
-        truths = {key: _letters(text) for key, (_, text) in self._table.items()}
 
-        def distance(keys: Iterable[str]) -> float:
-            pairs = list(zip(keys, heard, strict=False))
-            return sum(Indel.normalized_distance(truths[key], text) for key, text in pairs) / len(pairs)
-
-        keys = list(truths)
-        orders = [
-            ("sorted by id", sorted(keys)),
-            ("sorted by the numbers in its ids", sorted(keys, key=_by_numbers)),
-        ]
-        orders += [("moved by a line", keys[shift:] + keys[:shift]) for shift in (1, -1)]
-        how, order = min(orders, key=lambda each: distance(each[1]))
-        if 2 * distance(order) < distance(keys):
-            warn(
-                f"the lists take the ids of {self._name} in its order, but would fit far better were it {how}"
-            )
-
-    def _id_is_first_word(self, utterance: Utterance) -> bool:
-        id = utterance.id.casefold()
-        firsts = {word for each in utterance.hypotheses for word in each.text.casefold().split()[:1]}
-        return id in firsts and self._table[utterance.id][1].casefold().split()[:1] != [id]
+def _read(path: FilePath, encoding: str | None) -> ReferenceFile:
+    if Path(path).is_dir():
+        return read_reference_folder(Path(path), encoding)
+    found = read_references_in(Document(path, encoding))
+    if not found.table and not found.transcript:
+        raise InputError(f"{display_name(path)} has no references; each line should be an id and its text")
+    return replace(found, files=[path])
 
 
-def _is_same_file(path: FilePath, other: FilePath) -> bool:
-    return Path(path).name == Path(other).name and Path(path).resolve() == Path(other).resolve()
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"\W", "", text[:_COMPARED_CHARACTERS].casefold())
-
-
-def _by_numbers(id: str) -> str:
-    """A key that puts `utt2` before `utt10`."""
-    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), id)
+def _file_identity(path: FilePath) -> tuple[int, int] | None:
+    """Give what all the names of a regular file share."""
+    if os.fspath(path) == "-" or not Path(path).is_file():
+        return None
+    status = Path(path).stat()
+    return status.st_dev, status.st_ino

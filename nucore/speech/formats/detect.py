@@ -9,7 +9,7 @@ from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, is_number, split_tabs
 from nucore.speech.formats.htk_labels import MLF_HEADER
 from nucore.speech.formats.json_lines import list_name
-from nucore.speech.formats.json_values import Record, read_records
+from nucore.speech.formats.json_records import Record, read_records
 from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.makers import MAKERS
 from nucore.speech.formats.replies import refuse_failure
@@ -24,6 +24,7 @@ _SLF_LINE = re.compile(
 )
 _KALDI_ARC = re.compile(r"[0-9]+(\s+[0-9]+){0,3}\s+[^\s,]+,[^\s,]+(,[0-9_]*)?\s*|[0-9]+(\s+[0-9]+){2,3}\s*")
 _KALDI_KEY = re.compile(r"\S+-[0-9]+( |$)")
+_OPENAI_NAMES = {"text", "language", "languages", "usage", "logprobs"}
 _RECORDS_LOOKED_AT = 50
 
 
@@ -99,15 +100,15 @@ def json_format(document: Document) -> str | None:
             if len(general) == _RECORDS_LOOKED_AT:
                 break
     if general:
-        return "whisper" if all(map(_is_bare_text, general)) else "jsonl"
-    if first:
-        refuse_failure(first, NotATranscriptError)
+        return (
+            "whisper" if all(_is_bare_text(each, is_alone=len(general) == 1) for each in general) else "jsonl"
+        )
+    if first is None:
+        return None
+    refuse_failure(first, NotATranscriptError)
     # All that Google says of silence may be the request's id.
-    return (
-        "google"
-        if first and "requestid" in first and "requestId" in first.members and not holds_words(first.members)
-        else None
-    )
+    is_silence = "requestId" in first.members or first.get("results") == []
+    return "google" if is_silence and not holds_words(first.members) else None
 
 
 def _makers_format(record: Record) -> str | None:
@@ -124,15 +125,12 @@ def _makers_format(record: Record) -> str | None:
     return "vosk" if has_alternatives or has_words or record.has("partial", str) else None
 
 
-def _is_bare_text(record: Record) -> bool:
-    """OpenAI's shortest reply has a `text`, and nothing that a row of a table would have."""
+def _is_bare_text(record: Record, is_alone: bool) -> bool:
+    """OpenAI's shortest reply has a `text`. Among several records, any unknown field could be their id."""
     columns = columns_of(record.names)
     is_row = columns.ids or columns.rank or columns.score or columns.start or list_name(record)
-    return (
-        columns.text == columns.reference == "text"
-        and not is_row
-        and not columns_of(record.names, "text").text
-    )
+    has_one_text = columns.text == columns.reference == "text" and not columns_of(record.names, "text").text
+    return has_one_text and not is_row and (is_alone or _OPENAI_NAMES.issuperset(record.names))
 
 
 def _has_numbered_hypotheses(members: dict[str, object]) -> bool:

@@ -1,18 +1,22 @@
 """Folders of recognizer output: which format they hold, and which of their files are transcripts."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.speech.formats import espnet, kaldi
-from nucore.speech.formats.catalog import LATTICE_FORMATS
+from nucore.speech.formats.catalog import LATTICE_FORMATS, ROW_FORMATS
 from nucore.speech.formats.detect import detect_format, is_json, json_format
 from nucore.speech.formats.document import ANY_ENDING, Document, file_groups, has_ending
 from nucore.speech.formats.fields import warn
+from nucore.speech.formats.json_records import read_records
 from nucore.speech.formats.lattice_files import LATTICE_ENDINGS
 from nucore.speech.formats.lists import FileLists, NotATranscriptError
 from nucore.speech.formats.makers import MAKERS, SERVICES
+from nucore.speech.formats.tables import csv_delimiter, first_cells, header_names
+from nucore.speech.formats.unread_fields import holds_words
 
 JSON_ENDINGS = "jsonl?|ndjson"
 # The endings that each format's files have in a folder, in order of preference.
@@ -34,6 +38,7 @@ _DETECTED_ENDINGS = (
 )
 # A manifest or a log can pass for one of these, so a file of any other format outweighs it.
 _GENERAL_FORMATS = ("jsonl", "text", "transcript")
+_BOOKKEEPING_NAME = re.compile(r"manifest|metadata|(^|[\W_])logs?([\W_]|$)", re.IGNORECASE)
 _FILES_LOOKED_AT = 20
 
 
@@ -44,25 +49,24 @@ def folder_format(folder: Path, encoding: str | None, options: kaldi.KaldiOption
     if kaldi.text_file(folder, options) and kaldi.cost_files(folder, options):
         return "kaldi"
     errors: list[InputError] = []
-    fallback = None
+    doubtful: list[str] = []
     for files in file_groups(folder, *_DETECTED_ENDINGS):
         formats: Counter[str] = Counter()
         for file in files[:_FILES_LOOKED_AT]:
             try:
-                format = detect_format(Document(file, encoding))
+                document = Document(file, encoding)
+                format = detect_format(document)
+                if format in _ENDINGS and any(has_ending(file.name, endings) for endings in _ENDINGS[format]):
+                    if _may_be_bookkeeping(document, format):
+                        doubtful.append(format)
+                    else:
+                        formats[format] += 1
             except InputError as error:
                 errors.append(error)
-                continue
-            if format in _ENDINGS and any(has_ending(file.name, endings) for endings in _ENDINGS[format]):
-                formats[format] += 1
-        if special := [format for format, _ in formats.most_common() if format not in _GENERAL_FORMATS]:
-            return special[0] if special[0] not in ("tsv", "csv") or fallback != "jsonl" else fallback
-        fallback = fallback or next((format for format, _ in formats.most_common()), None)
-        # Several files of JSON Lines are the transcripts. One alone may be the manifest of what follows.
-        if formats["jsonl"] > 1 or (formats["jsonl"] and not _is_manifest_name(files)):
-            return "jsonl"
-    if fallback:
-        return fallback
+        if formats:
+            return max(formats, key=lambda format: (format not in _GENERAL_FORMATS, formats[format]))
+    if doubtful:
+        return doubtful[0]
     if errors:
         raise InputError(f"{folder} is a folder, and {errors[0]}")
     raise InputError(f"{folder} is a folder whose files show no format; say what it holds with --format")
@@ -110,15 +114,31 @@ def _file_groups(folder: Path, format: str) -> Iterator[list[Path]]:
         raise InputError(f"{folder} has no {what}; those in a folder end in .{endings}")
 
 
-def _is_manifest_name(files: list[Path]) -> bool:
-    return any(word in file.name.lower() for file in files for word in ("manifest", "metadata"))
+def _may_be_bookkeeping(document: Document, format: str) -> bool:
+    """Such a file shows the folder's format only if no other file does."""
+    if format in SERVICES:
+        return not _has_words(document)
+    if format in ("tsv", "csv") and not header_names(first_cells(document, csv_delimiter(document))):
+        return not any(character.isdigit() for character in document.head[0])
+    return format in (*ROW_FORMATS, *_GENERAL_FORMATS) and bool(
+        _BOOKKEEPING_NAME.search(Path(document.relative).name)
+    )
+
+
+def _has_words(document: Document) -> bool:
+    return any(holds_words(record.members) or "monologues" in record for record in read_records(document))
 
 
 def _check_belongs(document: Document, format: str, is_detected: bool) -> None:
     """Raise `NotATranscriptError` for a file that the format's reader would take for one of its own."""
     if format in MAKERS or format in ("vosk", "mlm-scoring"):
         shown = json_format(document) if is_json(document) else None
-        if shown in SERVICES and shown != format and {shown, format} != {"google", "watson"}:
+        if (
+            shown in SERVICES
+            and shown != format
+            and {shown, format} != {"google", "watson"}
+            and _has_words(document)
+        ):
             raise InputError(
                 f"{document.name} is {MAKERS[shown].name}'s output, unlike the other files; rescore it apart"
             )

@@ -6,15 +6,13 @@ from nucore.errors import InputError
 from nucore.speech.formats.columns import columns_of, may_be_the_reference
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import warn
-from nucore.speech.formats.json_values import Record, read_records
+from nucore.speech.formats.json_records import Record, read_records
 from nucore.speech.formats.lists import FileLists
 from nucore.speech.formats.origins import JsonLocation
 from nucore.speech.formats.row_lists import lists_of_rows
 from nucore.speech.formats.rows import Cells, Row, RowReader
 from nucore.speech.formats.unread_fields import (
-    INTERIM_NAMES,
     holds_words,
-    is_interim,
     warn_of_unread_fields,
     warn_of_unread_words,
 )
@@ -28,13 +26,15 @@ def read_json_lines(document: Document, known_ids: Container[str] = (), taken: s
     """`known_ids` are the references'. `taken` is the field of this file that is read as the references."""
     row_reader, list_reader = RowReader(taken), RowReader()
     rows: list[Row] = []
+    interim: list[Cells] = []
     others: list[Record] = []
-    for number, record in enumerate(json_records(document)):
-        if not INTERIM_NAMES.isdisjoint(record.names) and is_interim(record.get):
-            continue
-        if name := list_name(record):
-            rows += _list_rows(record, name, number, list_reader)
-        elif columns_of(record.names).text or columns_of(record.names, taken).text:
+    for number, record in enumerate(utterance_records(document)):
+        cells = Cells(record.names, record.label, record.place, columns_of(record.names))
+        if cells.is_interim:
+            interim.append(cells)
+        elif name := list_name(record):
+            rows += _list_rows(record, cells, name, number, list_reader)
+        elif cells.columns.text:
             rows.append(_row(record, row_reader))
         else:
             others.append(record)
@@ -42,10 +42,10 @@ def read_json_lines(document: Document, known_ids: Container[str] = (), taken: s
         row_reader.columns(others[0].names, others[0].place)
     if skipped := [each for each in others if columns_of(each.names).id or holds_words(each.members)]:
         warn(f'{skipped[0].place}: a record that has no "text" is skipped ({len(skipped)} in all)')
-    return lists_of_rows(rows, document, known_ids)
+    return lists_of_rows(rows, interim, document, known_ids)
 
 
-def json_records(document: Document) -> Iterator[Record]:
+def utterance_records(document: Document) -> Iterator[Record]:
     """Yield a file's records, looking inside the body of a request to `/v1/rescore`."""
     for record in read_records(document):
         is_request = record.has("utterances", list) and not columns_of(record.names).text
@@ -53,45 +53,37 @@ def json_records(document: Document) -> Iterator[Record]:
 
 
 def list_name(record: Record) -> str:
-    """Name the field that holds a record's whole list, or return "". Beside a text, an empty list is none."""
+    """Name the field that holds a record's whole list, or return "". Beside a text, it must have words."""
+    text_name = columns_of(record.names).text
     for name in _LIST_NAMES:
-        if record.has(name, list):
-            text_name = columns_of(record.names, name).text
-            if not record.label(text_name) or holds_words(record.get(name), bare_strings=True):
-                return name
-            if name not in ("alternatives", "candidates", "input"):
-                return name
+        if record.has(name, list) and (
+            not record.label(text_name) or holds_words(record.get(name), bare_strings=True)
+        ):
+            return name
     return ""
-
-
-def cells_of(record: Record) -> Cells:
-    """The ids and the purposes' fields must be strings or numbers. Other fields may hold anything."""
-    columns = columns_of(record.names)
-    for name in (*columns.ids[:1], columns.text, columns.rank, columns.score, columns.old_lm_score):
-        if name and not record.has(name, list):
-            record.scalar(name)
-    return Cells(record.names, record.label, record.place)
 
 
 def _row(
     record: Record, reader: RowReader, location: JsonLocation | None = None, rank: int | None = None
 ) -> Row:
     columns = reader.columns(record.names, record.place)
-    record.scalar(columns.text)
-    row = reader.read(cells_of(record), columns, location or record.location(columns.text), rank)
+    record.check_scalars(columns.id, columns.text, columns.rank, columns.score, columns.old_lm_score)
+    row = reader.read(
+        Cells(record.names, record.label, record.place, columns),
+        location or record.location(columns.text),
+        rank,
+    )
     # `RowReader` has looked at the strings.
-    record.ignore(*(name for name in record.names if record.has(name, str)))
-    warn_of_unread_fields(record)
+    warn_of_unread_fields(record, strings=False)
     return row
 
 
-def _list_rows(record: Record, name: str, number: int, reader: RowReader) -> list[Row]:
+def _list_rows(record: Record, cells: Cells, name: str, number: int, reader: RowReader) -> list[Row]:
     items = record.array(name)
     arrays = {column: record.array(each) for each, column in _SCORE_ARRAYS.items() if record.has(each, list)}
     if any(len(scores) != len(items) for scores in arrays.values()):
         raise InputError(f"{record.place}: there are {len(items)} hypotheses, and another number of scores")
-    cells = Cells(record.names, record.label, record.place)
-    record.scalar(cells.columns.id)
+    record.check_scalars(cells.columns.id)
     rows = []
     for index, item in enumerate(items):
         path, location = (*record.path, record.key(name), index), None

@@ -38,7 +38,7 @@ class ReferenceFile:
     is_named_by_file: bool = False
     #: The folded name of the column that the texts are from, in a table or in JSON Lines.
     column: str = ""
-    #: The files that were read whole as references, and so should not also be the hypotheses.
+    #: The files that were read, which should not also be the hypotheses.
     files: list[FilePath] = field(default_factory=list)
 
     def merge(self, other: "ReferenceFile") -> None:

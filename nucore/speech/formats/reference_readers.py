@@ -2,20 +2,20 @@
 
 import itertools
 import re
-from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.speech.formats import catalog, sclite, tables
+from nucore.speech.formats.columns import columns_of
 from nucore.speech.formats.detect import is_json, is_lattice, json_format
-from nucore.speech.formats.document import Document, file_groups, files_in, has_ending
+from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import Table, add_key, is_index, is_number, split_keys, warn
 from nucore.speech.formats.folders import JSON_ENDINGS
 from nucore.speech.formats.htk_labels import MLF_HEADER, read_labels
+from nucore.speech.formats.json_records import read_records
 from nucore.speech.formats.json_values import fold_name
-from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.mlm import read_mlm
-from nucore.speech.formats.plain_text import has_ids, is_prose, transcript_segments
+from nucore.speech.formats.plain_text import has_ids, is_like_an_id, is_prose, transcript_segments
 from nucore.speech.formats.recordings import as_segments, join_segments, join_texts, recording_of
 from nucore.speech.formats.reference_file import PlainTranscript, ReferenceFile
 from nucore.speech.formats.reference_tables import (
@@ -26,7 +26,6 @@ from nucore.speech.formats.reference_tables import (
 from nucore.speech.formats.sclite import Lines
 from nucore.speech.formats.transcript import ReferenceToken, Role, Transcript, parse_sclite, tokens_of
 from nucore.speech.formats.unsupported import refuse_foreign
-from nucore.text.files import FilePath, display_name
 from nucore.text.sound_tags import without_sound_tags
 from nucore.text.subtitles import subtitle_format
 
@@ -36,101 +35,16 @@ _TIMES = re.compile(r"(?<!\S)([0-9]++\.[0-9]++)\s++([0-9]++\.[0-9]++)(?!\S)")
 _SPEAKER = re.compile(r"(?i:speaker|spk)[-_ ]?\w{1,4}:|[AB]:")
 # TIMIT's texts start with the numbers of their first and last samples.
 _SAMPLES = re.compile(r"0 [0-9]{4,} ")
-_LABEL_FILES = "lab|wrd"
-# The files that each hold one recording. Where a recording has several, the first kind is read.
-_RECORDING_FILES = ("txt", "srt", "vtt", JSON_ENDINGS, "[tc]sv")
+LABEL_FILES = "lab|wrd"
 # Subtitles are often named for their language too, as in `talk.en.srt`.
 _LANGUAGE_SUFFIX = re.compile(r"\.[a-z]{2,3}(-[A-Za-z]{2,4})?$")
 NO_IDS = "if its lines have no ids, number them with `nl -ba`"
 
 
-def read_reference_file(path: FilePath, encoding: str | None) -> ReferenceFile:
-    """Read a file of references of any kind, or a folder of them."""
-    if Path(path).is_dir():
-        found = _read_folder(Path(path), encoding)
-    else:
-        found = _read(Document(path, encoding))
-        found.files = found.files or [path]
-    if not found.table and not found.transcript:
-        raise InputError(f"{display_name(path)} has no references; each line should be an id and its text")
-    return found
-
-
-def _read_folder(folder: Path, encoding: str | None) -> ReferenceFile:
-    found = ReferenceFile({})
-    files = files_in(folder, "stm", "trn", "ctm", "mlf", _LABEL_FILES, "txt")
-    if files and not has_ending(files[0].name, "txt"):
-        for file in files:
-            found.merge(_read(Document(file, encoding, folder)))
-        return found
-    for group in file_groups(folder, "|".join(_RECORDING_FILES)):
-        # A table or a manifest beside text files is bookkeeping, even if the texts are in subfolders.
-        if not files or files[0] in group:
-            found = _read_recording_files(folder, group, encoding)
-            if found.table:
-                return found
-    raise InputError(
-        f"{folder} has no references; those in a folder are transcripts that end in "
-        ".txt, .srt, .vtt, .json, .stm, .trn, .ctm or .lab"
-    )
-
-
-def _read_recording_files(folder: Path, files: list[Path], encoding: str | None) -> ReferenceFile:
-    found = ReferenceFile({})
-    file_of: dict[str, str] = {}
-    for endings in _RECORDING_FILES:
-        has_earlier_kinds = bool(found.table)
-        for document in (
-            Document(file, encoding, folder) for file in files if has_ending(file.name, endings)
-        ):
-            try:
-                # LibriSpeech has a file of `id text` lines for each chapter.
-                is_one_text = document.ends_in("txt") and not document.ends_in("trans.txt")
-                more = _read_whole_text(document) if is_one_text else _read(document)
-            except InputError as error:
-                if isinstance(error, NotATranscriptError) or document.id in file_of:
-                    continue
-                if has_earlier_kinds and not document.ends_in("srt|vtt"):
-                    warn(f"{document.name} is not read as references: {error}")
-                    continue
-                raise
-            if has_earlier_kinds and not more.is_named_by_file:
-                continue
-            if has_earlier_kinds and document.id in file_of:
-                _warn_if_different(found.table, more.table, file_of[document.id], document)
-                continue
-            file_of[document.id] = document.name
-            more.files = [document.path]
-            found.merge(more)
-    return found
-
-
-def _warn_if_different(read: Table, other: Table, read_name: str, document: Document) -> None:
-    """Whisper writes a recording in several formats, and its user may have corrected only one of them."""
-
-    def letters(table: Table, id: str) -> str:
-        return re.sub(r"\W", "", without_sound_tags(table.get(id, ("", ""))[1]).casefold())
-
-    if any(letters(read, id) != letters(other, id) for id in other):
-        kinds = (Path(name).suffix for name in (read_name, document.name))
-        warn(
-            "the references are the {} files, though the {} files beside them have other words".format(*kinds)
-        )
-
-
-def _read(document: Document) -> ReferenceFile:
+def read_references_in(document: Document) -> ReferenceFile:
+    """Read a file of references of any kind."""
     if is_json(document) or (document.ends_in(JSON_ENDINGS) and document.text.lstrip().startswith("[")):
-        format = json_format(document)
-        if format == "mlm-scoring":
-            return ReferenceFile(
-                {id: (place, without_markers(text)) for id, (place, text) in read_mlm(document)[1].items()},
-                column="ref",
-            )
-        return (
-            read_reference_records(document)
-            if format in (None, "jsonl")
-            else _read_recordings(document, str(format))
-        )
+        return _read_json(document)
     if subtitle_format(document.head) or document.ends_in("srt|vtt"):
         return _read_recordings(document, "srt")
     refuse_foreign(document.head, document.name)
@@ -139,7 +53,7 @@ def _read(document: Document) -> ReferenceFile:
     if _is_labels(document):
         return _read_labels(document)
     if document.ends_in("lab") and len(document.head) == 1:
-        return _read_whole_text(document)
+        return read_whole_text(document)
     tables.skip_title(document)
     delimiter = tables.csv_delimiter(document)
     names = tuple(map(fold_name, tables.first_cells(document, delimiter)))
@@ -154,9 +68,36 @@ def _read(document: Document) -> ReferenceFile:
         return sclite.read_stm(lines)
     if sclite.is_ctm(lines):
         return sclite.read_ctm(lines)
-    if sclite.is_trn(lines) or (document.ends_in("trn") and any(sclite.is_trn([line]) for line in lines)):
+    # A line of a plain transcript may end in a sound tag, where one of a trn file ends in its id.
+    untagged = [
+        (place, line if is_like_an_id(line.split()[-1]) else without_sound_tags(line, False))
+        for place, line in lines
+    ]
+    if sclite.is_trn(untagged) or (document.ends_in("trn") and any(sclite.is_trn([line]) for line in lines)):
         return sclite.read_trn(lines)
     return _read_text(lines, document)
+
+
+def _read_json(document: Document) -> ReferenceFile:
+    format = json_format(document)
+    if format == "mlm-scoring":
+        texts = read_mlm(document)[1]
+        return ReferenceFile(
+            {id: (place, without_markers(text)) for id, (place, text) in texts.items()}, column="ref"
+        )
+    if format in (None, "jsonl"):
+        return read_reference_records(document)
+    # A manifest's records, each with an id and a text, may also keep the recognizer's segments.
+    first = next(read_records(document))
+    columns = columns_of(first.names)
+    is_manifest = (
+        columns.ids
+        and columns.reference
+        and not columns.start
+        and format == "whisper"
+        and "type" not in first
+    )
+    return read_reference_records(document) if is_manifest else _read_recordings(document, str(format))
 
 
 def _read_recordings(document: Document, format: str) -> ReferenceFile:
@@ -176,7 +117,7 @@ def _read_recordings(document: Document, format: str) -> ReferenceFile:
     return found
 
 
-def _read_whole_text(document: Document) -> ReferenceFile:
+def read_whole_text(document: Document) -> ReferenceFile:
     """Read a file that is the text of the recording that it is named for."""
     if subtitle_format(document.head):
         return _read_recordings(document, "srt")
@@ -195,7 +136,8 @@ def _whole_text(lines: Lines) -> str:
 def _read_text(lines: Lines, document: Document) -> ReferenceFile:
     """Read both as `id text` and as one recording's transcript. The hypotheses will show which it is."""
     head = [line for _, line in lines[: len(document.head)]]
-    prose, refusal = is_prose(head), None
+    prose = is_prose(head)
+    refusal: InputError | None = None
     try:
         found = (
             ReferenceFile(split_keys(lines), ids_unmarked=True)
@@ -230,9 +172,9 @@ def _is_labels(document: Document) -> bool:
     if rows[:1] == [[MLF_HEADER]]:
         return True
     if not all(len(fields) > 2 and is_index(fields[0]) and is_index(fields[1]) for fields in rows):
-        return document.ends_in(_LABEL_FILES) and all(len(fields) == 1 for fields in rows)
+        return document.ends_in(LABEL_FILES) and all(len(fields) == 1 for fields in rows)
     follows = [after[0] == before[1] and len(after[0]) > 3 for before, after in itertools.pairwise(rows)]
-    return document.ends_in(f"{_LABEL_FILES}|rec") or (bool(follows) and all(follows))
+    return document.ends_in(f"{LABEL_FILES}|rec") or (bool(follows) and all(follows))
 
 
 def _read_labels(document: Document) -> ReferenceFile:

@@ -7,7 +7,7 @@ from nucore.speech.formats import tables
 from nucore.speech.formats.columns import KNOWN_NAMES, columns_of, may_be_the_hypothesis, may_be_the_reference
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import Table, add_key, is_number, warn
-from nucore.speech.formats.json_lines import json_records, list_name
+from nucore.speech.formats.json_lines import list_name, utterance_records
 from nucore.speech.formats.json_values import fold_name
 from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.markers import without_markers
@@ -39,13 +39,13 @@ def read_reference_table(document: Document, delimiter: str, names: tuple[str, .
                 f"{place}: expected {len(names)} columns, as {', '.join(names):.60}, not {len(cells)}"
             )
         if tuple(map(fold_name, cells)) != names:
-            rows.append(tables.named_cells(names, cells, place))
+            rows.append(tables.named_cells(names, columns_of(names), cells, place))
     return _references_of(rows, document)
 
 
 def read_reference_records(document: Document) -> ReferenceFile:
-    rows = []
-    for record in json_records(document):
+    rows: list[Cells] = []
+    for record in utterance_records(document):
         columns = columns_of(record.names)
         # HyPoradise's records have lists and references, and no ids.
         has_hypotheses = list_name(record) or columns_of(record.names, columns.reference).text
@@ -54,8 +54,8 @@ def read_reference_records(document: Document) -> ReferenceFile:
                 f'{record.place}: a reference needs an "id" and a "text", '
                 'or "audio_filepath" and "text" as in a NeMo manifest'
             )
-        record.scalar(columns.id), record.scalar(columns.reference)  # each refuses a value of another type
-        rows.append(Cells(record.names, record.label, record.place))
+        record.check_scalars(columns.id, columns.reference)
+        rows.append(Cells(record.names, record.label, record.place, columns))
     return _references_of(rows, document)
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from typing import NamedTuple
 
 from nucore.errors import InputError
+from nucore.speech.formats.columns import columns_of
 from nucore.speech.formats.document import Document, without_endings
 from nucore.speech.formats.fields import warn
-from nucore.speech.formats.json_values import Record, read_records
+from nucore.speech.formats.json_records import Record, read_records
 from nucore.speech.formats.lists import FileLists, FoundList, NotATranscriptError
 from nucore.speech.formats.recordings import Segment, lists_of_recording
 from nucore.speech.formats.unread_fields import holds_words, warn_of_unread_fields
@@ -34,7 +35,7 @@ def read_replies(document: Document, maker: Maker, known_ids: Container[str]) ->
     """Replies that do not name their recording are parts of one. `known_ids` are the references'."""
     by_own_id: dict[str, list[Record]] = {}
     for record in _makers_records(document, maker):
-        by_own_id.setdefault(_own_id(record), []).append(record)
+        by_own_id.setdefault(_own_id(record, known_ids), []).append(record)
     recordings: dict[tuple[str, str], list[Segment]] = {}
     for own_id, records in by_own_id.items():
         segments = _final(list(maker.segments(records)), document.name)
@@ -88,12 +89,21 @@ def _final(segments: list[Segment], name: str) -> list[Segment]:
     return [segment for segment in segments if not segment.is_interim]
 
 
-def _own_id(record: Record) -> str:
-    """An `id` may also be that of a request or a message, or the number of a segment."""
-    if own_id := next(filter(None, map(record.label, _OWN_ID_NAMES)), ""):
-        return own_id
+def _own_id(record: Record, known_ids: Container[str]) -> str:
+    """Take the field that the references know, or else the likeliest.
+
+    An `id` may also be that of a request or a message, or the number of a segment.
+    """
     is_message = any(name in record for name in ("recognitionstatus", "type", "messagetype"))
-    return record.label("id") if isinstance(record.members.get("id"), str) and not is_message else ""
+    is_segment_number = not record.has("id", str) and any(
+        name in record for name in ("start", "seek", "offsets")
+    )
+    has_own = "id" in record.members and not is_message and not is_segment_number
+    # Amazon's `UtteranceId` names one turn of a call.
+    likely = [] if "participantrole" in record else list(map(record.label, _OWN_ID_NAMES))
+    likely += [record.label("id")] if has_own else []
+    others = [record.label(name) for name in columns_of(record.names).ids if name != "id"]
+    return next((id for id in [*likely, *others] if id and id in known_ids), next(filter(None, likely), ""))
 
 
 def _source_ids(sources: Sequence[str]) -> dict[str, str]:

@@ -17,7 +17,12 @@ from nucore.speech.formats.columns import (
 from nucore.speech.formats.fields import parse_index, parse_tensor, warn
 from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.origins import Location
-from nucore.speech.formats.unread_fields import is_named_like_a_transcript, warn_of_unread_words
+from nucore.speech.formats.unread_fields import (
+    INTERIM_NAMES,
+    is_interim,
+    is_named_like_a_transcript,
+    warn_of_unread_words,
+)
 from nucore.speech.hypotheses import Hypothesis
 
 _LIKE_A_SCORE = re.compile("score|prob|conf|cost|likelihood")
@@ -34,10 +39,16 @@ class Cells(NamedTuple):
     #: Gives the text of the cell with a name, or "" if there is none.
     get: Callable[[str], str]
     place: str
+    columns: Columns
 
     @property
-    def columns(self) -> Columns:
-        return columns_of(self.names)
+    def is_interim(self) -> bool:
+        """In ranked lists, a column such as `final` is more likely to mark the hypothesis that was chosen."""
+        if INTERIM_NAMES.isdisjoint(self.names) or (
+            self.columns.rank and not {"isfinal", "ispartial"} & {*self.names}
+        ):
+            return False
+        return is_interim(self.get)
 
     @property
     def id(self) -> str:
@@ -45,8 +56,9 @@ class Cells(NamedTuple):
 
     def id_in(self, name: str) -> str:
         """NeMo names an utterance by its audio file, and tells one file's cuts apart by their offsets."""
-        offset = self.get("offset") if name == "audiofilepath" else ""
-        return f"{self.get(name)}@{offset}" if offset.strip("0.") else self.get(name)
+        if name == "audiofilepath" and (offset := self.get("offset")).strip("0."):
+            return f"{self.get(name)}@{offset}"
+        return self.get(name)
 
 
 class Row(NamedTuple):
@@ -79,9 +91,9 @@ class RowReader:
             self._check(names, columns, place)
         return columns
 
-    def read(self, cells: Cells, columns: Columns, location: Location, rank: int | None = None) -> Row:
+    def read(self, cells: Cells, location: Location, rank: int | None = None) -> Row:
         """`rank` is that of a row whose cells have none."""
-        get, place = cells.get, cells.place
+        _, get, place, columns = cells
         if columns.rank:
             rank = parse_index(get(columns.rank).removesuffix(".0"), place, "rank")
         score_name = columns.score if columns.score and get(columns.score) else ""
@@ -112,7 +124,10 @@ class RowReader:
         scores = [name for name in others if _LIKE_A_SCORE.search(name) and not may_be_the_hypothesis(name)]
         if (scores := [name for name in scores if name not in KNOWN_NAMES]) and not columns.score:
             warn(f"the lists are read without scores; to use the column {scores[0]!r:.40}, name it score")
-        self._unread[names] = [name for name in others if not may_be_the_reference(name, columns.text)]
+        # In a cell, "channels" is a setting such as "stereo".
+        self._unread[names] = [
+            name for name in others if not may_be_the_reference(name, columns.text) and name != "channels"
+        ]
 
     def _warn_of_second_transcripts(self, unread: list[str], cells: Cells, text: str) -> None:
         self._rows += 1

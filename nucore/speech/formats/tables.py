@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from nucore.errors import InputError
-from nucore.speech.formats.columns import KNOWN_NAMES, columns_of
+from nucore.speech.formats.columns import KNOWN_NAMES, Columns, columns_of
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, is_number, split_tabs, warn
 from nucore.speech.formats.json_values import fold_name
@@ -16,7 +16,6 @@ from nucore.speech.formats.origins import CellLocation
 from nucore.speech.formats.row_lists import lists_of_rows
 from nucore.speech.formats.rows import Cells, Row, RowReader
 from nucore.speech.formats.times import parse_seconds
-from nucore.speech.formats.unread_fields import INTERIM_NAMES, is_interim
 from nucore.speech.hypotheses import Hypothesis
 
 _USUAL = ("id", "rank", "score", "text")
@@ -49,6 +48,7 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
     first_rows = list(itertools.islice(table_rows, 1000))
     reader = RowReader(taken)
     rows: list[Row] = []
+    interim: list[Cells] = []
     names: tuple[str, ...] = ()
     # Files joined with `cat` repeat their headers, so any row may be one.
     for place, line, cells, has_leading_space in itertools.chain(first_rows, table_rows):
@@ -57,29 +57,32 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
             names = header or _unnamed_columns([row.cells for row in first_rows], document.name)
             columns = reader.columns(names, place)
             text_column = len(names) - 1 - names[::-1].index(columns.text)
-            may_be_interim = not INTERIM_NAMES.isdisjoint(names)
             # An editor may have stripped the delimiters before empty cells at the end of a row.
             fewest = _fewest_cells(names, [columns.id, columns.rank] if header else list(names[:-1]))
             if header:
                 continue
-        named = named_cells(names, cells, place)
+        named = named_cells(names, columns, cells, place)
         if not fewest <= len(cells) <= len(names) or (columns.ids and not named.get(columns.id)):
             between = "a tab" if delimiter == "\t" else repr(delimiter)
             raise (NotATranscriptError if line == first_rows[0].line else InputError)(
                 f"{place}: expected {', '.join(names):.80} with {between} between each, not "
                 f"{delimiter.join(cells)!r:.40}; name the columns in a header, or the layout with --format"
             )
-        if not (may_be_interim and is_interim(named.get)):
-            row = reader.read(named, columns, CellLocation(line, text_column, delimiter))
+        if named.is_interim:
+            interim.append(named)
+        else:
+            row = reader.read(named, CellLocation(line, text_column, delimiter))
             rows.append(row._replace(has_leading_space=True) if has_leading_space else row)
     if not rows and columns_of(names).start and not columns_of(names).ids:
         # Whisper writes only the header for a silent recording.
         return FileLists([FoundList(document.id, [Hypothesis("", 0.0)], document.name)])
-    return lists_of_rows(rows, document, known_ids)
+    return lists_of_rows(rows, interim, document, known_ids)
 
 
-def named_cells(names: tuple[str, ...], cells: list[str], place: str) -> Cells:
-    return Cells(names, _NamedCells(zip(names, cells, strict=False), **{"": ""}).__getitem__, place)
+def named_cells(names: tuple[str, ...], columns: Columns, cells: list[str], place: str) -> Cells:
+    named = _NamedCells(zip(names, cells, strict=False))
+    named[""] = ""  # pandas writes its index under no name, and "" also stands for a column that is absent
+    return Cells(names, named.__getitem__, place, columns)
 
 
 def placed_rows(document: Document, delimiter: str) -> Iterator[TableRow]:

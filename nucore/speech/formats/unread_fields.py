@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from nucore.speech.formats.fields import is_number, warn
-from nucore.speech.formats.json_values import Record, fold_name
+from nucore.speech.formats.json_records import Record
+from nucore.speech.formats.json_values import fold_name
 
 _LIKE_A_TRANSCRIPT = re.compile(
     r"alternat|^alts?[0-9]*$|[n0-9]best|second(best|pass)|hypothes|^hyp|hyps?$|candidate|^beams$|channels"
@@ -22,17 +23,21 @@ _INTERIM_FLAGS = ("ispartial", "partial", "interim", "isinterim")
 _KIND_NAMES = ("type", "messagetype", "event", "resulttype")
 #: The fields that can mark a result as interim.
 INTERIM_NAMES = frozenset([*_FINAL_FLAGS, *_INTERIM_FLAGS, *_KIND_NAMES])
-_INTERIM_KIND = re.compile("partial|interim|recognizing|delta$", re.IGNORECASE)
+_INTERIM_KIND = re.compile(r"(partial|interim)[-_ ]?(transcript|result)?|recognizing|.*\.delta")
 
 
 def is_interim(field: Callable[[str], object]) -> bool:
     """Tell whether a result is marked as one that a later result replaces. `field` looks up a folded name."""
-    flags = [(name, ("false", "0")) for name in _FINAL_FLAGS] + [
-        (name, ("true", "1")) for name in _INTERIM_FLAGS
-    ]
-    return any(
-        isinstance(value := field(name), str | int) and str(value).lower() in values for name, values in flags
-    ) or any(isinstance(kind := field(name), str) and _INTERIM_KIND.search(kind) for name in _KIND_NAMES)
+
+    def word(name: str) -> str:
+        value = field(name)
+        return str(value).lower() if isinstance(value, str | int) else ""
+
+    return (
+        any(word(name) in ("false", "0") for name in _FINAL_FLAGS)
+        or any(word(name) in ("true", "1") for name in _INTERIM_FLAGS)
+        or any(_INTERIM_KIND.fullmatch(word(name)) for name in _KIND_NAMES)
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -57,12 +62,16 @@ def holds_words(value: object, bare_strings: bool = False) -> bool:
     return False
 
 
-def warn_of_unread_fields(record: Record) -> None:
-    """Call this once a record is read. It covers every object that the reader opened inside the record."""
+def warn_of_unread_fields(record: Record, strings: bool = True) -> None:
+    """Call this once a record is read. It covers every object that the reader opened inside the record.
+
+    Without `strings`, it looks only at arrays and objects.
+    """
     for name in filter(is_named_like_a_transcript, record.unread_names()):
         value = record.get(name)
-        is_setting = name.endswith("channels") and isinstance(value, str)
-        if not is_setting and holds_words(value, bare_strings=True):
+        # "channels" may also be a setting, such as "stereo".
+        is_skipped = isinstance(value, str) and (not strings or name.endswith("channels"))
+        if not is_skipped and holds_words(value, bare_strings=True):
             warn_of_unread_words(record.key(name))
     for inner in record.opened.values():
         warn_of_unread_fields(inner)

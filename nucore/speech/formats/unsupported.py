@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from nucore.errors import InputError
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 
 _TO_SLF = "convert it to SLF with `lattice-tool {} -write-htk`"
 _TO_SRT = "convert it with `ffmpeg -i FILE out.srt`"

@@ -4,7 +4,8 @@ from typing import Any
 
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import warn
-from nucore.speech.formats.json_values import JsonFile, Record
+from nucore.speech.formats.json_records import Record
+from nucore.speech.formats.json_values import JsonFile
 from nucore.speech.formats.lists import FileLists, FoundList, NotATranscriptError
 from nucore.speech.formats.origins import Origin
 from nucore.speech.formats.times import timed_words

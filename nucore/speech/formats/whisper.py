@@ -12,7 +12,7 @@ from dataclasses import replace
 from nucore.errors import InputError
 from nucore.speech.formats.columns import columns_of
 from nucore.speech.formats.fields import warn
-from nucore.speech.formats.json_values import STRAY_BYTE, Record
+from nucore.speech.formats.json_records import STRAY_BYTE, Record
 from nucore.speech.formats.recordings import Segment, concatenated, join_cut_words
 from nucore.speech.formats.replies import Maker
 from nucore.speech.formats.times import MILLISECONDS, end_after, parse_seconds, timed_words

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from nucore.speech.formats.confidences import log_probabilities
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.hypotheses import Hypothesis
 from nucore.text.scripts import UNSPACED
 

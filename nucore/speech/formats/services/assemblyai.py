@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from nucore.speech.formats.fields import is_index
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.recordings import Segment
 from nucore.speech.formats.replies import Maker
@@ -18,10 +18,16 @@ _PART_LISTS = ("utterances", "sentences", "paragraphs")
 def _recognizes(record: Record) -> bool:
     if record.get("type") == "Turn" or record.get("messagetype") in ("FinalTranscript", "PartialTranscript"):
         return True
-    is_job = any(name in record for name in ("audiourl", "audioduration", "audiodurationms", "status"))
+    if "audiourl" in record and record.get("status") in ("queued", "processing"):
+        return True
     has_parts = any("confidence" in part for name in _PART_LISTS for part in record.objects(name, most=1))
-    is_unfinished = "audiourl" in record and record.get("status") in ("queued", "processing")
-    return is_unfinished or (is_job and "confidence" in record and (record.has("words", list) or has_parts))
+    is_job = (
+        record.get("status") == "completed"
+        or "audiodurationms" in record
+        or (has_parts and "audioduration" in record)
+    )
+    is_other = any(name in record for name in ("segments", "rank", "score"))
+    return is_job and not is_other and "confidence" in record and (record.has("words", list) or has_parts)
 
 
 def _segments(records: list[Record]) -> Iterator[Segment]:

@@ -1,8 +1,8 @@
 """Amazon Transcribe and its Call Analytics: a job's output file, or a stream's events."""
 
+import bisect
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from nucore.speech.formats.confidences import log_probabilities
 from nucore.speech.formats.fields import is_index
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.origins import TimedWord
 from nucore.speech.formats.recordings import Segment, join_texts, with_speakers
 from nucore.speech.formats.replies import Maker
@@ -30,7 +30,12 @@ def _recognizes(record: Record) -> bool:
         return any(record.child("results").has(name, list) for name in ("transcripts", "segments"))
     if record.has("transcript", dict):
         return "results" in record.child("transcript")
-    is_call = any("participantrole" in turn for turn in [record, *record.objects("transcript", most=1)])
+    turns = record.objects("transcript", most=1) or (
+        [record] if "utteranceid" in record and "ispartial" in record else []
+    )
+    is_call = any("participantrole" in turn for turn in turns) or (
+        record.get("transcript") == [] and "participants" in record
+    )
     return is_call or "transcriptevent" in record or "utteranceevent" in record
 
 
@@ -52,7 +57,9 @@ def _segments(records: list[Record]) -> Iterator[Segment]:
 def _job_segments(results: Record) -> list[Segment]:
     results.ignore("transcripts")
     channels = results.child("channellabels").children("channels") if "channellabels" in results else []
-    items = {_channel(each): each.objects("items") for each in channels} or {0: results.objects("items")}
+    items = {_channel(each): each.objects("items") for each in channels}
+    for item in [] if channels else results.objects("items"):
+        items.setdefault(_channel(item), []).append(item)
     if results.array("segments"):
         listed = sorted(results.children("segments"), key=lambda each: each.seconds("starttime") or 0)
         segments = list(map(_result_segment, listed))
@@ -79,14 +86,22 @@ def _job_segments(results: Record) -> list[Segment]:
 def _on_their_channels(segments: list[Segment], items: dict[int, list[Record]], place: str) -> list[Segment]:
     """A job's `segments` name no channel, so find the one that has the same words at the same times."""
     if not any(segment.channel for segment in segments):
-        heard = {channel: set(_words(each)) for channel, each in items.items()}
+        heard = {
+            channel: sorted(_words(each), key=lambda word: word.start) for channel, each in items.items()
+        }
         for index, segment in enumerate(segments):
-            shared = Counter(
-                {channel: len(words.intersection(segment.words)) for channel, words in heard.items()}
-            )
-            segments[index] = replace(segment, channel=shared.most_common(1)[0][0])
+            channel = max(heard, key=lambda channel: _shared_words(segment, heard[channel]))
+            segments[index] = replace(segment, channel=channel)
     silent = items.keys() - {segment.channel for segment in segments}
     return segments + [Segment([], place, channel=channel) for channel in silent]
+
+
+def _shared_words(segment: Segment, words: list[TimedWord]) -> tuple[int, int]:
+    """Count a channel's `words` that the segment has: first with the same times, and then at all."""
+    first = bisect.bisect_left(words, segment.start or 0, key=lambda word: word.start)
+    last = bisect.bisect_right(words, segment.end or math.inf, key=lambda word: word.start)
+    during = words[first:last]
+    return len(set(during) & set(segment.words)), sum(word.text in segment.text for word in during)
 
 
 def _result_segment(result: Record) -> Segment:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nucore.errors import InputError
 from nucore.speech.formats.fields import warn
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.recordings import Segment
 from nucore.speech.formats.replies import Maker
 from nucore.speech.formats.services.alternatives import scored_alternatives

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.recordings import Segment
 from nucore.speech.formats.replies import Maker
 from nucore.speech.formats.services.alternatives import scored_alternatives
@@ -16,7 +16,7 @@ def _recognizes(record: Record) -> bool:
         return "channels" in record.child("results")
     if record.has("channel", dict):
         return "alternatives" in record.child("channel")
-    return record.get("type") in ("TurnInfo", "Metadata", "UtteranceEnd")
+    return record.get("type") == "TurnInfo" or (record.get("type") == "Metadata" and "sha256" in record)
 
 
 def _segments(records: list[Record]) -> Iterator[Segment]:
@@ -60,5 +60,5 @@ def _segment(choices: list[Record], record: Record) -> Segment:
 
 
 DEEPGRAM = Maker(
-    "Deepgram", _recognizes, _segments, lambda record: record.get("type") in ("Connected", "SpeechStarted")
+    "Deepgram", _recognizes, _segments, lambda record: record.get("type") in ("Connected", "Metadata")
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.recordings import Segment
 from nucore.speech.formats.replies import Maker
 from nucore.speech.formats.times import timed_words

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nucore.speech.formats.json_values import Record
+from nucore.speech.formats.columns import columns_of
+from nucore.speech.formats.json_records import Record
 from nucore.speech.formats.lists import NotATranscriptError
 from nucore.speech.formats.origins import TimedWord
 from nucore.speech.formats.recordings import Segment, with_speakers
@@ -32,11 +33,11 @@ def _is_googles(record: Record) -> bool:
         return any("://" in uri for uri in record.get("results"))
     if record.has("metadata", dict) and "totalbilledduration" in record.child("metadata"):
         return True
-    if _is_result(record) and not record.has("id", str):
+    if _is_result(record) and not columns_of(record.names).ids:
         return True
     results = record.objects("results")
     is_silent = any(name in each for each in [record, *results] for name in (*_SIGNS_OF_SILENCE, *_END_NAMES))
-    return is_silent or any(map(_is_result, results))
+    return any(map(_is_result, results)) or (is_silent and not holds_words(record.members))
 
 
 def _could_be_googles(record: Record) -> bool:
@@ -52,6 +53,10 @@ def _google_segments(records: list[Record]) -> Iterator[Segment]:
     results: list[Record] = []
     for record in records:
         record = record.child("response") if record.has("response", dict) else record
+        if record.get("outputconfig") and not record.get("results"):
+            raise NotATranscriptError(
+                f"{record.place}: this job's results are in a file of their own; name it"
+            )
         if record.has("results", dict):
             yield from _batch_segments(record.child("results"))
         else:
