@@ -15,6 +15,7 @@ from nucore.cli.common import (
     Output,
     example,
     print_json,
+    progress_bars,
 )
 from nucore.cli.speech_options import (
     REF_HELP,
@@ -152,7 +153,9 @@ def _tune_decoder(options: dict[str, Any]) -> "Tuning":
     speech = read_emissions(options["input"], references, options)
     if not options["partial"]:
         references.check_all_taken()
-    return dataclasses.replace(speech, beam=options["beam"]).tune(model, scoring_options(options))
+    speech = dataclasses.replace(speech, beam=options["beam"])
+    with progress_bars() as progress:
+        return speech.tune(model, scoring_options(options), {}, progress)
 
 
 def _numbers(tuning: "Tuning") -> dict[str, float]:

@@ -32,6 +32,9 @@ _FALSE_ALARM_DEVIATIONS = 1.65
 # one name or one misheard word can give.
 _GENERAL_SHARE = 0.1
 _UNLISTED = round(math.log(_GENERAL_SHARE), 2)
+# Nor does one word of the domain outweigh more than a few others, since it may be just the word that a rule
+# would wrongly replace.
+_MAX_LOG_ODDS = 4.0
 # These limits keep the weights file small. Rarer words and finer steps make no measurable difference.
 _RAREST_MODEL_WORD = 2e-5
 _STEP = 0.25
@@ -161,7 +164,7 @@ def _log_odds(words: list[str], shares: Doubles, frequencies: "WordFrequencies |
         general = np.where(unspaced, general, 10 ** (frequencies.zipfs(words) - 9))
     ratios = shares / np.maximum(general, _RAREST_GENERAL_WORD)
     odds: Doubles = np.log((1 - _GENERAL_SHARE) * ratios + _GENERAL_SHARE)
-    return odds
+    return np.minimum(odds, _MAX_LOG_ODDS)
 
 
 def _model_shares(model: Model) -> dict[str, float]:

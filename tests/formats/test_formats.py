@@ -28,7 +28,11 @@ def test_a_released_model_gives_its_known_answers(path):
         assert [token.ngram_length for token in tokens] == lengths
 
 
-@pytest.mark.parametrize("version", range(1, WEIGHTS_VERSION))
+def test_every_version_has_a_weights_file():
+    assert {int(path.stem) for path in FOLDER.glob("weights/?.json")} == set(range(1, WEIGHTS_VERSION + 1))
+
+
+@pytest.mark.parametrize("version", [1, 2])
 def test_a_released_weights_file_gives_its_known_answers(version):
     known = json.loads((FOLDER / "weights/answers.json").read_text("utf-8"))
     lists = [nucore.Utterance("", [nucore.Hypothesis(*pair) for pair in each]) for each in known["lists"]]
@@ -38,3 +42,22 @@ def test_a_released_weights_file_gives_its_known_answers(version):
         assert [each.total for each in ranking.hypotheses] == pytest.approx(answer["totals"], abs=1e-6)
         assert ranking.best.text == answer["text"]
         assert [edit.confidence for edit in ranking.best.edits] == pytest.approx(answer["confidences"])
+
+
+def test_a_weights_file_of_version_3_gives_its_known_answers():
+    weights = nucore.Weights.load(FOLDER / "weights/3.json")
+    assert weights.ctc == nucore.CtcWeights(spelling_weight=0.5, blank_penalty=0.25, noise_weight=0.3)
+    model = nucore.load(FOLDER / "1/nonuniform.lmdb")
+    for answer in json.loads((FOLDER / "weights/3-answers.json").read_text("utf-8")):
+        heard = nucore.Utterance("", [nucore.Hypothesis(*pair) for pair in answer["hypotheses"]])
+        [ranking] = nucore.rescore(model, [heard], weights)
+        assert [each.total for each in ranking.hypotheses] == pytest.approx(answer["totals"], abs=1e-5)
+        assert (ranking.best.text, ranking.out_of_domain) == (answer["text"], answer["out_of_domain"])
+        assert [edit.confidence for edit in ranking.best.edits] == pytest.approx(answer["confidences"])
+
+
+@pytest.mark.parametrize("version", range(1, WEIGHTS_VERSION + 1))
+def test_a_weights_file_is_saved_again_whole(version, tmp_path):
+    path = FOLDER / f"weights/{version}.json"
+    nucore.Weights.load(path).save(tmp_path / "again.json")
+    assert json.loads(path.read_text()).items() <= json.loads((tmp_path / "again.json").read_text()).items()

@@ -129,8 +129,7 @@ def adapt_speech(
             _warn_if_in_corpus(corpus_model, speech, options)
         progress("training on the references", 0, None)
         models = train_models(truths, Folds.of(speech.ids), form, corpus_model, drafts)
-        progress("tuning", 0, None)
-        tuning = speech.tune(models.final, options, models.by_fold)
+        tuning = speech.tune(models.final, options, models.by_fold, progress)
         if tuning.cv_wer is None:
             raise InputError(
                 f"these are too few to cross-validate; give {FEWEST_UTTERANCES} utterances or more"

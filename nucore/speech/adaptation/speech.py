@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from nucore.errors import InputError
 from nucore.model import Model
+from nucore.progress import Progress
 from nucore.speech.ctc.emission_files import EmissionFiles, holds_emissions
 from nucore.speech.ctc.labels import CtcLabels, as_labels
 from nucore.speech.evaluation.references import References
@@ -46,7 +47,10 @@ class ListSpeech:
             )
         return texts  # type: ignore[return-value]
 
-    def tune(self, model: Model, options: Options, fold_models: Mapping[int, Model] | None = None) -> Tuning:
+    def tune(
+        self, model: Model, options: Options, fold_models: Mapping[int, Model], progress: Progress
+    ) -> Tuning:
+        progress("tuning", 0, None)
         references = [options.reference(model, text) for text in self.references]
         return tune_lists(model, self.utterances, references, options, fold_models)
 
@@ -69,20 +73,18 @@ class EmissionSpeech:
     def first_pass(self) -> None:
         """The decoder writes the model's own words, so the emissions have no say in the text's form."""
 
-    def tune(self, model: Model, options: Options, fold_models: Mapping[int, Model] | None = None) -> Tuning:
-        from nucore.speech.ctc.tuning import tune_ctc  # its kernels load only when needed
+    def tune(
+        self, model: Model, options: Options, fold_models: Mapping[int, Model], progress: Progress
+    ) -> Tuning:
+        from nucore.speech.ctc.decoder import CtcDecoder  # its kernels load only when needed
+        from nucore.speech.ctc.tuning import tune_decoder
 
-        folds = zip(self.ids, Folds.of(self.ids).folds.tolist(), strict=True) if fold_models else ()
-        return tune_ctc(
-            model,
-            self.emissions,
-            self.labels,
-            dict(zip(self.ids, self.references, strict=True)),
-            beam=self.beam,
-            cer=options.cer,
-            normalize=options.normalize,
-            language=options.language,
-            held_out_models={id: fold_models[fold] for id, fold in folds} if fold_models else None,
+        ids, models = self.ids, None
+        if fold_models:
+            models = dict(zip(ids, map(fold_models.__getitem__, Folds.of(ids).folds.tolist()), strict=True))
+        decoder = CtcDecoder(model, self.labels, beam=self.beam)
+        return tune_decoder(
+            decoder, self.emissions, dict(zip(ids, self.references, strict=True)), options, models, progress
         )
 
 
