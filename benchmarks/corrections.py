@@ -7,18 +7,18 @@ part. `--only` picks some of the tables.
 import argparse
 import dataclasses
 import functools
-import itertools
 import math
 import random
 import statistics
-from collections import Counter
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 import nucore
-from benchmarks.common import bench_dir, novels_text, print_table, seconds, span
+from benchmarks.common import bench_dir, novels_text, print_table, seconds
+from benchmarks.edits import print_confidences, print_edits
 from benchmarks.list_sets import SETS, ListSet, first_only
+from benchmarks.terms import print_terms
 from benchmarks.wer import PEER_LABELS
 from nucore.kernels.arrays import Longs
 from nucore.speech.domain import learn_profile
@@ -28,7 +28,6 @@ from nucore.speech.tuning.folds import Folds
 OPEN_DOMAIN = ("switchboard", "commonvoice")
 TUNING_SIZES, SAMPLES = (50, 200, 400), 3
 SCALES = (5_000, 50_000)
-RUNS, ROUNDS = 5, 5
 
 _RATIO_TITLES = ("All five", "The last two")
 
@@ -144,54 +143,6 @@ def print_other_subjects(sets: list[ListSet]) -> None:
     )
 
 
-def print_edits(sets: list[ListSet]) -> None:
-    """Each edit is judged alone. It is of spelling if only spaces and punctuation change."""
-    columns = []
-    for found, least in itertools.product(sets, (None, 0.8)):
-        counts: Counter[str] = Counter()
-        for ranking in found.rescored(min_confidence=least):
-            truth, winner = Reference(found.references[ranking.id]), ranking.hypotheses[0].text
-            errors = truth.errors(winner)
-            counts.update(right=not errors, spoilt=not errors and bool(ranking.best.edits))
-            for edit in ranking.best.edits:
-                mended = errors - truth.errors(winner[: edit.start] + edit.after + winner[edit.end :])
-                respelt = [*filter(str.isalnum, edit.before)] == [*filter(str.isalnum, edit.after)]
-                counts.update(
-                    edits=1, help=mended > 0, harm=mended < 0, gain=mended, spelling=mended * respelt
-                )
-        shares = [("help", "edits"), ("harm", "edits"), ("spoilt", "right"), ("spelling", "gain")]
-        cells = [f"{counts[part] / counts[whole]:.1%}" if counts[whole] > 0 else "" for part, whole in shares]
-        columns.append(
-            [
-                found.name,
-                least or "default",
-                counts["edits"],
-                *cells,
-                found.rate(found.errors(found.rescored(min_confidence=least))),
-            ]
-        )
-    header = [
-        "Edits",
-        "Help",
-        "Harm",
-        "Right transcripts changed",
-        "Gain from spacing and punctuation",
-        "Rate, %",
-    ]
-    print_table(["Set", "`--min-confidence`", *header], columns)
-
-
-def print_speed(sets: list[ListSet]) -> None:
-    rows = []
-    for found in sets:
-        works = [functools.partial(found.rescored, correct=correct) for correct in (False, True)]
-        times = np.array([list(map(seconds, works)) for _ in range(RUNS * ROUNDS)])
-        plain, corrected = np.median(times.reshape(RUNS, ROUNDS, 2), axis=1).T
-        each = (f"{1e6 * np.median(times) / len(found.test):.0f}" for times in (plain, corrected))
-        rows.append([found.name, *each, span(corrected / plain)])
-    print_table(["Set", "Reranking, µs an utterance", "With corrections", "Ratio"], rows)
-
-
 def print_scaling(_: list[ListSet]) -> None:
     """No real set is this large, so a simulated recognizer mishears sentences of the novels."""
     lines = [line for line in novels_text(4_000_000).read_text().splitlines() if 5 <= len(line.split()) <= 25]
@@ -221,7 +172,8 @@ def main() -> None:
         "curve": print_curve,
         "subjects": print_other_subjects,
         "edits": print_edits,
-        "speed": print_speed,
+        "confidences": print_confidences,
+        "terms": print_terms,
         "scaling": print_scaling,
     }
     parser = argparse.ArgumentParser(description=__doc__)

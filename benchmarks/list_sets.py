@@ -27,7 +27,7 @@ class ListSet:
     """
 
     def __init__(self, name: str, dev_only: bool = False) -> None:
-        self.name, self.title, self._dev_only = name, TITLES.get(name, name), dev_only
+        self.name, self.title, self._dev_only = name, TITLES.get(name, name.title()), dev_only
         folder = data_dir() / "recognizers" / name
         self.corpus = folder / "train.txt.gz"
         self.dev, self.dev_references = _read(folder, "dev")
