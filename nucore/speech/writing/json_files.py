@@ -6,6 +6,7 @@ recording, and in the timed words of the whole recording. Each copy follows the 
 
 import itertools
 import json
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _SEGMENT_TIMINGS = ("words", "tokens")
 _RECORDING_TIMINGS = ("words", "word_segments")
 # A word's text is its third field where faster-whisper's words were saved as tuples.
 _TEXT_KEYS: tuple[Key, ...] = ("word", "text", 2)
+_NUMBER = (int, float)
 
 
 class _TimeFields(NamedTuple):
@@ -129,35 +131,37 @@ def _array_with(array: JsonNode, sources: Sequence[Sequence[str]]) -> Splice:
     return Splice(entries[0].start, entries[-1].end, "".join(parts[:-1]))
 
 
-def _text_of(entry: JsonNode) -> JsonNode | None:
-    return next(filter(None, (entry.find([key], str) for key in _TEXT_KEYS)), None)
+def _text_key(entry: JsonNode) -> Key | None:
+    return next((key for key in _TEXT_KEYS if entry.get([key], str) is not None), None)
 
 
-def _times_of(entry: JsonNode) -> Iterator[tuple[JsonNode, JsonNode, int]]:
+def _time_fields(entry: JsonNode) -> Iterator[_TimeFields]:
     for fields in _TIME_FIELDS:
-        start, end = entry.find(fields.start, (int, float)), entry.find(fields.end, (int, float))
-        if start and end:
-            yield start, end, fields.units_a_second
+        if entry.get(fields.start, _NUMBER) is not None and entry.get(fields.end, _NUMBER) is not None:
+            yield fields
 
 
 def _timing_of(entry: JsonNode, index: int) -> Timing | None:
-    if (text := _text_of(entry)) is None:
+    if (key := _text_key(entry)) is None:
         return None
-    for start, end, units in _times_of(entry):
-        return Timing(text.value, start.value / units, end.value / units, index)
-    return Timing(text.value, None, None, index)
+    if (fields := next(_time_fields(entry), None)) is None:
+        return Timing(entry.value[key], None, None, index)
+    start, end = (entry.get(path, _NUMBER) / fields.units_a_second for path in (fields.start, fields.end))
+    return Timing(entry.value[key], start, end, index)
 
 
 def _entry_source(entry: JsonNode, old: Timing, new: Timing, escape: Callable[[str], str]) -> str:
     """Copy an entry with all its other fields, such as the word's speaker and its probability."""
     values: list[tuple[JsonNode | None, str]] = []
-    if new.text != old.text:
-        values.append((_text_of(entry), f'"{escape(new.text)}"'))
-    for side, (name, was, time) in enumerate([("from", old.start, new.start), ("to", old.end, new.end)]):
-        if time is not None and time != was:
-            for *nodes, units in _times_of(entry):
-                values.append((nodes[side], str(round(time, 3) if units == 1 else round(time * units))))
-            values.append((entry.find(["timestamps", name], str), f'"{timestamp(time, "srt")}"'))
+    if new.text != old.text and (key := _text_key(entry)) is not None:
+        values.append((entry.at([key]), f'"{escape(new.text)}"'))
+    for side, was, time in [("from", old.start, new.start), ("to", old.end, new.end)]:
+        if time is not None and time != was and math.isfinite(time):
+            for start, end, units in _time_fields(entry):
+                number = round(time, 3) if units == 1 else round(time * units)
+                values.append((entry.at(start if side == "from" else end), str(number)))
+            # whisper.cpp writes each time twice.
+            values.append((entry.find(["timestamps", side], str), f'"{timestamp(time, "srt")}"'))
     splices = [
         Splice(node.start - entry.start, node.end - entry.start, text) for node, text in values if node
     ]

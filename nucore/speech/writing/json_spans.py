@@ -44,13 +44,21 @@ class JsonNode:
             node = node.children[key]
         return node
 
-    def find(self, path: Iterable[Key], kind: type | tuple[type, ...]) -> "JsonNode | None":
-        """Return the value at a path, if there is one and it is of this kind."""
-        try:
-            node = self.at(path)
-        except KeyError:
-            return None
-        return node if isinstance(node.value, kind) else None
+    def get(self, path: Iterable[Key], kind: type | tuple[type, ...]) -> Any:
+        """Return the value at a path if it is of this kind, or else None. It is quicker than `find`."""
+        value = self.value
+        for key in path:
+            if isinstance(value, dict):
+                value = value.get(key)
+            elif isinstance(value, list) and isinstance(key, int) and key < len(value):
+                value = value[key]
+            else:
+                return None
+        return value if isinstance(value, kind) else None
+
+    def find(self, path: Sequence[Key], kind: type | tuple[type, ...]) -> "JsonNode | None":
+        """Return where the value at a path is written, if there is one and it is of this kind."""
+        return None if self.get(path, kind) is None else self.at(path)
 
 
 def json_records(text: str) -> list[JsonNode]:

@@ -49,7 +49,7 @@ def check_writable(heard: RecognizerOutput, format: str) -> None:
         )
     if heard.holds_lattices:
         raise InputError(
-            "subtitles need the times of segments, which lattices lack; leave out --output-format"
+            "subtitles are not made from lattices, whose times are not read; leave out --output-format"
         )
 
 

@@ -25,14 +25,15 @@ def rewrite_table(source: SourceText, cells: Iterable[tuple[Sequence[CellLocatio
 def cell_text(source: SourceText, location: CellLocation) -> str:
     """Return a cell as it is written, without its quotes."""
     cell = _find_cell(source, location)
-    quoted = _quoted_parts(source, location, cell.text)
+    quoted = _quoted_parts(source, location, cell)
     return quoted[2][1:-1].replace('""', '"') if quoted else cell.text.lstrip(location.delimiter)
 
 
 def _cell_with(source: SourceText, location: CellLocation, text: str) -> Splice:
     cell, delimiter = _find_cell(source, location), location.delimiter
-    if quoted := _quoted_parts(source, location, cell.text):
-        return cell._replace(text=quoted[1] + _in_quotes(text) + quoted[3])
+    if quoted := _quoted_parts(source, location, cell):
+        revised = cell._replace(text=quoted[1] + _in_quotes(text) + quoted[3])
+        return revised if _is_read_as_quoted(source, location, revised) else cell._replace(text=text)
     if delimiter != "\t" and (delimiter in text or '"' in text):
         text = _in_quotes(text)
     return cell._replace(text=delimiter * cell.text.count(delimiter) + text)
@@ -54,13 +55,19 @@ def _find_cell(source: SourceText, location: CellLocation) -> Splice:
         start, column = end + 1, column - 1
 
 
-def _quoted_parts(source: SourceText, location: CellLocation, cell: str) -> re.Match[str] | None:
-    """Match what stands before, in and after a cell's quotes. In TSV, quotes may be a part of the text."""
-    quoted = _QUOTED_CELL.fullmatch(cell)
-    if quoted and location.delimiter == "\t":
-        start, end = source.line(location.line)
-        return None if split_tabs(source.text[start:end])[location.column] == cell.strip() else quoted
-    return quoted
+def _quoted_parts(source: SourceText, location: CellLocation, cell: Splice) -> re.Match[str] | None:
+    """Match what stands before, in and after a cell's quotes."""
+    quoted = _QUOTED_CELL.fullmatch(cell.text)
+    return quoted if quoted and _is_read_as_quoted(source, location, cell) else None
+
+
+def _is_read_as_quoted(source: SourceText, location: CellLocation, cell: Splice) -> bool:
+    """In TSV, quotes around a cell may be a part of its text. The rest of the row decides."""
+    if location.delimiter != "\t":
+        return True
+    start, end = source.line(location.line)
+    row = source.text[start : cell.start] + cell.text + source.text[cell.end : end]
+    return split_tabs(row)[location.column] != cell.text.strip()
 
 
 def _in_quotes(text: str) -> str:

@@ -10,7 +10,8 @@ from nucore.speech.writing.revisions import RevisedWord, align_letters
 
 # An inserted word takes up to this much of the pause beside its neighbour.
 _INSERTED_WORD_SECONDS = 0.3
-_EDGE_PUNCTUATION = re.compile(r"^\W+(?=\w)|(?<=\w)\W+$")
+# That of a sentence, but not that of a term such as `C++` or `.NET`.
+_EDGE_PUNCTUATION = re.compile(r'^["“«(¿¡]+(?=\w)|(?<=[\w+#%])[.,:;!?…"”»)。、\uff0c\uff01\uff1f]+$')
 _UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -72,6 +73,7 @@ def follow_edits(entries: Sequence[Timing], utterances: Sequence[Sequence[Revise
             unit.utterances.add(number)
             unit.is_merged = word.is_merged
 
+    _keep_without_punctuation(units)
     # Whisper writes the space before a word as a part of it, and WhisperX writes none.
     space = " " if any(entry.text.startswith(" ") for entry in entries) else ""
     result: list[Timing] = []
@@ -103,6 +105,17 @@ def _units(entries: Sequence[Timing]) -> list[_Unit]:
     return units
 
 
+def _keep_without_punctuation(units: Sequence[_Unit]) -> None:
+    """If the timed words lack the text's punctuation, as those of OpenAI's API do, the new ones do too."""
+    has_it = [
+        bool(_EDGE_PUNCTUATION.search(unit.text)) for unit in units if _EDGE_PUNCTUATION.search(unit.old)
+    ]
+    if 2 * sum(has_it) < len(has_it):
+        for unit in units:
+            if unit.new != unit.old:
+                unit.new = " ".join(_EDGE_PUNCTUATION.sub("", word) for word in unit.new.split(" "))
+
+
 def _pauses_around(units: Sequence[_Unit], index: int, earlier: Sequence[Timing]) -> tuple[float, float]:
     """Measure the silence before and after a unit, within its utterance."""
     unit = units[index]
@@ -120,8 +133,6 @@ def _pauses_around(units: Sequence[_Unit], index: int, earlier: Sequence[Timing]
 
 def _revised(unit: _Unit, space: str, pause_before: float, pause_after: float) -> list[Timing]:
     words = unit.new.split()
-    if unit.text.strip() != unit.old and not _EDGE_PUNCTUATION.search(unit.text.strip()):
-        words = [_EDGE_PUNCTUATION.sub("", word) for word in words]
     if " " in unit.old:  # the entry is a phrase, and stays one
         words = [" ".join(words)]
     texts = [words[0], *(space + word for word in words[1:])]
@@ -137,7 +148,7 @@ def _revised(unit: _Unit, space: str, pause_before: float, pause_after: float) -
         times = [start - step_before * steps for steps in range(count_before, -1, -1)]
         times += [end + step_after * steps for steps in range(extra - count_before + 1)]
     else:
-        lengths = list(itertools.accumulate(map(len, words)))
+        lengths = list(itertools.accumulate(map(len, bare)))
         times = [start, *(start + (end - start) * length / lengths[-1] for length in lengths[:-1]), end]
     return [
         Timing(text, *span, first.entry) for text, span in zip(texts, itertools.pairwise(times), strict=True)

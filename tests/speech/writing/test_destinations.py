@@ -53,7 +53,7 @@ def test_an_id_cannot_lead_out_of_the_folder(rescore, write):
         ("heard --output-format srt --json", "do not go with --json"),
         ("lists.tsv --output-format vtt --output-dir out", "no start and end for 'u'"),
         ("lists.nbest --format moses --output-dir out", "can't write moses"),
-        ("u.slf --output-format srt", "lattices lack"),
+        ("u.slf --output-format srt", "not made from lattices"),
     ],
 )
 def test_a_refusal_changes_no_file(rescore, write, arguments, message):

@@ -73,6 +73,11 @@ def test_a_cell_is_quoted_when_its_new_text_needs_it(rewrite):
     assert list(rows)[1] == ["1", MARKUP, "x"]
 
 
+def test_a_tsv_cell_loses_quotes_that_would_now_be_read_as_text(rewrite):
+    text = "u\t1\t-1\t%s\nu\t2\t-1\tthe cat sat\n"
+    assert rewrite("a.tsv", text % '"the ""cat"" sat"', "--oov-penalty", 9) == text % "the cat sat"
+
+
 def test_a_winner_fills_a_first_cell_that_was_missing(rewrite):
     text = "u\t1\t-1%s\nu\t2\t-1\tthe cat sat\n"
     assert rewrite("a.tsv", text % "", "--word-bonus", 9) == text % "\tthe cat sat"
