@@ -76,7 +76,7 @@ def learn_profile(
     scores, short_scores = np.zeros(len(heard)), []
     for fold, own in by_fold.items():
         shares = _model_shares(fold_models[fold]) if fold in fold_models else model_shares
-        profile, members = _profile(counts - own, shares, frequencies), np.flatnonzero(folds == fold)
+        profile, members = _profile(counts - own, shares, frequencies), np.flatnonzero(folds == fold).tolist()
         scores[members] = [profile.best_score(heard[each]) for each in members]
         for each in members:
             short_scores += list(map(profile.score, _pieces(heard[each]))) or [scores[each]]
@@ -163,8 +163,8 @@ def _log_odds(words: list[str], shares: Doubles, frequencies: "WordFrequencies |
         # The lists count words, so they can't tell how common a character is.
         general = np.where(unspaced, general, 10 ** (frequencies.zipfs(words) - 9))
     ratios = shares / np.maximum(general, _RAREST_GENERAL_WORD)
-    odds: Doubles = np.log((1 - _GENERAL_SHARE) * ratios + _GENERAL_SHARE)
-    return np.minimum(odds, _MAX_LOG_ODDS)
+    odds: Doubles = np.minimum(np.log((1 - _GENERAL_SHARE) * ratios + _GENERAL_SHARE), _MAX_LOG_ODDS)
+    return odds
 
 
 def _model_shares(model: Model) -> dict[str, float]:
@@ -180,7 +180,7 @@ def _model_shares(model: Model) -> dict[str, float]:
 
 
 def _unspaced_share(words: Iterable[str]) -> float:
-    return float(np.mean(list(map(is_unspaced, words)) or [0]))
+    return float(np.mean(list(map(is_unspaced, words)) or [False]))
 
 
 def _frequencies(model: Model, language: str | None) -> "WordFrequencies | None":

@@ -55,7 +55,10 @@ def tune_lattices(
     # The rates come from the search that `nucore rescore` runs, so that it gives the same ones.
     weights = tuner.weights
     rankings = rescore(model, draw(weights, strings_to_draw(1, weights)), weights, history=options.history)
-    winners = (ranking.best.text for ranking in rankings)
+    winners = (
+        first_pass_of(model, lattice) if ranking.out_of_domain else ranking.best.text
+        for lattice, ranking in zip(lattices, rankings, strict=True)
+    )
     return tuner.result(
         ErrorRates.of(map(tally_lattice, [model] * len(lattices), lattices, references, winners))
     )
