@@ -19,8 +19,8 @@ CERTAIN = 1.0
 _CONTEXT = 60
 # When an edit is refused, those that it overlapped get a chance. That is repeated at most this often.
 _ROUNDS = 3
-# Comparing with the list reads all its texts, so one long transcript may do that only this often.
-_MAX_COMPARISONS = 16
+# Each comparison with the list aligns whole texts. One winner may have this many characters compared.
+_MAX_COMPARED = 20_000
 
 
 def apply_edits(hypotheses: Sequence[str], edits: Sequence[Edit], language: str | None) -> Best:
@@ -51,7 +51,7 @@ class _Draft:
         # The pieces spell `winner[:done]` as edited, and `tail` is their end.
         self._pieces: list[str] = []
         self._done, self._tail = 0, ""
-        self._comparisons = 0
+        self._compared = 0
 
     def try_edits(self, edits: list[Edit]) -> bool:
         """Make all the edits, or none. Return whether they were made."""
@@ -62,8 +62,8 @@ class _Draft:
         left, right = (self._tail + kept)[-_CONTEXT:], winner[end : end + _CONTEXT]
         is_certain = len(edits) == 1 and edits[0].confidence == CERTAIN
         if not is_certain and changes_meaning(left + before + right, left + after + right, self._language):
-            self._comparisons += 1
-            if not self._others or self._comparisons > _MAX_COMPARISONS:
+            self._compared += len(winner)
+            if not self._others or self._compared > _MAX_COMPARED:
                 return False
             head = "".join(self._pieces) + kept
             if not self._is_supported(head + winner[start:], head + after + winner[end:]):

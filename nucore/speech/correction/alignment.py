@@ -53,7 +53,8 @@ def _cut_long_pairs(texts: Texts, others: Texts, pairs: Proposals) -> Proposals:
             continue
         old, new = texts.hashes[pair.start : pair.end], others.hashes[pair.new_start : pair.new_end]
         start, new_start = pair.start, pair.new_start
-        for equal in Levenshtein.editops(old.tolist(), new.tolist()).as_matching_blocks():
+        # The hint makes rapidfuzz search a band that it widens as needed, which is fast for similar texts.
+        for equal in Levenshtein.editops(old.tolist(), new.tolist(), score_hint=1).as_matching_blocks():
             end, new_end = pair.start + equal.a, pair.new_start + equal.b
             parts.append(pair._replace(start=start, end=end, new_start=new_start, new_end=new_end))
             start, new_start = end + equal.size, new_end + equal.size

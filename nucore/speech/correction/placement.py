@@ -39,6 +39,7 @@ def place(
     """
     sent, by_character = hypotheses[0], spelling.by_character
     spans, edits = _spans(sent, spoken, spelling), []
+    model_is_upper = spoken.isupper()
     is_verbatim = sent == spoken and not (spelling.normalizer or forms.has_references)
     for confidence, start, end, after, source in sorted(changes, key=_CONFIDENCE, reverse=True):
         if end > len(spans):
@@ -50,7 +51,7 @@ def place(
             after = written
         left, right, after = _locate(sent, spans, start, end, after, by_character)
         if not is_verbatim:
-            after = forms.write(after, left, right, hypotheses, spoken.isupper())
+            after = forms.write(after, left, right, hypotheses, model_is_upper)
         edits.append(Edit(left, right, sent[left:right], after, source, confidence))
     return edits
 

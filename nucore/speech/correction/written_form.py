@@ -56,7 +56,8 @@ class WrittenForms:
         before = sent[start:end]
         if not after.strip():
             return after
-        if _is_shouted(sent) or (model_is_upper and sent.isupper()):
+        nearby = sent[max(start - _NEARBY, 0) : end + _NEARBY]
+        if _is_shouted(nearby) or (model_is_upper and nearby.isupper()):
             return after.upper()
         after = after.lower() if model_is_upper else after
         old = _WORD.findall(before)
@@ -138,8 +139,10 @@ def _cased_like(after: str, before: str, sent: str, start: int) -> str:
 def _nearby_names(hypotheses: list[str], start: int, end: int) -> Iterator[str]:
     """Yield the capitalised words near an edit, those of the best hypothesis last."""
     for text in reversed(hypotheses):
-        if not (text[1:].islower() or _is_shouted(text)):
-            forms = _telling_forms(text, max(start - _NEARBY, 0), end + _NEARBY)
+        # The window starts at a word, since the end of "McDonald" would look like a name of its own.
+        left, right = text.rfind(" ", 0, max(start - _NEARBY, 0)) + 1, end + _NEARBY
+        if not (text[left + 1 : right].islower() or _is_shouted(text[left:right])):
+            forms = _telling_forms(text, left, right)
             yield from (form for form in forms if " " not in form and _has_capital(form))
 
 

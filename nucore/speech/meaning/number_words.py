@@ -38,6 +38,10 @@ _ENGLISH: dict[str, Value] = {
 }
 
 
+class Ordinal(int):
+    """The value of a word such as "fifth"."""
+
+
 def number_phrases(language: str) -> dict[str, Value]:
     """Return the phrases that numbers are made of, in every gender and case, as cardinals and ordinals.
 
@@ -63,7 +67,7 @@ def number_phrases(language: str) -> dict[str, Value]:
             continue
         speller.setDefaultRuleSet(name)
         for number in range(100):
-            phrases.setdefault(spell(number), number)
+            phrases.setdefault(spell(number), Ordinal(number) if "ordinal" in name else number)
         composites += [(number, spell(number, " ").split()) for number in _COMPOSITES]
         for scale, times in _multiples():
             # A scale may have another form when more follows, as Portuguese "cem" and "cento e dois".

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import icu
 import regex
 
-from nucore.speech.meaning.number_words import MINUS, POINT, WORD, Value, number_phrases
+from nucore.speech.meaning.number_words import MINUS, POINT, WORD, Ordinal, Value, number_phrases
 from nucore.speech.word_frequencies import frequencies_of
 from nucore.text.scripts import UNSPACED
 
@@ -37,6 +37,7 @@ class Number(NamedTuple):
     #: ASCII digits, or a mark such as the decimal point.
     value: str
     is_in_words: bool
+    is_ordinal: bool = False
 
 
 def have_same_values(first: Sequence[Number], second: Sequence[Number]) -> bool:
@@ -50,7 +51,10 @@ def have_same_values(first: Sequence[Number], second: Sequence[Number]) -> bool:
         if len(whole.value) > 2 and group.is_in_words:
             while len(read) < len(whole.value) and right and right[-1].is_in_words:
                 read += right.pop().value
-        if read != whole.value:
+        # Digits may be read as either a cardinal or an ordinal.
+        if read != whole.value or (
+            whole.is_in_words and group.is_in_words and whole.is_ordinal != group.is_ordinal
+        ):
             return False
     return not (left or right)
 
@@ -102,7 +106,7 @@ class NumberReader:
             elif token in self._words and (size := self._phrase_size(tokens, place)):
                 yield self._phrases[" ".join(tokens[place : place + size])]
             elif token in _ZEROS and 0 < place < len(tokens) - 1:
-                is_inside = all(type(self._phrases.get(tokens[place + side])) is int for side in (-1, 1))
+                is_inside = all(isinstance(self._phrases.get(tokens[place + side]), int) for side in (-1, 1))
                 yield 0 if is_inside else None
             elif following in self._phrases and self._is_glued(token, token[2:]):  # "uathree hundred"
                 yield from (None, self._phrases[token[2:]])
@@ -140,7 +144,8 @@ class NumberReader:
                 start = end
             return found
         if word.endswith(_GLUED_ENDINGS) and self._is_glued(word, word[:-2]):
-            return [self._phrases[word[:-2]], None]
+            value = int(self._phrases[word[:-2]])
+            return [value if word.endswith("m") else Ordinal(value), None]
         if not _SHORTEST_COMPOUND <= len(word) <= _LONGEST_COMPOUND:
             return [None]
         values_from: dict[int, list[Value | None]] = {len(word): []}
@@ -183,7 +188,7 @@ def _numbers_in_run(run: list[Value | Number]) -> list[Number]:
 
     def close() -> None:
         if addends:
-            add(Number(str(sum(addends)), True))
+            add(Number(str(sum(addends)), True, isinstance(addends[-1], Ordinal)))
             addends.clear()
 
     for item in run:
