@@ -145,9 +145,11 @@ class References:
             is_named = transcript and id not in self._table and IdIndex(transcript.table, {}).find(id)
             self.choose_ids([Utterance(id, [])], id if is_named else "")
         if (key := self.find(id)) is None:
+            is_channel = recording_of(id).endswith("-A")
+            hint = "; each channel of a recording needs a reference of its own" if is_channel else ""
             raise InputError(
                 f"{place}: utterance {recording_of(id)!r:.60} is not in {self._name}, "
-                f"whose ids are like {next(iter(self._table))!r:.60}"
+                f"whose ids are like {next(iter(self._table))!r:.60}{hint}"
             )
         if self._utterance_of.setdefault(key, id) != id:
             raise InputError(

@@ -94,13 +94,27 @@ def read_folder(
                 readings.append((document, read(document)))
             except NotATranscriptError as error:
                 skipped.append((file, error))
-        if readings and skipped:
-            names = ", ".join(file.name for file, _ in skipped[:3]) + ", ..." * (len(skipped) > 3)
-            warn(f"skipped {names} ({len(skipped)} in all), as {skipped[0][1]}".partition("; ")[0])
         if readings:
+            _warn_of_skipped(skipped)
+            _warn_of_unread_subtitles(folder, format, [document for document, _ in readings])
             return readings
         first_error = first_error or skipped[0][1]
     raise InputError(str(first_error))
+
+
+def _warn_of_skipped(skipped: list[tuple[Path, NotATranscriptError]]) -> None:
+    if skipped:
+        names = ", ".join(file.name for file, _ in skipped[:3]) + ", ..." * (len(skipped) > 3)
+        cause = str(skipped[0][1]).partition("; ")[0]
+        warn(f"skipped {names} ({len(skipped)} in all), as no transcript: {cause}")
+
+
+def _warn_of_unread_subtitles(folder: Path, format: str, read: list[Document]) -> None:
+    """Subtitles with the name of a file that was read are another form of it. Others would be lost."""
+    names = {"", *(document.id.partition(".")[0] for document in read)}
+    subtitles = (file for file in sorted(folder.iterdir()) if has_ending(file.name, "srt|vtt"))
+    if unread := [file.name for file in subtitles if file.name.partition(".")[0] not in names]:
+        warn(f"{folder} is read as {format}, so {unread[0]} is left out ({len(unread)} in all)")
 
 
 def _file_groups(folder: Path, format: str) -> Iterator[list[Path]]:

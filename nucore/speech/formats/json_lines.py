@@ -18,6 +18,7 @@ from nucore.speech.formats.unread_fields import (
 )
 
 _LIST_NAMES = ["hypotheses", "nbest", "alternatives", "hyps", "candidates", "texts", "hypothesis", "input"]
+_LIST_NAME_SET = frozenset(_LIST_NAMES)
 # Arrays beside a list of bare strings, and the column that each stands for.
 _SCORE_ARRAYS = {"scores": "score", "score": "score", "logprobs": "logprob", "confidences": "confidence"}
 
@@ -54,6 +55,8 @@ def utterance_records(document: Document) -> Iterator[Record]:
 
 def list_name(record: Record) -> str:
     """Name the field that holds a record's whole list, or return "". Beside a text, it must have words."""
+    if _LIST_NAME_SET.isdisjoint(record.names):
+        return ""
     text_name = columns_of(record.names).text
     for name in _LIST_NAMES:
         if record.has(name, list) and (
@@ -107,4 +110,4 @@ def _list_rows(record: Record, cells: Cells, name: str, number: int, reader: Row
         *(each for each in record.names if may_be_the_reference(each, name) or record.label(each) in texts)
     )
     warn_of_unread_fields(record)
-    return rows or [Row(cells, None, list_number=number)]
+    return rows or [Row(cells, record.place, None, list_number=number)]

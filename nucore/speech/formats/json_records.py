@@ -98,7 +98,9 @@ class Record:
     def check_scalars(self, *names: str) -> None:
         """Refuse a value that is neither a string nor a number, so that `label` may then read it."""
         for name in filter(None, names):
-            self.scalar(name)
+            value = self.get(name)
+            if type(value) not in (int, float) and not (isinstance(value, str) and value.isascii()):
+                self.scalar(name)
 
     def objects(self, name: str, most: int | None = None) -> list["Record"]:
         """Give the objects among the first `most` items of an array."""
@@ -120,8 +122,8 @@ class Record:
         """Count fields as read, because they repeat what was read."""
         self._read.update(names)
 
-    def unread_names(self) -> list[str]:
-        return [name for name in self.names if name not in self._read]
+    def was_read(self, name: str) -> bool:
+        return name in self._read
 
     def _open(self, value: object, *steps: str | int) -> "Record":
         if steps not in self.opened:

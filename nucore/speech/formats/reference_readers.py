@@ -154,9 +154,11 @@ def _read_text(lines: Lines, document: Document) -> ReferenceFile:
         id: (place, text if isinstance(text, Transcript) else without_markers(text))
         for id, (place, text) in found.table.items()
     }
-    if lines and (prose or not has_ids(head) or len(lines) == 1):
+    # A sentence may start with a number, too.
+    first_words = [line.split()[0] for line in head]
+    if lines and (prose or not has_ids(head) or len(lines) == 1 or any(map(is_number, first_words))):
         table = {document.id: (document.name, _whole_text(lines))}
-        found.transcript = PlainTranscript(table, [line.split()[0] for line in head], prose, refusal)
+        found.transcript = PlainTranscript(table, first_words, prose, refusal)
     elif refusal:
         raise refusal
     return found

@@ -74,6 +74,8 @@ def _makers_records(document: Document, maker: Maker) -> list[Record]:
         (records if maker.recognizes(record) or maker.also_reads(record) else others).append(record)
     for record in [*records, *others]:
         refuse_failure(record, InputError if records else NotATranscriptError)
+    if not others and not records:
+        warn(f"{document.name} is empty, and is read as silence")
     if others and not records:
         raise NotATranscriptError(f"{others[0].place}: this is not {maker.name}'s output; check --format")
     if unread := next((record for record in others if holds_words(record.members)), None):

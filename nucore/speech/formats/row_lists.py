@@ -41,7 +41,7 @@ def lists_of_rows(
         return FileLists([])
     kinds = {score_kind(name) for name in {row.score_name for row in rows} if name}
     if "probability" in kinds and len(kinds) > 1:
-        raise InputError(f"{rows[0].cells.place}: some rows have a confidence and others a score; use one")
+        raise InputError(f"{rows[0].place}: some rows have a confidence and others a score; use one")
     source = choose_id_source(rows, document, known_ids)
     by_id: dict[str, list[Row]] = {}
     numbers: dict[int, int] = {}
@@ -91,7 +91,7 @@ def _check_one_source(id: str, rows: list[Row]) -> None:
         for row in rows:
             if row.cells.get(name) != first.get(name):
                 raise InputError(
-                    f"{row.cells.place}: the rows of {id!r:.60} differ in their {name}; "
+                    f"{row.place}: the rows of {id!r:.60} differ in their {name}; "
                     "give each utterance an id of its own, in a column named utt_id"
                 )
 
@@ -159,12 +159,12 @@ def _segment(id: str, rows: list[Row], per_second: int) -> Segment:
     first = rows[0]
     for row in rows:
         if row.list_number != first.list_number:
-            raise InputError(f"{row.cells.place}: {id!r:.60} is already in {first.cells.place}")
+            raise InputError(f"{row.place}: {id!r:.60} is already in {first.place}")
         if (lacks_score := bool(row.score_name) != bool(first.score_name)) or (row.rank is None) != (
             first.rank is None
         ):
             what, is_first = ("score", not first.score_name) if lacks_score else ("rank", first.rank is None)
-            place = (first if is_first else row).cells.place
+            place = (first if is_first else row).place
             raise InputError(f"{place}: this has no {what}, though others of {id!r:.60} have")
     if first.rank is None:
         ordered = sorted(rows, key=lambda row: -row.hypothesis.score if row.hypothesis else 0)
@@ -172,11 +172,11 @@ def _segment(id: str, rows: list[Row], per_second: int) -> Segment:
         ordered = sorted(rows, key=lambda row: row.rank or 0)
         for before, row in itertools.pairwise(ordered):
             if row.rank == before.rank:
-                raise repeated_rank(id, row.rank or 0, row.cells.place)
+                raise repeated_rank(id, row.rank or 0, row.place)
     best = ordered[0]
     return Segment(
         [row.hypothesis for row in ordered if row.hypothesis],
-        first.cells.place,
+        first.place,
         *_span(best.cells, per_second),
         speaker=_speaker(best),
         locations=(best.location,) if best.location else (),

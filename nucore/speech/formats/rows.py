@@ -64,6 +64,7 @@ class Cells(NamedTuple):
 class Row(NamedTuple):
     #: The cells that describe the utterance. For a hypothesis in a JSON record's list, they are the record's.
     cells: Cells
+    place: str
     #: None stands for a list that is empty.
     hypothesis: Hypothesis | None
     rank: int | None = None
@@ -83,6 +84,8 @@ class RowReader:
         """`taken` is the column that is read as the references."""
         self._taken = taken
         self._unread: dict[tuple[str, ...], list[str]] = {}
+        self._plain: set[tuple[str, ...]] = set()
+        self._last: Cells | None = None
         self._rows = 0
 
     def columns(self, names: tuple[str, ...], place: str) -> Columns:
@@ -103,7 +106,16 @@ class RowReader:
         hypothesis = Hypothesis(get(columns.text), -score if score_name == "cost" else score, old_lm_score)
         if unread := self._unread[cells.names]:
             self._warn_of_second_transcripts(unread, cells, hypothesis.text)
-        return Row(cells, hypothesis, rank, score_name, location)
+        # Rows that say nothing of their utterance but its id share their cells, which saves memory.
+        last = self._last
+        if not (
+            last
+            and last.names == cells.names
+            and cells.names in self._plain
+            and last.get(columns.id) == get(columns.id)
+        ):
+            self._last = last = cells
+        return Row(last, place, hypothesis, rank, score_name, location)
 
     def _check(self, names: tuple[str, ...], columns: Columns, place: str) -> None:
         if not columns.text and self._taken in names and self._taken:
@@ -114,7 +126,8 @@ class RowReader:
         if not columns.text:
             raise NotATranscriptError(
                 f"{place}: none of {', '.join(names)!r:.80} is the text; "
-                "name it text, hypothesis or transcript, or name another layout with --format"
+                "name it text, hypothesis or transcript, or name another layout with --format. "
+                "Any recognizer's output can be written as rows of id, rank, score and text"
             )
         others = [
             name
@@ -124,6 +137,8 @@ class RowReader:
         scores = [name for name in others if _LIKE_A_SCORE.search(name) and not may_be_the_hypothesis(name)]
         if (scores := [name for name in scores if name not in KNOWN_NAMES]) and not columns.score:
             warn(f"the lists are read without scores; to use the column {scores[0]!r:.40}, name it score")
+        if {*names} <= {columns.id, columns.text, columns.rank, columns.score, columns.old_lm_score}:
+            self._plain.add(names)
         # In a cell, "channels" is a setting such as "stereo".
         self._unread[names] = [
             name for name in others if not may_be_the_reference(name, columns.text) and name != "channels"

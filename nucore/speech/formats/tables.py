@@ -52,7 +52,8 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
     names: tuple[str, ...] = ()
     # Files joined with `cat` repeat their headers, so any row may be one.
     for place, line, cells, has_leading_space in itertools.chain(first_rows, table_rows):
-        header = header_names(cells, names)
+        # Nearly every row of a list shows at once that it is no header, by the number that is its rank.
+        header = () if cells[1:] and cells[1].isdigit() and cells[1].isascii() else header_names(cells, names)
         if header or not names:
             names = header or _unnamed_columns([row.cells for row in first_rows], document.name)
             columns = reader.columns(names, place)

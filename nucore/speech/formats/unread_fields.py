@@ -46,6 +46,11 @@ def is_named_like_a_transcript(name: str) -> bool:
     return bool(_LIKE_A_TRANSCRIPT.search(name)) and not _DESCRIBES_A_TRANSCRIPT.search(name)
 
 
+@lru_cache(maxsize=256)
+def _named_like_transcripts(names: tuple[str, ...]) -> list[str]:
+    return list(filter(is_named_like_a_transcript, names))
+
+
 def holds_words(value: object, bare_strings: bool = False) -> bool:
     """Search a JSON value for words under a name such as `text`, or with `bare_strings` under no name."""
     waiting = [(value, bare_strings)]
@@ -67,8 +72,8 @@ def warn_of_unread_fields(record: Record, strings: bool = True) -> None:
 
     Without `strings`, it looks only at arrays and objects.
     """
-    for name in filter(is_named_like_a_transcript, record.unread_names()):
-        value = record.get(name)
+    for name in _named_like_transcripts(record.names):
+        value = None if record.was_read(name) else record.get(name)
         # "channels" may also be a setting, such as "stereo".
         is_skipped = isinstance(value, str) and (not strings or name.endswith("channels"))
         if not is_skipped and holds_words(value, bare_strings=True):

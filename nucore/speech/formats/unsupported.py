@@ -63,6 +63,11 @@ _KINDS = [
         "the log of Julius",
         "write each `sentence` line as a row of id, rank, score and text",
     ),
+    (
+        r"(event: \S+\n)?data: \{",
+        "a stream of server-sent events",
+        "keep its JSON, with `sed -n 's/^data: {/{/p'`",
+    ),
     (r"FSG_BEGIN|#?JSGF V", "a Sphinx grammar", "use the lattices that the decoder writes"),
     (r"digraph\b.*\{|graph: \{", "a drawing of a lattice (dot or aiSee)", "have the lattice written as SLF"),
     (r"SFrm EFrm ", "Sphinx's forced alignment", "use the transcripts that were aligned"),

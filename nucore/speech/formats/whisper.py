@@ -5,13 +5,14 @@ pipeline of Hugging Face has `chunks`. A file may also hold bare segments, or th
 """
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 from nucore.errors import InputError
 from nucore.speech.formats.columns import columns_of
-from nucore.speech.formats.fields import warn
+from nucore.speech.formats.fields import is_number, warn
 from nucore.speech.formats.json_records import STRAY_BYTE, Record
 from nucore.speech.formats.recordings import Segment, concatenated, join_cut_words
 from nucore.speech.formats.replies import Maker
@@ -101,7 +102,7 @@ def _segment(record: Record, text_name: str = "text", stray_bytes: bool = False)
     )
     text = record.text(text_name, stray_bytes)
     return Segment(
-        [Hypothesis(text, record.number("avglogprob") or 0.0)],
+        [Hypothesis(text, _score(record))],
         record.place,
         start,
         end,
@@ -110,6 +111,12 @@ def _segment(record: Record, text_name: str = "text", stray_bytes: bool = False)
         (record.location(text_name),),
         is_interim=is_interim(record.get),
     )
+
+
+def _score(record: Record) -> float:
+    """Whisper sometimes writes NaN. With one hypothesis the score ranks nothing, so that is no error."""
+    score = record.label("avglogprob")
+    return float(score) if is_number(score) and score.isascii() and math.isfinite(float(score)) else 0.0
 
 
 def _with_whole_characters(segments: list[Segment]) -> list[Segment]:

@@ -18,8 +18,8 @@ _PART_LISTS = ("utterances", "sentences", "paragraphs")
 def _recognizes(record: Record) -> bool:
     if record.get("type") == "Turn" or record.get("messagetype") in ("FinalTranscript", "PartialTranscript"):
         return True
-    if "audiourl" in record and record.get("status") in ("queued", "processing"):
-        return True
+    if "audiourl" in record and record.get("status") in ("queued", "processing", "completed"):
+        return "segments" not in record
     has_parts = any("confidence" in part for name in _PART_LISTS for part in record.objects(name, most=1))
     is_job = (
         record.get("status") == "completed"
