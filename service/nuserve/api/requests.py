@@ -206,7 +206,9 @@ class WeightedRequest(RequestWithHistory):
 
     def needs(self, served: Served) -> Needs | None:
         normalize, language = self.normalizing(served.weights)
-        terms = bool(self.terms or served.terms or (self.history and served.has_corrections))
+        terms = bool(
+            self.terms or served.terms or (served.has_corrections and (self.history or self.language))
+        )
         return Needs(normalize, language, terms) if normalize or terms else None
 
 

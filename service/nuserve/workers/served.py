@@ -130,15 +130,17 @@ class Served:
             self.decoder.decode(np.eye(1, len(self.decoder.labels)), terms=["Ada", "B2B"], warn=False)
         self._prepared.add(needs.key())
 
+    def _usual_needs(self, *, has_terms: bool) -> Needs:
+        language = self.weights.language if self.weights else None
+        return Needs(bool(self.weights and (self.weights.normalize or language)), language, has_terms)
+
     def _warm_scoring(self) -> None:
         self.model.report(["a"])
 
     def _warm_rescoring(self) -> None:
         self._rescore("a", self.weights)
         self._rescore("a", self.weights_with(*((name, 1.0) for name in WEIGHT_NAMES)))
-        language = self.weights.language if self.weights else None
-        normalize = bool(self.weights and (self.weights.normalize or language))
-        self.prepare(Needs(normalize, language, bool(self.terms)))
+        self.prepare(self._usual_needs(has_terms=bool(self.terms)))
         if self.has_corrections:
             # Unknown words are the slowest to correct. Each try has new ones, in case results are cached.
             words = (word[::-1] + word[0] for word in itertools.cycle(self.model.vocabulary[-100:]))
@@ -154,6 +156,8 @@ class Served:
         self.scan_seconds = min(_seconds(lambda: self.model.next(common)) for _ in range(2))
         # The warning about unknown words also normalises, to see whether that would help.
         self.prepare(Needs(normalize=True))
+        # The guards of learnt edits use the word lists of terms, but load them only for certain words.
+        self.prepare(self._usual_needs(has_terms=self.has_corrections))
         if self.labels is not None:
             self._warm_decoding()
 
