@@ -19,6 +19,7 @@ _SOUND_WORD = re.compile(
 )
 # A longer remark in parentheses is more likely speech that happens to have a word such as "music".
 _MOST_TAG_WORDS = 4
+_MOST_DESCRIPTION_WORDS = 7
 _SENTENCE_END = ".!?…。\uff01\uff1f])\uff09】*♩♪♫♬->:\n"
 # These stand for words that were spoken, but not recognized or redacted.
 _HIDDEN_WORDS = re.compile(r"\[((?i:unk|redacted)|PII|NAME|ADDRESS|EMAIL|PHONE|SSN|PIN|[A-Z]+(_[A-Z]+)+)\]")
@@ -28,7 +29,7 @@ def sound_tag_spans(text: str, captions: bool = True) -> Iterator[tuple[int, int
     """Yield the start and the end of each sound tag.
 
     Brackets, parentheses or asterisks around the name of a common sound are a tag. In `captions` (subtitles,
-    and text from Whisper or a service) so are other brackets, and other parentheses between sentences. In
+    and text from Whisper or a service) so are other brackets, and short remarks between sentences. In
     other text, a toolkit's filler such as `[noise]` or `[NOISE]` is left alone, since a model may have it.
     """
     for match in _ENCLOSED.finditer(text):
@@ -77,4 +78,8 @@ def _is_tag(match: re.Match[str], captions: bool) -> bool:
     if not any(map(str.isalpha, tag)):
         return False
     starts_sentence = before.rstrip(" ")[-1:] in _SENTENCE_END
-    return names_sound or (captions and starts_sentence and not after.lstrip(" ")[:1].islower())
+    # A whole sentence in parentheses or asterisks was spoken, perhaps in a whisper or with emphasis.
+    is_sentence = len(tag.split()) > _MOST_DESCRIPTION_WORDS or tag.rstrip("*)\uff09")[-1:] in tuple(".!?。")
+    return names_sound or (
+        captions and starts_sentence and not is_sentence and not after.lstrip(" ")[:1].islower()
+    )

@@ -15,6 +15,8 @@ from nucore.text.scripts import UNSPACED
 #: Whisper and whisper.cpp print a segment's times before it.
 PRINTED_TIMES = re.compile(r"\s*\[([0-9:.,]+) --> ([0-9:.,]+)\]")
 _TIMESTAMP = re.compile(r"\s*[\[(][0-9]{1,2}(:[0-9]{2}){1,2}([.,][0-9]+)?[\])]")
+# whisper.cpp's --print-colors writes these between tokens.
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _LIKE_AN_ID = re.compile(r"[_/\\#@]|[0-9]|\w\.\w{3}")
 _SENTENCE_END = re.compile("[.!?\u3002\uff01\uff1f\u0964\u061f][\"'\u201d)\\]]*$")
 _UNSPACED_TEXT = re.compile(f"[{UNSPACED}].*[{UNSPACED}\u3002\uff01\uff1f]")
@@ -36,6 +38,7 @@ def read_transcript(document: Document) -> FileLists:
 
 def transcript_segments(lines: Sequence[tuple[str, str]]) -> list[Segment]:
     """Separate each line's words from the times and the speaker before them. `lines` are places and texts."""
+    lines = [(place, _COLOUR_CODE.sub("", line)) for place, line in lines]
     stamps = [PRINTED_TIMES.match(line) or _TIMESTAMP.match(line) for _, line in lines]
     texts = [line[stamp.end() if stamp else 0 :] for (_, line), stamp in zip(lines, stamps, strict=True)]
     has_names = len(lines) > 1 and most_start_with_names(texts[:200])
@@ -63,6 +66,8 @@ def has_ids(lines: Sequence[str]) -> bool:
 
 def is_prose(lines: Sequence[str]) -> bool:
     """Tell whether the lines plainly have no ids: they start as sentences do, or with times or speakers."""
+    lines = [_COLOUR_CODE.sub("", line) for line in lines]
+    lines = [line for line in lines if line.strip()]
     if not lines or PRINTED_TIMES.match(lines[0]) or _TIMESTAMP.match(lines[0]):
         return bool(lines)
     if label_of(lines[0], has_names=False)[0]:
@@ -73,7 +78,7 @@ def is_prose(lines: Sequence[str]) -> bool:
     if _UNSPACED_TEXT.search(first):
         return not others or bool(_SENTENCE_END.search(lines[-1].rstrip()))
     word = first.lstrip("\"'\u201c\u00bf\u00a1[(-")
-    is_punctuated = any(_SENTENCE_END.search(line.rstrip()) for line in lines)
+    is_punctuated = any(_SENTENCE_END.search(word) for line in lines for word in line[:10_000].split())
     return (
         is_punctuated
         and (word[:1].isupper() or not word)

@@ -43,7 +43,9 @@ NO_IDS = "if its lines have no ids, number them with `nl -ba`"
 
 def read_references_in(document: Document) -> ReferenceFile:
     """Read a file of references of any kind."""
-    if is_json(document) or (document.ends_in(JSON_ENDINGS) and document.text.lstrip().startswith("[")):
+    if is_json(document) or (
+        document.ends_in(JSON_ENDINGS) and any(line.startswith(("[", "{")) for line in document.head)
+    ):
         return _read_json(document)
     if subtitle_format(document.head) or document.ends_in("srt|vtt"):
         return _read_recordings(document, "srt")

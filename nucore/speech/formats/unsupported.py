@@ -83,12 +83,12 @@ _KINDS = [
 ]
 # The maker, the path of folded names that shows its JSON, and a jq filter that converts it.
 _JSON_KINDS = [
-    ("Gladia", "result.transcription.utterances", ".result.transcription.utterances[] | {start, end, text}"),
-    ("Gladia", "transcription.utterances", ".transcription.utterances[] | {start, end, text}"),
+    ("Gladia", "result.transcription.utterances", ".result.transcription.utterances[] | del(.words)"),
+    ("Gladia", "transcription.utterances", ".transcription.utterances[] | del(.words)"),
     (
         "AWS HealthScribe",
         "conversation.transcriptsegments",
-        ".Conversation.TranscriptSegments[] | {start: .BeginAudioTime, end: .EndAudioTime, text: .Content}",
+        '.Conversation.TranscriptSegments[] | {start: .BeginAudioTime, "end": .EndAudioTime, text: .Content}',
     ),
     (
         "Google Video Intelligence",
@@ -104,7 +104,7 @@ _JSON_KINDS = [
     (
         "Alibaba",
         "transcripts.sentences",
-        ".transcripts[].sentences[] | {start: (.begin_time / 1000), end: (.end_time / 1000), text}",
+        '.transcripts[].sentences[] | {start: (.begin_time / 1000), "end": (.end_time / 1000), text}',
     ),
     ("Soniox", "tokens.isfinal", "{text: [.tokens[] | select(.is_final).text] | add} | select(.text)"),
     (
