@@ -26,7 +26,7 @@ def spellings_in(references: Iterable[str]) -> tuple[str, ...]:
     forms: dict[str, Counter[str]] = defaultdict(Counter)
     for reference in references:
         if not _is_shouted(reference):
-            for form in _telling_forms(reference, 0, len(reference)):
+            for form in _telling_forms(reference):
                 forms[_key(form)][form] += 1
     usual = [counts.most_common(1)[0][0] for counts in forms.values()]
     words = {form for form in usual if " " not in form and _has_capital(form)}
@@ -65,7 +65,7 @@ class WrittenForms:
         is_part = len(old) == 1 and _key(after) in _key(before) and _is_acronym(before)
         if is_part or (_key(after) == _key(before) and len(after.split()) > len(old) and _is_special(before)):
             return before
-        known = {_key(form): form for form in _nearby_names(hypotheses, start, end)}
+        known = {_key(form): form for form in _recognizers_spellings(hypotheses, start, end, after)}
         whole = {_key(form): form for form in old if _is_special(form)}
         written = self._with_names(after, known, whole)
         written = self._with_pairs(written, sent[max(start - _NEARBY, 0) : start], sent[end : end + _NEARBY])
@@ -136,28 +136,37 @@ def _cased_like(after: str, before: str, sent: str, start: int) -> str:
     )
 
 
-def _nearby_names(hypotheses: list[str], start: int, end: int) -> Iterator[str]:
-    """Yield the capitalised words near an edit, those of the best hypothesis last."""
+def _recognizers_spellings(hypotheses: list[str], start: int, end: int, after: str) -> Iterator[str]:
+    """Yield the words with capitals near an edit that start as one of its words, the winner's last."""
+    beginnings = tuple(after.lower().split())
     for text in reversed(hypotheses):
-        # The window starts at a word, since the end of "McDonald" would look like a name of its own.
         left, right = text.rfind(" ", 0, max(start - _NEARBY, 0)) + 1, end + _NEARBY
-        if not (text[left + 1 : right].islower() or _is_shouted(text[left:right])):
-            forms = _telling_forms(text, left, right)
-            yield from (form for form in forms if " " not in form and _has_capital(form))
-
-
-def _telling_forms(text: str, start: int, end: int) -> Iterator[str]:
-    """Yield the words and adjacent pairs, except where a capital may only mark the start of a sentence."""
-    previous = None
-    for word in _WORD.finditer(text, start, end):
-        form = _POSSESSIVE.sub("", word[0])
-        if form[0].isupper() and not _is_special(form) and _starts_sentence(text, word.start()):
-            previous = None
+        window = text[left:right]
+        if (
+            window[1:].islower()
+            or _is_shouted(window)
+            or not any(map(window.lower().__contains__, beginnings))
+        ):
             continue
+        for word in _WORD.finditer(text, left, right):
+            if not word[0].islower() and word[0].lower().startswith(beginnings) and _tells_case(word):
+                yield _POSSESSIVE.sub("", word[0])
+
+
+def _telling_forms(text: str) -> Iterator[str]:
+    """Yield the words, and the adjacent pairs of words, whose letter case is their own."""
+    previous = None
+    for word in filter(_tells_case, _WORD.finditer(text)):
+        form = _POSSESSIVE.sub("", word[0])
         yield form
         if previous and text[previous.end() : word.start()] == " ":
             yield f"{previous[0]} {form}"
         previous = word
+
+
+def _tells_case(word: "regex.Match[str]") -> bool:
+    """A capital that starts a sentence says nothing about the word."""
+    return not word[0][0].isupper() or _is_special(word[0]) or not _starts_sentence(word.string, word.start())
 
 
 def _starts_sentence(text: str, start: int) -> bool:
