@@ -13,7 +13,7 @@ from nucore.text.scripts import is_unspaced
 #: Of a longer history, the last terms count.
 MAX_HISTORY_TERMS = 10_000
 #: A longer term is ignored: it is a sentence, and the search would have to try runs of that length.
-MAX_LETTERS = 100
+MAX_LETTERS, MAX_WORDS = 100, 20
 #: A shorter term has too many neighbours, so only its exact letters are looked for.
 MIN_LETTERS = 4
 #: One character of a script without spaces tells about as much as this many letters.
@@ -23,6 +23,8 @@ LETTERS_A_CHARACTER = 3
 _TERM_WORDS, _TERM_CHARACTERS = 4, 8
 # A recognizer may hear a term as this many more words than it has.
 _MORE_WORDS = 3
+# Of more terms than this with the same letters, such as "US" and "U.S.", the last count.
+_MAX_SPELLINGS = 8
 _LEADING_SYMBOLS, _TRAILING_SYMBOLS = ".#@$+*", "#+*%"
 _CAMEL_CASE_PART = re.compile("[A-Z]?[a-z]+|[A-Z]|[0-9]+")
 _REMEMBERED_TERMS = 1 << 14
@@ -64,7 +66,8 @@ class TermIndex:
     def __init__(self, terms: Iterable[Term]) -> None:
         by_letters: dict[str, list[Term]] = defaultdict(list)
         for term in dict.fromkeys(reversed(list(terms))):
-            by_letters[term.letters].append(term)
+            if len(by_letters[term.letters]) < _MAX_SPELLINGS:
+                by_letters[term.letters].append(term)
         self.by_letters = dict(by_letters)
         self.count = len(by_letters)
         distinct = [term for found in by_letters.values() for term in found]
@@ -130,7 +133,7 @@ def _from_the_end(history: Sequence[str]) -> Iterator[Term | None]:
 def _parse(line: str, source: str, is_from_sentence: bool) -> Term | None:
     text = Words(line)
     words, letters = tuple(text.folded), "".join(text.folded)
-    if not 0 < len(letters) <= MAX_LETTERS:
+    if not 0 < len(letters) <= MAX_LETTERS or len(words) > MAX_WORDS:
         return None
     written, before, after = text.written(0, len(words)), text.gap(0), text.gap(len(words))
     prefix = before.removeprefix(before.rstrip(_LEADING_SYMBOLS))
@@ -146,7 +149,7 @@ def _parse(line: str, source: str, is_from_sentence: bool) -> Term | None:
         suffix=after.removesuffix(after.lstrip(_TRAILING_SYMBOLS)),
         closing=after[:1] if is_closed else "",
         sounds=tuple(sorted(sounds - {""})),
-        most_words=max(len(words), len(parts)) + _MORE_WORDS,
+        most_words=min(max(len(words), len(parts)), MAX_WORDS) + _MORE_WORDS,
         source=source,
         is_from_sentence=is_from_sentence,
     )

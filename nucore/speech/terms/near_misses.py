@@ -17,7 +17,7 @@ from nucore.speech.terms.language import Language, Standing
 from nucore.speech.terms.matches import Match
 from nucore.speech.terms.respelling import is_ordinary_phrase
 from nucore.speech.terms.search import Support
-from nucore.speech.terms.sounds import consonants, sound_spelling
+from nucore.speech.terms.sounds import consonants, sound_spelling, without_quiet_letters
 from nucore.speech.terms.word_forms import is_another_word
 from nucore.speech.terms.words import Words
 
@@ -126,17 +126,22 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
     has_same_consonants = consonants(wanted) in (consonants(heard), "".join(map(consonants, pair.heard)))
     if not language.has_word_list:
         return False
+    if len(pair.heard) > 1:
+        if not has_same_consonants or sounds > max(len(wanted) // 4, 1):
+            return False
+        if standing == Standing.UNKNOWN:
+            return True
+        # "sand bar" is no "soundbar", but "pie torch" is "PyTorch".
+        is_name = not term.written.islower() and not language.is_ordinary(wanted)
+        is_alike = term.size >= _SHORTEST_FROM_PHRASE and sounds <= (1 if is_name else 0)
+        return is_alike and not is_ordinary_phrase(pair.heard, language)
     if standing == Standing.UNKNOWN and not term.written.isupper():
-        if has_same_consonants:
+        if has_same_consonants or without_quiet_letters(heard) == without_quiet_letters(wanted):
             return sounds <= len(wanted) // 3
         # A rare technical word has relatives that no list holds, as "bromomethane" has "bromoethane".
         is_technical = term.written.islower() and language.zipf(wanted) < _COMMON_ZIPF
         is_one_off = min(sounds, Levenshtein.distance(heard, wanted)) <= 1
         return is_one_off and len(wanted) > MIN_LETTERS and not is_technical
-    if len(pair.heard) > 1:
-        is_long = term.size >= _SHORTEST_FROM_PHRASE
-        is_alike = has_same_consonants and sounds <= len(wanted) // 5
-        return is_long and is_alike and not is_ordinary_phrase(pair.heard, language)
     is_in_name = not term.written.islower() and any(
         language.is_name(word) or not language.is_ordinary(word) for word in anchors
     )

@@ -25,6 +25,8 @@ _MAX_TYPOS = 2
 _COMMON_ZIPF, _SHORT_PHRASE = 4.5, 6
 _MIN_SIMILARITY = 0.5
 _MAX_MORE_WORDS = 2
+# The words on each side of a misspelt one that may belong to the same term.
+_REACH = 3
 # Only the nearest few terms are tried in one place, however many thousands are alike.
 _NEAREST = 5
 
@@ -73,9 +75,9 @@ def by_letters(text: Words, index: TermIndex, language: Language) -> Iterator[Ma
                 limit=_NEAREST,
             )
             near[heard] = list(dict.fromkeys(word for word, distance, _ in found if distance))
-        first = max(place - index.most_words, 0)
+        first = max(place - _REACH, 0)
         for word in near[heard]:
-            mended = [*text.folded[first:place], word, *text.folded[place + 1 : place + index.most_words]]
+            mended = [*text.folded[first:place], word, *text.folded[place + 1 : place + 1 + _REACH]]
             for start, end, letters in index.spellings.among(mended):
                 if start <= place - first < end and letters in index.by_letters:
                     yield Match(first + start, first + end, index.by_letters[letters][0])
@@ -127,7 +129,7 @@ def _terms_instead(text: Words, other: Words, index: TermIndex, language: Langua
 def _nearest(text: Words, term: Term, first: int, last: int) -> Match | None:
     """Return the run of words within `first:last` whose letters are nearest to a term's."""
     first = max(first, 0)
-    last = min(last, len(text.folded), first + 3 * term.most_words)
+    last = min(last, len(text.folded), first + term.most_words + 4 * _MAX_MORE_WORDS)
     runs = list(itertools.combinations(range(first, last + 1), 2))
     found = process.extractOne(
         term.letters,

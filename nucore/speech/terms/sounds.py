@@ -14,6 +14,7 @@ from nucore.text.scripts import is_unspaced
 _REMEMBERED_WORDS = 1 << 15
 _LONGEST_WORD = 64
 _W_AS_CONSONANT = re.compile("w(?=[aeiouy])")
+_DOUBLED = re.compile(r"([a-z])\1+")
 # Spellings that commonly stand for one sound, in the order in which they are replaced.
 _SAME_SOUNDS = [
     (re.compile(spelling), sound)
@@ -27,7 +28,7 @@ _SAME_SOUNDS = [
         ("(?<=[^cs])h", ""),
         ("ee|ea|ie|ey$|y", "i"),
         ("oo|ou", "u"),
-        (r"([a-z])\1+", r"\1"),
+        (_DOUBLED.pattern, r"\1"),
     ]
 ]
 # Metaphone's letters. Recognizers often confuse the consonants that differ only in voicing.
@@ -56,6 +57,11 @@ def sound_spelling(word: str) -> str:
 def consonants(word: str) -> str:
     """Return a folded word's consonant sounds. A character of a script without spaces keeps its vowels."""
     return _consonants(word) if len(word) <= _LONGEST_WORD else word
+
+
+def without_quiet_letters(word: str) -> str:
+    """Drop each "h" and each doubled letter, whose sounds vary by language, as in "fibonacci"."""
+    return _DOUBLED.sub(r"\1", word.replace("h", ""))
 
 
 def _in_latin_letters(word: str) -> str:

@@ -12,6 +12,7 @@ from nucore.text.files import FilePath, display_name, read_lines
 
 MAX_TERMS = 100_000
 MAX_LINE_CHARACTERS = 1_000
+MAX_HEARD_CHARACTERS = 100
 _ARROW = "=>"
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -34,8 +35,8 @@ class Terms:
     `general + own` joins two vocabularies without indexing either again. Iterating gives the lines.
 
     Raises:
-        InputError: A line is no string, has over 1,000 characters or is a rule with nothing before its
-            arrow, or there are over 100,000 terms and rules.
+        InputError: A line is no string, has over 1,000 characters or is a rule without 1 to 100 characters
+            before its arrow, or there are over 100,000 terms and rules.
 
     >>> terms = nucore.Terms(["GitHub", "# products", "cube control => kubectl"])
     >>> terms.words, terms.rules[0].written, len(terms)
@@ -150,6 +151,9 @@ def _problem_with(line: object) -> str | None:
         return "it holds several lines; give each as a string of its own"
     if _SURROGATE.search(line):
         return "it holds a lone surrogate; decode it with its real encoding"
-    if line.lstrip().startswith(_ARROW):
+    heard, arrow, _ = line.partition(_ARROW)
+    if arrow and not heard.strip():
         return f"nothing stands before {_ARROW}; a rule is written as: heard {_ARROW} written"
+    if arrow and len(heard.strip()) > MAX_HEARD_CHARACTERS and not heard.lstrip().startswith("#"):
+        return f"over {MAX_HEARD_CHARACTERS} characters stand before {_ARROW}; make the rule's phrase shorter"
     return None

@@ -18,7 +18,7 @@ DIFFERENT_WORDS = {
         fiscal 2021/fiscal 2022, Henry VII/Henry VIII, vitamin B/vitamin D""",
     "names": """Mary Smith/Mark Smith, Daniel/Danielle, Anna Kowalska/Anna Kowalski, Slovenia/Slovakia,
         Colombia/Columbia, books/Brooks, cooler/Cooper, turned/Turner, lift/Lyft, JSON/jason""",
-    "ordinary": "folder/moulder, multiple/Multiplier, line/Life",
+    "ordinary": "folder/moulder, multiple/Multiplier, line/Life, sand bar/soundbar, area designed/redesigned",
     "endings": "prices/Price, webhooks/webhook, terraformed/Terraform, Kowalskis/Kowalski",
 }
 OTHER_LANGUAGES = {
@@ -56,7 +56,7 @@ def test_nor_in_another_language(best, language):
         ("HE HAS HYPERTENTION", "hypertension", "HE HAS HYPERTENSION"),
         ("take metoprolal and ibuprofin", "metoprolol|ibuprofen", "take metoprolol and ibuprofen"),
         ("on kuber netties with pie torch", "Kubernetes|PyTorch", "on Kubernetes with PyTorch"),
-        ("the fibonachi value", "Fibonacci", "the Fibonacci value"),
+        ("the fibonachi value", "fibonacci", "the fibonacci value"),
         ("ask jose and Mueller", "José|Müller", "ask José and Müller"),
         ("it is a kovalski idea", "Kowalski", "it is a Kowalski idea"),
         ("call anna kowalski", "anna kowalska|anna kowalski", "call anna kowalski"),

@@ -47,6 +47,7 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, data, encoding):
         (["a", 7], "line 2: a term is a string"),
         (["a", ["b"]], "line 2: a term is a string"),
         (["a => \ud800"], "line 1: it holds a lone surrogate"),
+        (["a" * 101 + " => b"], "line 1: over 100 characters stand before"),
         (["=> b"], "line 1: nothing stands before"),
         (["a\nb"], "line 1: it holds several lines"),
         (["x" * 1001], "line 1: over 1,000 characters"),
