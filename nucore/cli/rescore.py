@@ -149,9 +149,10 @@ def rescore(
     output = TranscriptOutput.checked(options, "input")
     given = {name: options[name] for name in TERMS if options[name] is not None}
     chosen = dataclasses.replace(Weights() if weights is None else Weights.load(weights), **given)
-    if correct is False:
+    if correct is False and costs:
         chosen = dataclasses.replace(chosen, corrections=None)
-    elif chosen.corrections is None and terms is None and (correct or min_confidence is not None):
+    wants_corrections = correct or (correct is None and min_confidence is not None)
+    if wants_corrections and chosen.corrections is None and terms is None:
         warn("there are no corrections to apply; give --weights a file from `nucore tune --correct`")
     job = rescoring_job(options, chosen, keep_content=output.format is not None)
     if costs:

@@ -129,7 +129,8 @@ class RescoringJob:
             beam=self.beam,
             normalizer=self.options.normalizer(self.model),
         )
-        may_leave_alone = editing.check_domain and weights.domain is not None
+        # Weights without a profile of their subject get one from their corrections.
+        may_leave_alone = editing.check_domain and (weights.domain, weights.corrections) != (None, None)
         drawn, unranked, first_passes, truths, oracles = [], [], [], [], []
         for lattice, truth in self.lattices():
             drawn.append(draw(lattice, weights))

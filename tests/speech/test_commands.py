@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import math
 
@@ -194,13 +195,16 @@ def test_terms_alone_mend_a_lattices_own_best_path(run, write):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["u.tsv", "u.slf"])
-def test_speech_on_another_subject_is_left_alone_and_counted(domain_model, corrected, write, tmp_path, name):
+@pytest.mark.parametrize("without", [{}, {"domain": None}], ids=["version 3", "version 2"])
+def test_speech_on_another_subject_is_left_alone_and_counted(
+    domain_model, corrected, write, tmp_path, name, without
+):
     sentence = "my grandmother bakes wonderful apple pies every sunday morning before church"
     heard = sentence.split()
     links = [f"J={n} S={n} E={n + 1} W={word}" for n, word in enumerate(heard)]
     write("u.slf", "\n".join([*links, f"J={len(heard)} S=1 E=2 W=object a=-0.1"]))
     write("u.tsv", f"u\t1\t0\t{sentence}\nu\t2\t-0.1\tmy object {' '.join(heard[2:])}\n")
-    corrected.weights.save(tmp_path / "w.json")
+    dataclasses.replace(corrected.weights, **without).save(tmp_path / "w.json")
     command = ["rescore", domain_model.path, tmp_path / name, "--weights", tmp_path / "w.json"]
     command += ["--lm-weight", 1, "--oov-penalty", 20, "--no-correct"]
 

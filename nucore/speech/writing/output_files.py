@@ -112,11 +112,29 @@ def _cues_by_recording(
     recordings: dict[str, list[NewCue]] = {}
     for segment, text in zip(segments, _shown_texts(source, segments, format), strict=True):
         recordings.setdefault(segment.origin.recording or segment.id, []).extend(_cues(segment, text, format))
+    if len(recordings) == 1:
+        return recordings
+    if format not in ("jsonl", *_TABLE_FORMATS):
+        return _with_channels_joined(recordings) or {source.document.id: []}
     # A table may give each segment of one recording an id of its own. Their times then never overlap.
     spans = sorted((cues[0].start, cues[-1].end) for cues in recordings.values() if cues)
-    if len(recordings) != 1 and all(end <= start for (_, end), (start, _) in itertools.pairwise(spans)):
+    if all(end <= start for (_, end), (start, _) in itertools.pairwise(spans)):
         return {source.document.id: [cue for cues in recordings.values() for cue in cues]}
     return recordings
+
+
+def _with_channels_joined(recordings: Mapping[str, list[NewCue]]) -> dict[str, list[NewCue]]:
+    """The readers make the recordings `call-A` and `call-B` of a call's channels. Each becomes a speaker."""
+    joined: dict[str, list[NewCue]] = {}
+    for id, cues in recordings.items():
+        recording, _, channel = id.rpartition("-")
+        if re.fullmatch("[A-Z]", channel) and {f"{recording}-A", f"{recording}-B"} <= recordings.keys():
+            joined.setdefault(recording, []).extend(
+                cue._replace(speaker=cue.speaker or channel) for cue in cues
+            )
+        else:
+            joined.setdefault(id, []).extend(cues)
+    return joined
 
 
 def _converted(source: SourceText, segments: Sequence[Segment], format: str) -> Iterator[NewCue]:
@@ -139,7 +157,7 @@ def _shown_texts(source: SourceText, segments: Sequence[Segment], format: str) -
         parts = [[cell_text(source, at) for at in _locations(each, CellLocation)] for each in segments]
     else:
         return [each.revision.transcript for each in segments]
-    written = ("".join(each).encode(errors="surrogateescape").decode(errors="replace") for each in parts)
+    written = ("".join(each).encode(errors="surrogateescape").decode(errors="ignore") for each in parts)
     return [
         each.revision.applied_to(without_markers(text)) for each, text in zip(segments, written, strict=True)
     ]

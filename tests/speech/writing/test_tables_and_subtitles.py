@@ -150,6 +150,17 @@ def test_a_whole_channel_is_cut_into_cues_at_its_pauses(rewrite):
     ]
 
 
+def test_a_calls_channels_share_one_file_in_order_of_time(rewrite):
+    channels = [
+        {"alternatives": [{"transcript": word, "words": [{"word": word, "start": start, "end": 3}]}]}
+        for word, start in [("fairs", 2), ("hello", 1)]
+    ]
+    cues = webvtt.from_string(
+        rewrite("a.json", json.dumps({"results": {"channels": channels}}), format="vtt")
+    )
+    assert [(cue.voice, cue.text) for cue in cues] == [("B", "hello"), ("A", "fares")]
+
+
 def test_rows_with_ids_of_their_own_make_one_file_if_their_times_follow_on(rewrite):
     cues = webvtt.from_string(rewrite("a.csv", "id,start,end,text\nx,0,1.5,fairs\ny,2,3,sat\n", format="vtt"))
     assert [(cue.end, cue.text) for cue in cues] == [("00:00:01.500", "fares"), ("00:00:03.000", "sat")]
