@@ -73,7 +73,8 @@ def translated(arguments: list[str], takes_value: set[str]) -> list[str]:
 def _parsed(arguments: list[str], takes_value: set[str]) -> tuple[list[tuple[str, str | None]], list[str]]:
     """Return the options with their values, and the other arguments."""
     options: list[tuple[str, str | None]] = []
-    files, rest = [], list(arguments)
+    files: list[str] = []
+    rest = list(arguments)
     while rest:
         argument = rest.pop(0)
         if argument == "--":

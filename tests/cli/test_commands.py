@@ -11,6 +11,8 @@ from pytest import approx  # noqa: PT013
 
 import nucore
 
+pytestmark = pytest.mark.slow
+
 COMMAND = [sys.executable, "-m", "nucore"]
 
 

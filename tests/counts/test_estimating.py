@@ -37,6 +37,7 @@ def test_a_corpus_counts_give_its_model(lines, count, trained, assert_is_model_o
     assert_is_model_of(model, lines, **options)
 
 
+@pytest.mark.slow
 @with_fixtures
 @given(
     st.lists(
@@ -85,6 +86,7 @@ def test_a_cut_off_costs_about_what_pruning_does(corpus_path, count, trained, tm
     assert_normalized(model, [line.split()[:3] for line in held[:20]])
 
 
+@pytest.mark.slow
 @with_fixtures
 @pytest.mark.filterwarnings("ignore:the counts have no </s>")
 @given(

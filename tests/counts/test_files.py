@@ -66,6 +66,7 @@ def test_web_1t_as_a_folder_its_files_or_an_archive(count, tmp_path, assert_is_m
         assert_is_model_of(nucore.train(source, tmp_path / "web.lmdb", counts=True), SENTENCES, order=3)
 
 
+@pytest.mark.slow
 def test_the_command_reads_a_pipe(text, tmp_path, assert_is_model_of):
     command = [sys.executable, "-m", "nucore", "train", "--counts", "-", "-o", tmp_path / "m.lmdb"]
     assert b"kneser-ney" in subprocess.check_output(command, input=text().encode())
@@ -143,6 +144,7 @@ def test_too_many_ngrams_for_the_budget(text, trained, monkeypatch):
             trained(text(), memory="512M", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nucore.InputWarning")
 def test_damaged_files_train_or_are_refused_by_name(text, trained):
     outcomes = set()

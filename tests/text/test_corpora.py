@@ -233,6 +233,7 @@ def test_eval_and_mix_read_as_train_does(model, train, write, command, tmp_path)
     assert command(*mix, write("text", rows("u{n} {line}")), "--drop-ids") == command(*mix, plain)
 
 
+@pytest.mark.slow
 def test_mutated_files_give_text_or_a_clear_error(write):
     rng, outcomes = random.Random(0), set()
     seeds = [(content.encode(), options) for content, options, _ in SHAPES]

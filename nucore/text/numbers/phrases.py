@@ -31,7 +31,8 @@ class Phrases:
 
     def tied(self, text: str) -> str:
         """Replace the spaces inside each phrase. A text without a phrase is returned itself."""
-        pieces, done = [], 0
+        pieces: list[str] = []
+        done = 0
         for found in self._pattern.finditer(text):
             start = max(found.start("before") if found["before"] else found.start(), done)
             end = max(found.end("after"), found.end(), done)
