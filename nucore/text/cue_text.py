@@ -82,7 +82,7 @@ def speaker_and_words(payload: Iterable[tuple[int, str]], has_names: bool) -> tu
     kept = list(_outside(pieces, sorted([*unspoken, *sound_tag_spans(text)])))[:-1]
     for index, piece in enumerate(kept):
         if piece.text == "\n":
-            around = text_of(kept[:index])[-1:] + text_of(kept[index:])[:1]
+            around = text_of(kept[max(index - 4, 0) : index])[-1:] + text_of(kept[index : index + 5])[:1]
             kept[index] = piece._replace(text="" if len(_HAN_OR_KANA.findall(around)) == 2 else " ")
     return next(filter(None, speakers), "").strip(), tuple(kept)
 

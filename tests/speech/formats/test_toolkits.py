@@ -179,6 +179,7 @@ def test_bad_references(write, text, message):
         read_references(write("ref", text))
 
 
+@pytest.mark.slow
 def test_real_espnet_folders_hold_what_the_tsv_does(data_dir):
     whole = read_nbest(data_dir / "librispeech-nbest/dev_clean.nbest.tsv.gz")
     expected = [Utterance(each.id, each.hypotheses[:3]) for each in whole[:20]]

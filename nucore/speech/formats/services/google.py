@@ -81,34 +81,50 @@ def _result_segments(results: list[Record], source: str) -> list[Segment]:
     is_stream = any("isfinal" in result or "stability" in result for result in results)
     segments: list[Segment] = []
     turns: list[tuple[float | None, str]] = []
-    ends: dict[float, float | None] = {}
+    ends: dict[float, float] = {}
     for result in results:
         choices = result.children("alternatives")
         hypotheses = scored_alternatives(choices, "transcript", unset=0.0)
         if is_interim(result.get) or (is_stream and not result.get("isfinal")):
             segments.append(Segment(hypotheses, result.place, is_interim=True))
             continue
-        words = choices[0].objects("words") if choices else []
-        starts = [word.seconds("starttime", "startoffset") or 0.0 for word in words]
-        speakers = (word.label("speakerlabel") or word.label("speakertag").lstrip("0") for word in words)
-        turns += zip(starts, speakers, strict=True)
         channel = max((result.number("channeltag") or 1) - 1, 0)
+        words, speakers = _words(choices[0]) if choices else ((), [])
+        turns += zip((word.start for word in words), speakers, strict=False)
         previous_end, end = ends.get(channel, 0.0), result.seconds(*_END_NAMES)
         # With diarization, the last result lists the words of all the others again.
-        timed = timed_words(
-            (word.label("word"), start, word_end)
-            for word, start in zip(words, starts, strict=True)
-            if (word_end := word.seconds("endtime", "endoffset")) is not None
-            and word_end > (previous_end or 0)
-        )
-        ends[channel] = timed[-1].end if timed else end
+        words = tuple(word for word in words if word.end > previous_end) if any(speakers) else words
+        start = None
+        if words:
+            end = words[-1].end
+        elif end is not None:
+            start = previous_end if previous_end <= end else 0.0
+        ends[channel] = end or previous_end
         if any(each.text for each in hypotheses):
-            start = None if timed or end is None else previous_end
-            segment = Segment(
-                hypotheses, result.place, start, ends[channel], words=timed or _timestamps(choices[0])
+            segments.append(
+                Segment(hypotheses, result.place, start, end, words=words, channel=channel, source=source)
             )
-            segments.append(replace(segment, channel=channel, source=source))
     return with_speakers(segments, turns)
+
+
+def _words(choice: Record) -> tuple[tuple[TimedWord, ...], list[str]]:
+    """Return an alternative's timed words, and any speaker of each. Protobuf's JSON omits a start of 0."""
+    words = [
+        each
+        for each in choice.objects("words")
+        if each.label("word") and ("endtime" in each or "endoffset" in each)
+    ]
+    timed = timed_words(
+        (
+            each.label("word"),
+            each.seconds("starttime", "startoffset") or 0.0,
+            each.seconds("endtime", "endoffset"),
+        )
+        for each in words
+    )
+    return timed or _timestamps(choice), [
+        each.label("speakerlabel") or each.label("speakertag").lstrip("0") for each in words
+    ]
 
 
 def _timestamps(choice: Record) -> tuple[TimedWord, ...]:
