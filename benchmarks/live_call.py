@@ -20,7 +20,7 @@ from pathlib import Path
 
 import nucore
 
-SETS = ("atis", "snips", "dstc2", "switchboard")
+SETS = {"atis": "ATIS", "snips": "SNIPS", "dstc2": "DSTC2", "switchboard": "Switchboard"}
 UTTERANCES, BATCH, TERMS = 200, 700, 1000
 # A release takes ten times as long with terms.
 UTTERANCES_WITH_TERMS = 30
@@ -98,7 +98,7 @@ def compare(release: str | None) -> None:
         for environment in [release_environment(release), None] if release else [None]:
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             sides.append(stack.enter_context(subprocess.Popen(command, env=environment, **pipes)))
-            ask(sides[-1], SETS[0], "plain")
+            ask(sides[-1], "atis", "plain")
 
         def run(name: str, work: str) -> list[float]:
             rounds = [[ask(side, name, work) for side in sides] for _ in range(ROUNDS)]
@@ -111,7 +111,7 @@ def compare(release: str | None) -> None:
                 rows.append(
                     [f"… times as fast as {release}", *(span(old / new for old, new in own) for own in runs)]
                 )
-    print_table(["`rescore`, µs an utterance", *SETS], rows)
+    print_table(["`rescore`, µs an utterance", *SETS.values()], rows)
 
 
 def main() -> None:
