@@ -30,13 +30,13 @@ class Evidence(NamedTuple):
 
 
 WEIGHTS = {
-    "agreeing_letters": 0.23,
-    "has_other_consonants": -0.53,
-    "term_zipf": -0.33,
-    "share_of_list": 0.92,
-    "lag": -0.13,
-    "constant": 2.35,
-    "log_term_count": -0.23,
+    "agreeing_letters": 0.25,
+    "has_other_consonants": -0.55,
+    "term_zipf": -0.31,
+    "share_of_list": 0.82,
+    "lag": -0.15,
+    "constant": 2.19,
+    "log_term_count": -0.22,
 }
 
 

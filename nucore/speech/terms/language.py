@@ -79,8 +79,12 @@ class Language:
             return True
         if not self.has_dictionary:
             return self.zipf(word) >= _RARE_ZIPF
+        base = self._dictionary.base_form(word)
+        # The dictionary takes "fort" for a form of "Fort", but has "forts" as a form of "fort".
+        if base.islower() or (base and self._dictionary.base_form(word + "s") == word):
+            return True
         # German nouns have capitals, so its dictionary cannot tell them from names.
-        return self._dictionary.base_form(word).islower() or (self.code == "de" and self.is_name(word))
+        return self.code == "de" and self.is_name(word)
 
     def is_name(self, word: str) -> bool:
         """Tell whether the dictionary has a word with a capital, as it has both "Mark" and "mark"."""

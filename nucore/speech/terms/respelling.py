@@ -21,8 +21,9 @@ _SHORT_WORD_ZIPF = 4.5
 _LONG_TERM = 8
 _DIGITS = re.compile(r"\d+(?:[.,:]\d+)*")
 
-# Fixed confidences, since the letters are the term's own and only its spelling is in question.
-_OF_NO_ORDINARY_WORD, _OF_ORDINARY_WORDS = 0.97, 0.8
+# The confidence of another spacing is a little below how often it helped on the dev lists. Their references
+# have no capitals, so that of another letter case is an estimate.
+_OF_CASE, _OF_SPACING_OR_PHRASE = 0.97, 0.85
 
 
 def respell(text: Words, match: Match, language: Language) -> Edit | None:
@@ -42,8 +43,8 @@ def respell(text: Words, match: Match, language: Language) -> Edit | None:
         return None
     if not _is_meant(text, match, language):
         return unchanged if has_own_words else None
-    is_plain = len(heard) > 1 and all(map(language.is_ordinary, heard))
-    return match.edit(text, after, _OF_ORDINARY_WORDS if is_plain else _OF_NO_ORDINARY_WORD)
+    is_sure = has_own_words and (len(heard) == 1 or not all(map(language.is_ordinary, heard)))
+    return match.edit(text, after, _OF_CASE if is_sure else _OF_SPACING_OR_PHRASE)
 
 
 def is_term(text: Words, match: Match, language: Language) -> bool:

@@ -62,7 +62,7 @@ def test_a_term_gets_its_own_spelling(best, heard, term, expected, options):
     ("heard", "terms"),
     [
         ("cut us some slack, it is the next price", "US|Slack|IT|NeXT|Price"),
-        ("an apple and latex for who", "Apple|LaTeX|WHO"),
+        ("an apple and latex in a fort for who", "Apple|LaTeX|Fort|WHO"),
         ("I work at Apple", "apple"),
         ("the rapist may be not able", "therapist|Maybe|notable"),
         ("we work next door, linked in a white house", "WeWork|Nextdoor|LinkedIn|White House"),
