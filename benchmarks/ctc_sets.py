@@ -69,6 +69,19 @@ def model(name: str) -> nucore.Model:
     return nucore.load(path)
 
 
+@functools.cache
+def other_model(name: str, kind: str) -> nucore.Model:
+    """A model of the same text: "characters", "classes", or KenLM's "imported"."""
+    if not (path := common.bench_dir() / f"ctc-{name}-{kind}.lmdb").exists():
+        if kind == "imported":
+            nucore.import_arpa(arpa(name), path)
+        elif kind == "characters":
+            nucore.train(corpus(name), path, unit="char", order=8)
+        else:
+            nucore.train(corpus(name), path, order=_ORDER, classes="auto")
+    return nucore.load(path, verify=False)
+
+
 def arpa(name: str) -> Path:
     """KenLM's model of the same text."""
     if name == "librispeech":

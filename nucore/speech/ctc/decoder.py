@@ -28,9 +28,9 @@ from nucore.speech.terms import Terms, as_terms
 from nucore.speech.weights import Weights
 from nucore.text.files import FilePath
 
-DEFAULT_BEAM = 32
+DEFAULT_BEAM = 48
 _FOR_WORDS = Weights(lm_weight=0.85, oov_penalty=1.0, character_bonus=0.15, ctc=CtcWeights(noise_weight=0.35))
-_FOR_CHARACTERS = Weights(lm_weight=0.6, word_bonus=0.8, oov_penalty=2.0, ctc=CtcWeights(noise_weight=0.35))
+_FOR_CHARACTERS = Weights(lm_weight=0.7, word_bonus=0.4, oov_penalty=1.0, ctc=CtcWeights(noise_weight=0.35))
 _TUNED_ON_LISTS = (
     "the weights were tuned on N-best lists, and suit the decoder less than its defaults; "
     "tune them on emissions, with `nucore tune --labels`"

@@ -82,7 +82,7 @@ class FrameReader:
 
     def __init__(self, labels: CtcLabels, noise_weight: float = 0.0) -> None:
         self._labels, self._noise_weight = labels, noise_weight
-        self._counts = np.zeros(len(labels) + 2, np.int64)
+        self._counts, self._frames = np.zeros(len(labels) + 2, np.int64), 0
         self._doubt = _USUAL_DOUBT * _FIRST_LETTERS, _FIRST_LETTERS, 1.0
 
     def read(self, frames: Array, first: int) -> tuple[Floats, Array]:
@@ -101,18 +101,19 @@ class FrameReader:
         )
         if done < len(values):
             raise InputError(f"frame {first + done} of the emissions {_fault_of(frames[done])}")
-        self._counts, self._doubt = counts, doubt
+        self._counts, self._doubt, self._frames = counts, doubt, self._frames + done
         return probabilities, peaks
 
     def warnings(self) -> list[str]:
         wins, blank = self._counts[:_PADDING_FRAMES], self._labels.blank
-        frames, commonest = int(wins.sum()), int(wins.argmax())
+        frames, commonest = self._frames - self._counts[_PADDING_FRAMES], int(wins.argmax())
         found = [_PADDING] if self._counts[_PADDING_FRAMES] else []
-        if self._counts[_UNNORMALISED_FRAMES] > frames / 2:
+        if self._counts[_UNNORMALISED_FRAMES] > frames // 2:
             found.append(_UNNORMALISED)
         # Some recognizers fill pauses with spaces, so the space must outnumber the blank by far more.
         lead = 20 if self._labels.texts[commonest] == " " else 2
-        if frames >= _FEWEST_FRAMES and wins[commonest] > max(_BLANK_SHARE * frames, lead * wins[blank]):
+        is_suspect = commonest != blank and frames >= _FEWEST_FRAMES
+        if is_suspect and wins[commonest] > max(_BLANK_SHARE * frames, lead * wins[blank]):
             found.append(
                 f"the blank is taken to be label {blank}, but label {commonest} is the likeliest in far more "
                 f"frames; check the order of the labels, or give --blank {commonest} or blank={commonest}"
@@ -160,14 +161,14 @@ def _fault_of(frame: Array) -> str:
 
 
 @inline
-def _exp(power: float) -> float:
+def _exp(power: np.float32) -> np.float32:
     """e to a power from -80 to 0, in single precision. Unlike `math.exp`, a loop over it is vectorised."""
     whole = np.floor(power * np.float32(1 / math.log(2)) + np.float32(0.5))
     rest = power - whole * np.float32(math.log(2))
     series = np.float32(1 / 720) * rest + np.float32(1 / 120)
     series = (series * rest + np.float32(1 / 24)) * rest + np.float32(1 / 6)
     series = ((series * rest + np.float32(1 / 2)) * rest + np.float32(1)) * rest + np.float32(1)
-    result: float = series * float_from_bits((widen(np.int32(whole)) + 127) << 23)
+    result: np.float32 = series * float_from_bits((widen(np.int32(whole)) + 127) << 23)
     return result
 
 
@@ -233,7 +234,7 @@ def _normalize(
         peaks[frame]["label"], peaks[frame]["probability"] = best, 1 / plain_total
         counts[best] += 1
 
-        doubt += 1 - 1 / plain_total
+        doubt += 1 - float(1 / plain_total)
         if noise_weight and letter_counts[best]:
             kept = 1 - min(letter_counts[best] / _REMEMBERED_LETTERS, 1.0)
             letters = kept * letters + letter_counts[best]

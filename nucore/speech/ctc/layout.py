@@ -1,10 +1,13 @@
 """The records and arrays that the search's kernels share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Floats, Ints, Longs
+
+#: Inside a kernel, a row of one of the arrays below. It is a view, so changing it changes the array.
+Record: TypeAlias = Any
 
 #: A hypothesis: one text so far, with its last label. Its probabilities are plain, not logarithms, and
 #: include the model's factor. They are divided in every frame so that the best prefix has 1.
@@ -33,6 +36,9 @@ PREFIX = np.dtype(
         ("label", np.uint32),
         # The last of its steps in `Memory.trace`.
         ("step", np.uint32),
+        # The share of its probability that it would have if no unfinished term raised its look-ahead. The
+        # best prefix is judged by that, or else a term that goes on to fail could prune the right text.
+        ("without_term", np.float32),
         # For a model of characters, what came before the next word: AT_START, AFTER_WORD or AFTER_SPACE.
         ("gap", np.uint32),
     ],
@@ -64,7 +70,7 @@ STEP = np.dtype(
         ("kind", np.uint32),
     ]
 )
-#: The kinds of step, after the four kinds of letter. Every path starts at FIRST_STEP, which spells nothing.
+#: The kinds of step, after the four kinds of letter. Every path starts at FIRST_STEP, which holds nothing.
 MERGE, SENTENCE_END = 4, 5
 FIRST_STEP = 0
 
@@ -80,16 +86,17 @@ COUNTERS = np.dtype(
         # The row of the best prefix, and the stamp of the slots that are in use.
         ("best", np.int64),
         ("stamp", np.int64),
-        # The log of all that the probabilities have been divided by.
+        # The probabilities have been divided by `scale` times e to the power of `log_scale`.
+        ("scale", float),
         ("log_scale", float),
-        # A prefix below this share of the best one is not worth making in the next frame.
+        # After a frame that filled the beam, the least share of the best prefix that a new one needs.
         ("floor", float),
     ]
 )
 
 
 class Memory(NamedTuple):
-    """All that one search changes. `new_memory` in `search.py` gives the sizes."""
+    """All that one search changes. `_new_memory` in `search.py` gives the sizes."""
 
     #: One row of `COUNTERS`.
     counters: Array

@@ -3,10 +3,12 @@
 They change the prefix in the row `at` of `memory.prefixes`, and add steps to the trace.
 """
 
+import math
+
 import numpy as np
 
 from nucore.kernels.arrays import Array
-from nucore.kernels.intrinsics import advance, pointer, widen
+from nucore.kernels.intrinsics import advance, pointer, prefetch, widen
 from nucore.kernels.jit import inline
 from nucore.speech.ctc.layout import (
     AFTER_SPACE,
@@ -14,19 +16,23 @@ from nucore.speech.ctc.layout import (
     AT_START,
     NO_LETTERS,
     Memory,
+    Record,
     Settings,
     TermTries,
 )
 from nucore.speech.ctc.spelling import BOUNDARY, CLASS_BITS, CONTEXT_MASK
-from nucore.speech.ctc.trie import NO_ENTRY, OFF_TRIE, ROOT, child_of
+from nucore.speech.ctc.trie import NO_ENTRY, NODE, OFF_TRIE, ROOT, child_of
 from nucore.speech.ctc.vocabulary import ORDINARY, PUNCTUATION, SPACE, Tables
 from nucore.speech.stepper import Stepper, extend_hash, hash_of_recent, step_id
 from nucore.text.split import NOTHING, UNK
 
 # The space is the first character of the alphabet that terms are spelt in.
 _TERM_SPACE = 0
+_NODE_BYTES = NODE.itemsize
 # A log probability this low stands for no word at all.
 _UNLISTED = -700.0
+# In nats. It keeps `without_term` within single precision.
+_LARGEST_LEAD = 60.0
 # In nats, how much rarer an unknown word is when it has to be spelt letter by letter.
 _RARITY_OF_UNLISTED = 4.0
 
@@ -59,10 +65,10 @@ def ask_model(model: Stepper, memory: Memory, context: int, token: int) -> tuple
 
 @inline
 def add_step(
-    memory: Memory, prefix: Array, kind: int, character: int, frame: int, probability: float
-) -> Array:
+    memory: Memory, prefix: Record, kind: int, character: int, frame: int, probability: float
+) -> Record:
     counters = memory.counters[0]
-    step: Array = memory.trace[np.uint32(counters["steps"])]
+    step: Record = memory.trace[np.uint32(counters["steps"])]
     step["parent"], step["rival"], step["kind"], step["character"] = prefix["step"], 0, kind, character
     step["frame"], step["probability"], step["token"], step["logprob"] = frame, probability, NOTHING, 0
     prefix["step"] = counters["steps"]
@@ -86,7 +92,13 @@ def _unknown_gain(tables: Tables, settings: Settings, spelling: float, general: 
 
 @inline
 def _score_token(
-    model: Stepper, tables: Tables, settings: Settings, memory: Memory, prefix: Array, step: Array, node: int
+    model: Stepper,
+    tables: Tables,
+    settings: Settings,
+    memory: Memory,
+    prefix: Record,
+    step: Record,
+    node: int,
 ) -> None:
     """Step the model by the token that ends at a node: the likeliest here, if it comes in several cases."""
     entry, context = widen(tables.nodes[node]["entry"]), widen(prefix["context"])
@@ -145,7 +157,7 @@ def add_letter(
     terms: TermTries,
     memory: Memory,
     at: int,
-    letter: Array,
+    letter: Record,
     frame: int,
     probability: float,
 ) -> None:
@@ -221,11 +233,12 @@ def _term_estimate(settings: Settings, nodes: Array, node: int, gain_since: floa
 
 
 @inline
-def look_ahead(tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int) -> float:
+def look_ahead(tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int) -> None:
     """Estimate what a prefix's unfinished word or term will add to its total."""
     prefix, estimate = memory.prefixes[at], 0.0
     if prefix["node"] != ROOT and not tables.is_of_characters:
         estimate = _word_estimate(tables, settings, widen(prefix["node"]), prefix["spelling"])
+    plain = estimate
     for trie in range(settings.term_tries):
         cursor, nodes = memory.cursors[at, trie], terms.nodes[trie]
         word = _term_estimate(settings, nodes, widen(cursor["word"]), prefix["gain"] - cursor["word_gain"])
@@ -233,12 +246,13 @@ def look_ahead(tables: Tables, settings: Settings, terms: TermTries, memory: Mem
             settings, nodes, widen(cursor["phrase"]), prefix["gain"] - cursor["phrase_gain"]
         )
         estimate = max(estimate, word, phrase)
-    return estimate
+    prefix["look_ahead"] = estimate
+    prefix["without_term"] = math.exp(max(plain - estimate, -_LARGEST_LEAD)) if plain < estimate else 1.0
 
 
 @inline
 def change_by_letter(
-    tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int, letter: Array
+    tables: Tables, settings: Settings, terms: TermTries, memory: Memory, at: int, letter: Record
 ) -> float:
     """Tell what an ordinary letter would add to a prefix's gain and look-ahead, under a model of words.
 
@@ -259,6 +273,14 @@ def change_by_letter(
         )
     change: float = estimate + max(settings.character_bonus, 0.0) - prefix["look_ahead"]
     return change
+
+
+@inline
+def prefetch_next_letter(tables: Tables, prefix: Record) -> None:
+    """Start to load what `change_by_letter` will read for a new prefix in the next frame."""
+    nodes = pointer(tables.nodes, np.uint8)
+    prefetch(nodes, widen(tables.nodes[prefix["node"]]["first_child"]) * _NODE_BYTES)
+    prefetch(pointer(tables.spelling, np.float32), widen(prefix["spelling_context"]) << CLASS_BITS)
 
 
 @inline

@@ -7,10 +7,11 @@ import numpy as np
 from nucore.errors import InputError
 from nucore.kernels.arrays import Array, Floats
 from nucore.speech.ctc import layout
-from nucore.speech.ctc.beam import HISTOGRAM_BINS, end_texts, read_frames
+from nucore.speech.ctc.beam import end_texts, read_frames
 from nucore.speech.ctc.layout import Memory, Settings, TermTries
+from nucore.speech.ctc.pruning import HISTOGRAM_BINS
 from nucore.speech.ctc.trace import restart_trace
-from nucore.speech.ctc.trie import ROOT
+from nucore.speech.ctc.trie import OFF_TRIE, ROOT
 from nucore.speech.ctc.vocabulary import LETTER, SPACE, Tables
 from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.stepper import Stepper
@@ -23,9 +24,17 @@ _STEPS_A_LETTER, _CONTEXTS_A_LETTER = 2, 4
 # What `end_texts` adds for each prefix: a space, the sentence's end and a MERGE.
 _STEPS_TO_END = 3
 _ANSWERS = 1 << 10
+_FIRST_COUNTERS, _EMPTY_TEXT = np.zeros(1, layout.COUNTERS), np.zeros((), layout.PREFIX)
+_FIRST_COUNTERS[["prefixes", "steps", "contexts", "scale"]] = 1
+_EMPTY_TEXT[["blank", "history", "node", "without_term"]] = 1, 1, ROOT, 1
 _SPACE = np.array([(SPACE, ord(" "), 0, 0, 0, 0.0)], LETTER)
 
-TUNE = {"prefix": (4.0, 2.2), "label": (5.0, 2.0), "hope": 1.0, "bonus": 1.0}
+# A label or a prefix is dropped when it is so many nats below the best. The second number is multiplied by
+# the square root of the beam.
+_THRESHOLD, _THRESHOLD_BY_BEAM = 5.0, 0.5
+_WIDEST_THRESHOLD = 40.0
+# In nats. It favours a term even where the model finds it likely already.
+_TERM_BONUS = 1.0
 
 
 def settings_for(weights: Weights, beam: int, term_tries: int) -> Settings:
@@ -37,14 +46,17 @@ def settings_for(weights: Weights, beam: int, term_tries: int) -> Settings:
         raise InputError(
             f"the decoder's weights, apart from oov_penalty, must be from -{MAX_WEIGHT:g} to {MAX_WEIGHT:g}"
         )
+    threshold = min(
+        (_THRESHOLD + _THRESHOLD_BY_BEAM * math.sqrt(beam)) * max(weights.lm_weight, 1.0), _WIDEST_THRESHOLD
+    )
     return Settings(
         *numbers,
         blank_factor=math.exp(-own.blank_penalty),
-        term_bonus=TUNE["bonus"],
+        term_bonus=_TERM_BONUS,
         beam=beam,
-        least_prefix=math.exp(-TUNE["prefix"][0] - TUNE["prefix"][1] * math.log(beam)),
-        least_label=math.exp(-TUNE["label"][0] - TUNE["label"][1] * math.log(beam)),
-        token_hope=math.exp(TUNE["hope"]),
+        least_prefix=math.exp(-threshold),
+        least_label=math.exp(-threshold),
+        token_hope=math.e,
         letters_a_frame=16 * beam + 512,
         first_merge=beam // 8,
         usual_contexts=4 * beam + 1024,
@@ -74,6 +86,12 @@ class Search:
         """Return the last step of the best text so far, and its total. The step is valid until `read`."""
         return end_texts(*self._inputs, self._memory, _SPACE, is_final)
 
+    def widened(self) -> "Search":
+        """Start another search whose beam stays full, however clear the speech is."""
+        stepper, tables, settings, terms = self._inputs
+        least = math.exp(-_WIDEST_THRESHOLD)
+        return Search(stepper, tables, settings._replace(least_prefix=least, least_label=least), terms)
+
     def restart(self, cut: int) -> None:
         """Keep only what follows a step of the best text, and make sure that there is room for more."""
         restart_trace(self._memory, cut)
@@ -94,9 +112,9 @@ def _new_memory(stepper: Stepper, settings: Settings, steps: int) -> Memory:
     )
     labels = min(settings.beam + 8, _MOST_LABELS) + 1
     memory = Memory(
-        counters=np.zeros(1, layout.COUNTERS),
-        prefixes=np.zeros(prefixes, layout.PREFIX),
-        cursors=np.zeros((prefixes, layout.TERM_TRIES), layout.CURSOR),
+        counters=_FIRST_COUNTERS.copy(),
+        prefixes=np.empty(prefixes, layout.PREFIX),
+        cursors=np.empty((prefixes, layout.TERM_TRIES), layout.CURSOR),
         slots=np.zeros(2 << prefixes.bit_length(), layout.SLOT),
         trace=np.empty(steps, layout.STEP),
         states=np.empty((contexts, len(stepper.start)), np.uint8),
@@ -106,11 +124,7 @@ def _new_memory(stepper: Stepper, settings: Settings, steps: int) -> Memory:
         priorities=np.empty(labels, np.float32),
         histogram=np.zeros(HISTOGRAM_BINS, np.int32),
     )
-    counters, empty = memory.counters[0], memory.prefixes[0]
-    counters["prefixes"] = counters["steps"] = counters["contexts"] = 1
-    counters["floor"] = settings.least_prefix
-    empty["blank"], empty["node"], empty["history"] = 1, ROOT, 1
-    memory.cursors["word"][0] = ROOT
-    memory.states[0], memory.context_keys[0] = stepper.start, 0
-    memory.trace[layout.FIRST_STEP] = 0, 0, 0, 0, 0, 0, 0, SPACE
+    memory.prefixes[0], memory.states[0], memory.context_keys[0] = _EMPTY_TEXT, stepper.start, 0
+    if settings.term_tries:
+        memory.cursors[0] = ROOT, OFF_TRIE, 0, 0
     return memory

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from nucore.errors import InputError, InputWarning
-from nucore.kernels.arrays import Array
+from nucore.kernels.arrays import Array, Floats
 from nucore.speech.ctc.emissions import PEAK, FrameReader, blocks_of, checked_emissions, peaks_of
 from nucore.speech.ctc.layout import FIRST_STEP
 from nucore.speech.ctc.results import CtcResult, CtcWord
@@ -54,6 +54,8 @@ class CtcStream:
         #: The `PEAK`s of the frames from `_first_peak` on.
         self._peaks: list[Array] = []
         self._first_peak = 0
+        #: The frames of a short utterance, in case that its N-best list needs a second search.
+        self._first_blocks: list[tuple[Floats, Array]] = []
         self._words: list[CtcWord] = []
         self._texts: list[Alternative] = []
         self._tokens = self._unknown_tokens = 0
@@ -70,14 +72,14 @@ class CtcStream:
             self._read(self._checked(emissions))
             return self._result(is_final=False)
 
-    def finish(self, emissions: Any = None) -> CtcResult:
+    def finish(self, emissions: Any = ()) -> CtcResult:
         """Take any last frames, end the utterance, and return its result.
 
         Raises:
             InputError: The stream has finished, or the frames are not acceptable.
         """
         with self._lock:
-            self._read(self._checked([] if emissions is None else emissions))
+            self._read(self._checked(emissions))
             self._is_finished = True
             return self._result(is_final=True)
 
@@ -95,6 +97,8 @@ class CtcStream:
             peaks_of(frames, self._labels, self._frames)
         for _, block in blocks:
             probabilities, peaks = self._reader.read(block, self._frames)
+            if self._top > 1 and self._frames + len(peaks) <= _SETTLE_EVERY:
+                self._first_blocks.append((probabilities, peaks))
             while len(peaks):
                 due = self._next_settling - self._frames
                 count = self._search.read(probabilities[:due], peaks[:due])
@@ -115,13 +119,16 @@ class CtcStream:
         settled, cut = transcript.before(self._frames - _UNSETTLED_FRAMES)
         if cut != FIRST_STEP:
             self._texts = self._texts_with(settled, cut)
-            self._words += settled.words
-            self._tokens += settled.tokens
-            self._unknown_tokens += settled.unknown_tokens
+            self._words += settled.words()
+            self._tokens, self._unknown_tokens = self._token_counts_with(settled)
             # No later step has an earlier frame than the cut.
             first = int(self._search.trace[cut]["frame"])
             self._peaks, self._first_peak = [self._peaks[0][first - self._first_peak :]], first
         self._search.restart(cut)
+
+    def _token_counts_with(self, transcript: Transcript) -> tuple[int, int]:
+        tokens, unknown_tokens = transcript.token_counts()
+        return self._tokens + tokens, self._unknown_tokens + unknown_tokens
 
     def _texts_with(self, transcript: Transcript, last: int) -> list[Alternative]:
         """Return the best texts that join a settled one to one that ends in the step `last`."""
@@ -141,24 +148,39 @@ class CtcStream:
             Alternative(cost, start.text + end.text, start.logprob + end.logprob) for cost, start, end in best
         ]
 
+    def _filled_up(self, texts: dict[str, Hypothesis], best_total: float) -> dict[str, Hypothesis]:
+        """Clear speech leaves few texts in the beam. Add those of a wider search, but keep the best text."""
+        search = self._search.widened()
+        for probabilities, peaks in self._first_blocks:
+            done = 0
+            while (done := done + search.read(probabilities[done:], peaks[done:])) < len(peaks):
+                search.restart(FIRST_STEP)
+        last, total = search.end(is_final=True)
+        for cost, text, logprob in self._transcriber.alternatives(search.trace, last, None, self._top):
+            texts.setdefault(text.rstrip(), Hypothesis(text.rstrip(), min(total - cost, best_total), logprob))
+        return dict(sorted(texts.items(), key=lambda item: -item[1].score)[: self._top])
+
     def _result(self, is_final: bool) -> CtcResult:
         last, total = self._search.end(is_final)
         transcript = self._transcribe(last)
         texts: dict[str, Hypothesis] = {}
         for cost, text, logprob in self._texts_with(transcript, last):
             texts.setdefault(text.rstrip(), Hypothesis(text.rstrip(), total - cost, logprob))
+        if is_final and len(texts) < self._top and 0 < self._frames <= _SETTLE_EVERY:
+            texts = self._filled_up(texts, total)
         notes = (*self._notes, *self._reader.warnings())
         if self._warn:
             for note in notes:
                 if note not in self._warned:
                     self._warned.add(note)
                     warnings.warn(note, InputWarning, stacklevel=3)
+        tokens, unknown_tokens = self._token_counts_with(transcript)
         return CtcResult(
             text=next(iter(texts)),
-            words=self._words + transcript.words,
+            words=self._words + transcript.words(),
             hypotheses=list(texts.values()),
             frames=self._frames,
             warnings=notes,
-            token_count=self._tokens + transcript.tokens + is_final,
-            oov_count=self._unknown_tokens + transcript.unknown_tokens,
+            token_count=tokens + is_final,
+            oov_count=unknown_tokens,
         )

@@ -16,7 +16,9 @@ from nucore.speech.ctc.trie import build_trie, look_aheads, spell_out
 from nucore.speech.ctc.vocabulary import Alphabet
 from nucore.speech.terms import Terms
 
-TUNE = {"share": -5.0, "power": 0.5, "word": -2.0, "short": 0.0}
+# A term's log probability is at least this, less half the log of the number of terms. Each further word
+# lowers it. So does each letter short of seven, since a short term is near to many other words.
+_TERM_LOGPROB, _FURTHER_WORD, _MISSING_LETTER, _ENOUGH_LETTERS = -4.5, -2.0, -0.5, 7
 _LONGEST_TERM = 200
 _LONGEST_ACRONYM = 6
 _CAMEL_CASE_GAP = re.compile(
@@ -56,11 +58,12 @@ class TermTrie:
         # Words that a rule deletes are not favoured.
         favoured = [heard for heard, entry in self.entries.items() if entry.written]
         spelt = spell_out("".join(f"{heard} \n" for heard in favoured), alphabet.spoken)
-        more_words = np.array([heard.count(" ") for heard in favoured])
-        each = TUNE["share"] - TUNE["power"] * math.log(max(len(terms), 1))
-        self.logprobs = (
-            each + TUNE["word"] * more_words + TUNE["short"] * np.maximum(8 - spelt.lengths, 0)
-        ).astype(np.float32)
+        spaces = np.array([heard.count(" ") for heard in favoured])
+        # A character that is a word by itself is as telling as several letters.
+        is_short = [not alphabet.is_word_alone(heard[0]) for heard in favoured]
+        missing = np.maximum(_ENOUGH_LETTERS + 1 - spelt.lengths, 0) * is_short
+        usual = _TERM_LOGPROB - math.log(max(len(terms), 1)) / 2
+        self.logprobs = (usual + _FURTHER_WORD * spaces + _MISSING_LETTER * missing).astype(np.float32)
         self.nodes, parents, ends = build_trie(spelt)
         self.nodes["look_ahead"] = look_aheads(parents, ends, np.exp(self.logprobs, dtype=float))
         self.nodes["entry"][ends] = np.arange(len(ends))
@@ -127,5 +130,6 @@ def trie_of(terms: Terms, model: Model, alphabet: Alphabet) -> TermTrie:
 
 
 def for_kernels(tries: Sequence[TermTrie]) -> TermTries:
-    first, second, *_ = *((trie.nodes, trie.logprobs) for trie in tries), *[(_NO_NODES, _NO_LOGPROBS)] * 2
-    return TermTries((first[0], second[0]), (first[1], second[1]))
+    nodes = [*(trie.nodes for trie in tries), _NO_NODES, _NO_NODES]
+    logprobs = [*(trie.logprobs for trie in tries), _NO_LOGPROBS, _NO_LOGPROBS]
+    return TermTries((nodes[0], nodes[1]), (logprobs[0], logprobs[1]))

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +9,6 @@ from nucore.kernels.arrays import Array
 from nucore.model import Model
 from nucore.speech.ctc.emissions import greedy_letters
 from nucore.speech.ctc.labels import CtcLabels
-from nucore.speech.ctc.results import CtcWord
 from nucore.speech.ctc.term_tries import Entry, TermTrie
 from nucore.speech.ctc.vocabulary import Alphabet
 
@@ -21,6 +19,8 @@ if TYPE_CHECKING:
 _CLEAR = 0.8
 # A number or a negation may reach this many words beyond a term.
 _CONTEXT_WORDS = 2
+# Rarer words in the lists are mostly names and misspellings.
+_REAL_WORD_ZIPF = 1.5
 
 
 class Replacement(NamedTuple):
@@ -63,10 +63,53 @@ class TermWriter:
         return found
 
     def guarded(
-        self, replacements: list[Replacement], words: list[CtcWord], peaks: Array, first_frame: int
+        self, replacements: list[Replacement], spelt: list[str], heard: Array, peaks: Array, first_frame: int
     ) -> list[Replacement]:
-        """Put back what was clearly heard, wherever a term would change a number or a negation in it."""
-        return [self._guard(each, words, peaks, first_frame) for each in replacements]
+        """Put back what was clearly heard, wherever a term would change a number or a negation in it.
+
+        `spelt` and `heard` are the path's words, and `peaks` the `PEAK`s of the frames from `first_frame` on.
+        """
+        # Word i and the pauses on both sides of it have the frames `afters[i]:befores[i]` of `peaks`.
+        afters = [0, *(heard["end"] - first_frame).tolist()]
+        befores = [*(heard["start"] - first_frame).tolist()[1:], len(peaks)]
+
+        def lacks_space_after(word: int) -> bool:
+            return not self._alphabet.has_space(peaks["label"][afters[word + 1] - 1 : befores[word] + 1])
+
+        kept: list[Replacement] = []
+        for found, limit in zip(
+            replacements, [*(each.first for each in replacements[1:]), len(spelt)], strict=True
+        ):
+            first, stop = found.first, found.stop
+            # The search may have cut a word in two to find the term, as in "a symptomatic".
+            first -= first > (kept[-1].stop if kept else 0) and lacks_space_after(first - 1)
+            stop += stop < limit and lacks_space_after(stop - 1)
+            letters = greedy_letters(peaks[afters[first] : befores[stop - 1]], self._labels.blank)
+            greedy = self._alphabet.text_of(letters["label"])
+            is_clear_and_different = (
+                greedy not in ("", self._joined(spelt[first:stop]))
+                and letters["probability"].mean() >= _CLEAR
+            )
+            is_undone = is_clear_and_different and self._changes_meaning(greedy, spelt, first, stop)
+            kept.append(Replacement(first, stop, greedy, False) if is_undone else found)
+        return kept
+
+    def _changes_meaning(self, greedy: str, spelt: list[str], first: int, stop: int) -> bool:
+        """Tell whether the words `first:stop` differ in meaning from a greedy text of real words."""
+        from nucore.speech.meaning import changes_meaning  # slow to import
+
+        before, after = spelt[max(first - _CONTEXT_WORDS, 0) : first], spelt[stop : stop + _CONTEXT_WORDS]
+        old, new = (self._joined([*before, *middle, *after]) for middle in ([greedy], spelt[first:stop]))
+        if not changes_meaning(old, new, self._model.info.language):
+            return False
+        language = self._language
+        own_words = set(greedy.lower().split()) - set(new.lower().split())
+        return not language.has_word_list or all(
+            language.zipf(word) >= _REAL_WORD_ZIPF or language.is_in_model(word) for word in own_words
+        )
+
+    def _joined(self, words: list[str]) -> str:
+        return ("" if self._alphabet.is_word_alone(words[0][0]) else " ").join(words)
 
     def _entry_of(self, words: str) -> Entry | None:
         return next((trie.entries[words] for trie in self._tries if words in trie.entries), None)
@@ -96,26 +139,3 @@ class TermWriter:
         from nucore.speech.terms.language import Language  # its word lists are slow to load
 
         return Language(self._model, None)
-
-    def _guard(self, found: Replacement, words: list[CtcWord], peaks: Array, first_frame: int) -> Replacement:
-        first, stop = found.first, found.stop
-        start = words[first - 1].end - first_frame if first else 0
-        end = words[stop].start - first_frame if stop < len(words) else len(peaks)
-        letters = greedy_letters(peaks[start:end], self._labels.blank)
-        greedy = self._alphabet.text_of(letters["label"])
-        searched = " ".join(word.text for word in words[first:stop])
-        if not greedy or self._letters_of(greedy) == self._letters_of(searched):
-            return found
-        if letters["probability"].mean() < _CLEAR:
-            return found
-        from nucore.speech.meaning import changes_meaning  # slow to import
-
-        before = [word.text for word in words[max(first - _CONTEXT_WORDS, 0) : first]]
-        after = [word.text for word in words[stop : stop + _CONTEXT_WORDS]]
-        texts = (" ".join([*before, middle, *after]) for middle in (greedy, searched))
-        if changes_meaning(*texts, self._model.info.language):
-            return Replacement(first, stop, greedy, False)
-        return found
-
-    def _letters_of(self, text: str) -> str:
-        return re.sub(r"\s", "", self._alphabet.fold(text))

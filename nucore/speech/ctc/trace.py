@@ -26,6 +26,10 @@ WORD = np.dtype(
         ("weakest_letter", np.float32),
         # The probability of the best text that lacks this word, as a share of this text's.
         ("rival", np.float32),
+        # The frame after its last letter, and the chance that it is right.
+        ("end", np.int32),
+        ("confidence", float),
+        ("is_unspaced", np.bool_),
         ("has_punctuation", np.bool_),
         ("has_space_after", np.bool_),
     ],
@@ -72,7 +76,7 @@ def steps_of_path(trace: Array, last: int, detours: Longs) -> Ints:
 
 @kernel
 def words_of_path(trace: Array, steps: Ints) -> tuple[Array, Ints, float]:
-    """Return a path's `WORD`s without their rivals, their characters, and the model's log probability."""
+    """Return a path's `WORD`s as far as its steps tell, its characters, and the model's log probability."""
     words, characters = np.zeros(len(steps), WORD), np.empty(len(steps), np.int32)
     count = length = 0
     previous, logprob = widen(SPACE), 0.0
@@ -96,8 +100,11 @@ def words_of_path(trace: Array, steps: Ints) -> tuple[Array, Ints, float]:
             length += 1
             word["stop"], word["last_letter"] = length, step["frame"]
             word["weakest_letter"] = min(word["weakest_letter"], step["probability"])
+            word["is_unspaced"] |= kind == UNSPACED
             word["has_punctuation"] |= kind == PUNCTUATION
-        word["has_space_after"] |= kind == SPACE
+        elif kind == SPACE:
+            characters[length], word["has_space_after"] = step["character"], True
+            length += 1
         if step["token"] != NOTHING:
             word["token"] = step["token"]
             word["tokens"] += 1

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Doubles
+from nucore.kernels.arrays import Array
 from nucore.model import Model, parts_of
-from nucore.speech.ctc.confidence import LEAST_RIVAL, confidences, describe_words
+from nucore.speech.ctc.confidence import read_best_path
 from nucore.speech.ctc.labels import CtcLabels
 from nucore.speech.ctc.layout import FIRST_STEP
 from nucore.speech.ctc.results import CtcWord
 from nucore.speech.ctc.term_writing import Replacement, TermWriter
-from nucore.speech.ctc.trace import find_rivals, merges_before, steps_of_path, words_of_path
+from nucore.speech.ctc.trace import merges_before, steps_of_path, words_of_path
 from nucore.speech.ctc.vocabulary import Alphabet
+from nucore.text.scripts import is_unspaced
 from nucore.text.split import FIRST_WORD
 
-_NO_DETOURS = np.empty(0, np.int64)
 # The trace can hold one text several times. An N-best list looks at up to this many paths for each place.
 _PATHS_A_TEXT = 8
 
@@ -32,34 +32,32 @@ class Alternative(NamedTuple):
     logprob: float
 
 
-class Transcript:
-    """The best path. `heard` are its `WORD`s, and `spelt` their texts before terms are written."""
+class Transcript(NamedTuple):
+    """The best path, with its terms written. `heard` are its `WORD`s, and `spelt` their own texts."""
 
-    def __init__(
-        self,
-        heard: Array,
-        spelt: list[str],
-        words: list[CtcWord],
-        replacements: list[Replacement],
-        logprob: float,
-    ) -> None:
-        self._heard, self._spelt, self._plain, self._replacements = heard, spelt, words, replacements
-        self.logprob = logprob
-        self.words = _replace_words(words, replacements) if replacements else words
-        self.text = _join(heard, spelt, replacements)
-        self.tokens, self.unknown_tokens = (
-            sum(heard["tokens"].tolist()),
-            sum(heard["unknown_tokens"].tolist()),
-        )
+    heard: Array
+    spelt: list[str]
+    replacements: list[Replacement]
+    text: str
+    logprob: float
+
+    def words(self) -> list[CtcWord]:
+        words = _plain_words(self.heard, self.spelt)
+        return _replace_words(words, self.replacements) if self.replacements else words
+
+    def token_counts(self) -> tuple[int, int]:
+        """Return the number of tokens, and of unknown ones."""
+        return sum(self.heard["tokens"].tolist()), sum(self.heard["unknown_tokens"].tolist())
 
     def before(self, frame: int) -> tuple["Transcript", int]:
         """Cut before the last word that starts by a frame, outside terms. Return that and its last step."""
-        count = max(int(np.searchsorted(self._heard["start"], frame, "right")) - 1, 0)
-        count = min([count, *(each.first for each in self._replacements if each.stop > count)])
-        heard, replacements = self._heard[:count], [each for each in self._replacements if each.stop <= count]
-        logprob = float(heard["logprob"].sum(dtype=float))
-        cut = int(self._heard[count]["step_before"]) if count else FIRST_STEP
-        return Transcript(heard, self._spelt[:count], self._plain[:count], replacements, logprob), cut
+        count = max(int(np.searchsorted(self.heard["start"], frame, "right")) - 1, 0)
+        count = min([count, *(each.first for each in self.replacements if each.stop > count)])
+        heard, spelt = self.heard[:count], self.spelt[:count]
+        replacements = [each for each in self.replacements if each.stop <= count]
+        text, logprob = _join(heard, spelt, replacements), float(heard["logprob"].sum(dtype=float))
+        cut = int(self.heard[count]["step_before"]) if count else FIRST_STEP
+        return Transcript(heard, spelt, replacements, text, logprob), cut
 
 
 class Transcriber:
@@ -67,53 +65,57 @@ class Transcriber:
 
     def __init__(self, model: Model, labels: CtcLabels, alphabet: Alphabet, terms: TermWriter | None) -> None:
         self.labels, self._terms = labels, terms
-        takes_spelling = not (alphabet.keeps_case or alphabet.tables.is_of_characters)
-        self._model = model  # the search has only the addresses of its tables
-        self._vocabulary = parts_of(model).lexicon.words if takes_spelling else None
+        self._model = model  # kept alive here, since the search has only the addresses of its tables
+        self._vocabulary = parts_of(model).lexicon.words if alphabet.takes_spellings else None
 
     def best(self, trace: Array, last: int, peaks: Array, first_frame: int) -> Transcript:
         """Read the path that ends in a step. `peaks` are the `PEAK`s of the frames from `first_frame` on."""
-        heard, spelt, logprob, ends, evidence = self.evidence(trace, last, peaks, first_frame)
-        words = list(map(CtcWord, spelt, heard["start"].tolist(), ends, confidences(evidence).tolist()))
+        heard, characters, logprob = read_best_path(trace, last, peaks, first_frame, self.labels.blank)
+        spelt, text = self._spell(heard, characters)
         replacements = self._terms.replacements(spelt, heard) if self._terms else []
         if self._terms and replacements:
-            replacements = self._terms.guarded(replacements, words, peaks, first_frame)
-        return Transcript(heard, spelt, words, replacements, logprob)
+            replacements = self._terms.guarded(replacements, spelt, heard, peaks, first_frame)
+            text = _join(heard, spelt, replacements)
+        return Transcript(heard, spelt, replacements, text, logprob)
 
-    def evidence(
-        self, trace: Array, last: int, peaks: Array, first_frame: int
-    ) -> tuple[Array, list[str], float, list[int], Doubles]:
-        steps = steps_of_path(trace, last, _NO_DETOURS)
-        heard, characters, logprob = words_of_path(trace, steps)
-        find_rivals(trace, steps, heard, LEAST_RIVAL)
-        ends, evidence = describe_words(heard, peaks, first_frame, self.labels.blank)
-        return heard, self._spell(heard, characters), logprob, ends.tolist(), evidence
-
-    def alternatives(self, trace: Array, last: int, best: Alternative, top: int) -> list[Alternative]:
-        """Return up to `top` different texts that end in a step, starting with the best."""
-        found = {best.text: best}
-        for cost, detours in itertools.islice(
-            _detours_by_cost(trace, last, _PATHS_A_TEXT * top), _PATHS_A_TEXT * top
-        ):
-            heard, characters, logprob = words_of_path(trace, steps_of_path(trace, last, np.array(detours)))
-            spelt = self._spell(heard, characters)
-            text = _join(heard, spelt, self._terms.replacements(spelt, heard) if self._terms else [])
+    def alternatives(self, trace: Array, last: int, best: Alternative | None, top: int) -> list[Alternative]:
+        """Return up to `top` different texts that end in a step. The best path's may be given."""
+        found = {best.text: best} if best else {}
+        paths = itertools.chain(
+            [] if best else [(0.0, ())], _detours_by_cost(trace, last, _PATHS_A_TEXT * top)
+        )
+        for cost, detours in itertools.islice(paths, _PATHS_A_TEXT * top):
+            heard, characters, logprob = words_of_path(
+                trace, steps_of_path(trace, last, np.array(detours, np.int64))
+            )
+            spelt, text = self._spell(heard, characters)
+            if self._terms and (replacements := self._terms.replacements(spelt, heard)):
+                text = _join(heard, spelt, replacements)
             found.setdefault(text, Alternative(cost, text, logprob))
             if len(found) == top:
                 break
         return list(found.values())
 
-    def _spell(self, heard: Array, characters: Array) -> list[str]:
-        letters = characters.tobytes().decode("utf-32-le")
-        spelt = list(map(letters.__getitem__, map(slice, heard["first"].tolist(), heard["stop"].tolist())))
-        if not letters.isascii():
-            spelt = [unicodedata.normalize("NFC", each) for each in spelt]
+    def _spell(self, heard: Array, characters: Array) -> tuple[list[str], str]:
+        """Return the words of a path, and its text."""
+        text = characters.tobytes().decode("utf-32-le")
+        if len(spelt := text.split()) != len(heard):  # as in a script without spaces
+            spelt = list(map(text.__getitem__, map(slice, heard["first"].tolist(), heard["stop"].tolist())))
+        if not text.isascii():
+            text, *spelt = (unicodedata.normalize("NFC", each) for each in (text, *spelt))
         if (vocabulary := self._vocabulary) is None:
-            return spelt
+            return spelt, text
         columns = zip(spelt, heard["token"].tolist(), heard["has_punctuation"].tolist(), strict=True)
-        return [
+        spelt = [
             own if token < FIRST_WORD or is_marked else vocabulary[token] for own, token, is_marked in columns
         ]
+        return spelt, _join(heard, spelt, [])
+
+
+def _plain_words(heard: Array, spelt: list[str]) -> list[CtcWord]:
+    return list(
+        map(CtcWord, spelt, heard["start"].tolist(), heard["end"].tolist(), heard["confidence"].tolist())
+    )
 
 
 def _detours_by_cost(trace: Array, last: int, most: int) -> Iterator[tuple[float, tuple[int, ...]]]:
@@ -156,7 +158,7 @@ def _replace_words(words: list[CtcWord], replacements: list[Replacement]) -> lis
     words = list(words)
     for first, stop, written, is_term in reversed(replacements):
         old, texts = words[first:stop], written.split()
-        if written == "".join(each.text for each in old) and len(old) > 1 and not written.isascii():
+        if written == "".join(each.text for each in old) and is_unspaced(written):
             texts = [each.text for each in old]  # a term in a script without spaces
         if len(texts) == len(old):
             spans = [(each.start, each.end, each.confidence) for each in old]

@@ -120,6 +120,6 @@ def child_of(nodes: Array, parent: int, symbol: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         if nodes[middle]["symbol"] == symbol:
-            return middle
+            return widen(middle)
         low, high = (middle + 1, high) if nodes[middle]["symbol"] < symbol else (low, middle)
     return OFF_TRIE

@@ -225,7 +225,8 @@ def _weights_at(point: Doubles, defaults: Weights) -> Weights:
             old, **{name: round(getattr(old, name) + moves[name], 2) for name in names}
         )
 
-    return dataclasses.replace(moved(defaults), ctc=moved(defaults.ctc or CtcWeights()))
+    shared: Weights = moved(defaults)
+    return dataclasses.replace(shared, ctc=moved(defaults.ctc or CtcWeights()))
 
 
 def _lowest_point(points: Doubles, errors: Longs) -> Doubles:

@@ -94,6 +94,12 @@ class Vocabulary:
         self.unknown_logprob = math.log(_unknown_rate(unigrams, self.unknown_unigram))
         self.is_upper = sum(map(str.isupper, words)) > 9 * sum(map(str.islower, words))
 
+        own = "".join(words)
+        #: Whether a token may be written otherwise than the labels spell it.
+        self.has_own_spellings = not (
+            self.is_of_characters or (own.isascii() and own in (own.lower(), own.upper()))
+        )
+
         general, frequencies = general_words(model, math.exp(self.unknown_logprob))
         lines = "\n".join([*words, *general, ""])
         if lines.count("\n") > len(words) + len(general):  # a token list may have put anything into a token
@@ -149,9 +155,8 @@ def vocabulary_of(model: Model) -> Vocabulary:
 
 
 def _unknown_rate(unigrams: Doubles, unknown_unigram: float) -> float:
-    rare = (
-        unigrams[unigrams < np.percentile(unigrams, _RARE_PERCENTILE) + _RARE_MARGIN] if len(unigrams) else []
-    )
+    rarest = np.percentile(unigrams, _RARE_PERCENTILE) if len(unigrams) else 0.0
+    rare = unigrams[unigrams < rarest + _RARE_MARGIN]
     rate = max(_RARE_SHARE * float(np.exp(rare).sum()), math.exp(unknown_unigram))
     return min(max(rate, _UNKNOWN_RATES[0]), _UNKNOWN_RATES[1])
 
@@ -169,8 +174,10 @@ class Alphabet:
                 "name the space `|`, or for a language without spaces train with --unit char"
             )
         self._is_turkish = "İ" in written or "ı" in written
-        #: Labels of both cases decide the case of the text. Otherwise the model does.
-        self.keeps_case = _has_both_cases(set(written))
+        # Labels of both cases decide the case of the text. Otherwise the model does.
+        self._keeps_case = _has_both_cases(set(written))
+        #: Whether a known word must be looked up to be written as the model has it.
+        self.takes_spellings = vocabulary.has_own_spellings and not self._keeps_case
         texts = [unicodedata.normalize(vocabulary.form, text) for text in self._in_output_case(labels.texts)]
         #: Each label's text, in the letter case of the output.
         self._texts = texts
@@ -204,7 +211,9 @@ class Alphabet:
             vocabulary.unknown_unigram,
         )
         missing = {each for each in vocabulary.symbols.keys() - term_symbols.keys() if each.isalpha()}
-        self.warnings = (_POOR_FIT,) if vocabulary.share_with(missing) > 1 - _LEAST_SPELT else ()
+        self.warnings: tuple[str, ...] = (
+            (_POOR_FIT,) if vocabulary.share_with(missing) > 1 - _LEAST_SPELT else ()
+        )
 
     def fold(self, text: str) -> str:
         return fold(text, is_turkish=self._is_turkish, form=self._vocabulary.form)
@@ -214,6 +223,9 @@ class Alphabet:
         return unicodedata.normalize(
             "NFC", " ".join("".join(map(self._texts.__getitem__, labels.tolist())).split())
         )
+
+    def has_space(self, labels: Array) -> bool:
+        return any(" " in self._texts[label] for label in labels.tolist())
 
     def is_word_alone(self, character: str) -> bool:
         """Tell whether a character counts as a word by itself."""
@@ -231,7 +243,7 @@ class Alphabet:
         return is_punctuation and self._vocabulary.share_with({character}) < _PUNCTUATION_SHARE
 
     def _in_output_case(self, texts: tuple[str, ...]) -> list[str]:
-        if self.keeps_case:
+        if self._keeps_case:
             return list(texts)
         if not self._vocabulary.is_upper:
             return [text if text.islower() else self.fold(text) for text in texts]
