@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import nucore
+from nuserve.workers.precompiling import precompiling
 
 _PARAGRAPH_BREAK = re.compile(r"\n\s*\n")
 _NOT_PROSE = re.compile(r">>>|::=|^\s*[|+]|^\s*(?:[-=*~]{4,})$", re.MULTILINE)
@@ -38,7 +39,8 @@ def sentences() -> Iterator[str]:
 def train(folder: Path) -> Path:
     print("Training the demo model on Python's help text. A first run compiles, too.", file=sys.stderr)
     path = folder / "demo.lmdb"
-    nucore.train(sentences=sentences(), output=path, order=4, case="lower")
+    with precompiling(folder):
+        nucore.train(sentences=sentences(), output=path, order=4, case="lower")
     return path
 
 

@@ -24,6 +24,7 @@ from nuserve.processes.supervisor import BEAT_SECONDS, Heartbeat, drain_seconds
 from nuserve.service import Service
 from nuserve.settings import Settings
 from nuserve.workers.bus_errors import survive_truncation
+from nuserve.workers.precompiling import precompiling
 from nuserve.workers.roster import SharedRoster
 
 # Longer than the idle time of common load balancers, so that they close a connection first.
@@ -79,7 +80,8 @@ async def _run(server: uvicorn.Server, listener: socket.socket, heartbeat: Heart
 
 def _load(service: Service, roster: SharedRoster, is_restart: bool, greeting: str) -> None:
     try:
-        service.registry.load(is_restart=is_restart)
+        with precompiling(roster.folder):
+            service.registry.load(is_restart=is_restart)
     except Exception as error:
         if is_restart or not isinstance(error, nucore.Error | OSError):
             logs.event("worker_failed", "error", **logs.describe(error))
