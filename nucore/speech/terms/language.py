@@ -90,6 +90,10 @@ class Language:
         """Tell whether the dictionary has a word with a capital, as it has both "Mark" and "mark"."""
         return self._dictionary.base_form(word.capitalize())[:1].isupper()
 
+    def is_mostly_name(self, word: str) -> bool:
+        """Tell whether the dictionary takes even the lower-case word for a name, as it does "york"."""
+        return self._dictionary.base_form(word)[:1].isupper()
+
     def is_adjective(self, word: str) -> bool:
         """Tell whether an English word has a superlative, as "cold", "blue", "red" and "happy" have."""
         stems = (word, word[:-1], word + word[-1], word[:-1] + "i")

@@ -84,7 +84,8 @@ def _is_meant(text: Words, match: Match, language: Language) -> bool:
     )
     if tuple(match.heard(text)) == term.words:
         is_long_name = len(heard) > 2 and language.phrase_zipf(heard) < 0
-        return not are_ordinary or is_long_name or all(map(language.is_name, heard))
+        is_name = all(map(language.is_name, heard)) or any(map(language.is_mostly_name, heard))
+        return not are_ordinary or is_long_name or is_name
     if len(term.words) == 1 and language.is_ordinary(term.letters) and language.has_dictionary:
         # "snowflake" would not become "Snowflake", so "snow flake" does not either.
         return (term.written.islower() or not are_ordinary) and not is_ordinary_phrase(heard, language)
