@@ -7,7 +7,7 @@ from typing import Any, cast
 import numba
 
 from nucore.kernels.checked import DECLARED_TYPES
-from nucore.kernels.jit import Function, lean_kernel
+from nucore.kernels.jit import Function, kernel, lean_kernel
 
 
 def fixed_kernel(function: Function) -> Function:
@@ -19,9 +19,14 @@ def fixed_kernel(function: Function) -> Function:
     return cast(Function, FixedKernel(lean_kernel(function)))
 
 
+def fixed_allocating_kernel(function: Function) -> Function:
+    """Do what `fixed_kernel` does, for a function that allocates arrays."""
+    return cast(Function, FixedKernel(kernel(function)))
+
+
 class FixedKernel:
-    def __init__(self, kernel: Any) -> None:
-        self.kernel = kernel
+    def __init__(self, dispatcher: Any) -> None:
+        self.kernel = dispatcher
         self._code: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:

@@ -5,27 +5,31 @@ from rapidfuzz.distance import Levenshtein
 
 from nucore.kernels.arrays import Ints, Longs
 from nucore.kernels.intrinsics import widen
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.speech.correction.proposals import LIST, LONGEST_EDIT, PROPOSAL, Proposal, Proposals, propose
 from nucore.speech.correction.units import Texts
 
 # A pair whose table of edit distances would be larger is first cut into parts by rapidfuzz.
 _MAX_CELLS = 1 << 16
+#: No pair of texts with at most this many units needs to be cut.
+SHORT_TEXT = 255
 _PROPOSALS_A_UNIT = 3
 
 
-def differences(texts: Texts, others: Texts, pairs: Proposals, loose: bool) -> Proposals:
-    """Propose each span in which two texts differ. Each of `pairs` replaces a text with one of `others`.
+@kernel
+def differences(old: Longs, new: Longs, pairs: Proposals, loose: bool) -> Proposals:
+    """Propose each span in which two texts differ. `old` and `new` are the hashes of two `Texts`' units.
 
+    Each of `pairs` replaces a stretch of the first with one of the second, and long ones must have been cut.
     A span of several units is also proposed in pieces, since often only a part of it is right. Unless
     `loose`, one unit that became several is not cut: "dc" may be "d c", but is never just "d".
     """
-    units, cells = _room_needed(pairs)
-    if cells > _MAX_CELLS:
-        pairs = _cut_long_pairs(texts, others, pairs)
-    found = np.empty(_PROPOSALS_A_UNIT * units, PROPOSAL)
-    table = np.empty(min(cells, _MAX_CELLS), np.int32)
-    return found[: _differences(texts.hashes, others.hashes, pairs, loose, table, found)]
+    units = cells = 0
+    for pair in pairs:
+        units += pair.end - pair.start + 1
+        cells = max(cells, (pair.end - pair.start + 1) * (pair.new_end - pair.new_start + 1))
+    found, table = np.empty(_PROPOSALS_A_UNIT * units, PROPOSAL), np.empty(min(cells, _MAX_CELLS), np.int32)
+    return found[: _differences(old, new, pairs, loose, table, found)]
 
 
 def whole_pairs(texts: Texts, numbers: Longs, others: Texts, other_numbers: Longs) -> Proposals:
@@ -37,20 +41,24 @@ def whole_pairs(texts: Texts, numbers: Longs, others: Texts, other_numbers: Long
     return pairs
 
 
-def pairs_in_lists(hypotheses: Texts, list_offsets: Longs) -> Proposals:
-    """Pair each list's first hypothesis with each of its others."""
-    pairs = np.empty(len(hypotheses.offsets) - len(list_offsets), PROPOSAL)
-    _pair_in_lists(hypotheses.offsets, list_offsets, pairs)
+@kernel
+def pairs_in_lists(text_offsets: Longs, list_offsets: Longs) -> Proposals:
+    """Pair each list's first text with its others. The offsets count texts' units, and lists' texts."""
+    pairs, count = np.empty(len(text_offsets) - len(list_offsets), PROPOSAL), widen(0)
+    for number in range(len(list_offsets) - 1):
+        winner = list_offsets[number]
+        start, end = text_offsets[winner], text_offsets[winner + 1]
+        for other in range(winner + 1, list_offsets[number + 1]):
+            pair = Proposal(winner, start, end, LIST, text_offsets[other], text_offsets[other + 1], other)
+            count = propose(pairs, count, pair)
     return pairs
 
 
-def _cut_long_pairs(texts: Texts, others: Texts, pairs: Proposals) -> Proposals:
+def cut_long_pairs(texts: Texts, others: Texts, pairs: Proposals) -> Proposals:
     """Replace each long pair with its stretches between runs of equal units."""
+    is_long = (pairs["end"] - pairs["start"] + 1) * (pairs["new_end"] - pairs["new_start"] + 1) > _MAX_CELLS
     parts = []
-    for pair in map(Proposal._make, pairs.tolist()):
-        if (pair.end - pair.start + 1) * (pair.new_end - pair.new_start + 1) <= _MAX_CELLS:
-            parts.append(pair)
-            continue
+    for pair in map(Proposal._make, pairs[is_long].tolist()):
         old, new = texts.hashes[pair.start : pair.end], others.hashes[pair.new_start : pair.new_end]
         start, new_start = pair.start, pair.new_start
         # The hint makes rapidfuzz search a band that it widens as needed, which is fast for similar texts.
@@ -58,29 +66,7 @@ def _cut_long_pairs(texts: Texts, others: Texts, pairs: Proposals) -> Proposals:
             end, new_end = pair.start + equal.a, pair.new_start + equal.b
             parts.append(pair._replace(start=start, end=end, new_start=new_start, new_end=new_end))
             start, new_start = end + equal.size, new_end + equal.size
-    return np.array(parts, PROPOSAL)
-
-
-@lean_kernel
-def _pair_in_lists(text_offsets: Longs, list_offsets: Longs, pairs: Proposals) -> None:
-    """Fill `pairs` (hypotheses - lists,). The offsets count each text's units and each list's texts."""
-    count = widen(0)
-    for number in range(len(list_offsets) - 1):
-        winner = list_offsets[number]
-        start, end = text_offsets[winner], text_offsets[winner + 1]
-        for other in range(winner + 1, list_offsets[number + 1]):
-            pair = Proposal(winner, start, end, LIST, text_offsets[other], text_offsets[other + 1], other)
-            count = propose(pairs, count, pair)
-
-
-@lean_kernel
-def _room_needed(pairs: Proposals) -> tuple[int, int]:
-    """Count the units and ends of all the first texts, and the cells of the largest table of distances."""
-    units = cells = 0
-    for pair in pairs:
-        units += pair.end - pair.start + 1
-        cells = max(cells, (pair.end - pair.start + 1) * (pair.new_end - pair.new_start + 1))
-    return units, cells
+    return np.concatenate([pairs[~is_long], np.array(parts, PROPOSAL)])
 
 
 @inline
@@ -112,7 +98,7 @@ def _propose_span(found: Proposals, count: int, span: Proposal, loose: bool) -> 
     return count
 
 
-@lean_kernel
+@inner_kernel
 def _differences(old: Longs, new: Longs, pairs: Proposals, loose: bool, table: Ints, found: Proposals) -> int:
     """Fill `found`, and return its length. `old` and `new` hold units' hashes. `table` is overwritten."""
     count = widen(0)

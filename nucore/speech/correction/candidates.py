@@ -3,16 +3,19 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from nucore.kernels.arrays import Array
+import numpy as np
+
+from nucore.kernels.arrays import Array, Ints, Longs
+from nucore.kernels.fixed_types import fixed_allocating_kernel
 from nucore.model import Model
 from nucore.scoring.scorer import History
-from nucore.speech.correction.alignment import differences, pairs_in_lists
-from nucore.speech.correction.evidence import Evidence
+from nucore.speech.correction.alignment import SHORT_TEXT, cut_long_pairs, differences, pairs_in_lists
+from nucore.speech.correction.evidence import Evidence, apply_rules
 from nucore.speech.correction.features import lexical, lm, nbest
 from nucore.speech.correction.proposals import NO_PROPOSALS, Proposals, SourceTexts
 from nucore.speech.correction.ranked_lists import RankedLists
-from nucore.speech.correction.units import cut
-from nucore.speech.correction.vocabulary import near_words, vocabulary_of
+from nucore.speech.correction.units import Texts, cut, cut_letters, to_letters
+from nucore.speech.correction.vocabulary import Vocabulary, near_words, no_vocabulary, vocabulary_of
 
 
 class Candidates(NamedTuple):
@@ -32,26 +35,61 @@ def find_candidates(
     history: History,
 ) -> Candidates:
     """Propose edits from the named `sources`. `usual_gap` is how far a winner's total typically leads."""
-    by_character, winners = lists.spelling.by_character, lists.offsets[:-1]
-    hypotheses = near_texts = cut(lists.spoken, by_character)
-    from_lists = from_rules = from_vocabulary = NO_PROPOSALS
-    if "list" in sources:
-        from_lists = differences(
-            hypotheses, hypotheses, pairs_in_lists(hypotheses, lists.offsets), loose=True
-        )
-    if "rule" in sources:
-        from_rules = evidence.rules.apply(hypotheses, winners)
+    layout, letters = lm.Layout.of(model, lists.spelling.by_character), to_letters(lists.spoken)
+    vocabulary, scored, pairs = no_vocabulary(), lm.NO_TOKENS, NO_PROPOSALS
     if "vocabulary" in sources and model.info.unit == "word":
-        scored = lm.ScoredTokens.of(model, lists.winners(), history)
-        from_vocabulary, near_texts = near_words(vocabulary_of(model), hypotheses, winners, scored)
+        vocabulary, scored = vocabulary_of(model), lm.ScoredTokens.of(model, lists.winners(), history)
+    if "list" in sources and max(map(len, lists.spoken)) > SHORT_TEXT:
+        hypotheses = cut(lists.spoken, layout.by_character)
+        pairs = cut_long_pairs(hypotheses, hypotheses, pairs_in_lists(hypotheses.offsets, lists.offsets))
+    wanted = "list" in sources, "rule" in sources
+    edits, features, hypotheses, near_texts, windows = _propose(
+        letters,
+        lists.offsets,
+        lists.standings,
+        float(usual_gap),
+        *wanted,
+        pairs,
+        evidence,
+        vocabulary,
+        scored,
+        layout,
+    )
+    if len(edits):
+        lm.describe(model, lm.Windows(*windows), history, features)
+    return Candidates(edits, (hypotheses, evidence.rules.afters, near_texts), features)
+
+
+@fixed_allocating_kernel
+def _propose(
+    letters: Ints,
+    list_offsets: Longs,
+    standings: Array,
+    usual_gap: float,
+    uses_lists: bool,
+    uses_rules: bool,
+    pairs: Proposals,
+    evidence: Evidence,
+    vocabulary: Vocabulary,
+    scored: lm.ScoredTokens,
+    layout: lm.Layout,
+) -> tuple[Proposals, Array, Texts, Texts, tuple[Ints, Array, Longs]]:
+    """Do all that needs no scores from the model in one call, since each call from Python costs microseconds.
+
+    `letters` spell the hypotheses, and `list_offsets` and `standings` are those of `RankedLists`. `pairs` is
+    empty unless long pairs had to be cut. Return the edits, their features, the hypotheses, the vocabulary's
+    texts and the windows.
+    """
+    hypotheses, winners = cut_letters(letters, len(standings), layout.by_character), list_offsets[:-1]
+    if uses_lists and not len(pairs):
+        pairs = pairs_in_lists(hypotheses.offsets, list_offsets)
+    from_lists = differences(hypotheses.hashes, hypotheses.hashes, pairs, np.bool_(True))
+    from_rules = apply_rules(evidence.rules, hypotheses, winners[: len(winners) if uses_rules else 0])
+    from_vocabulary, near_texts = near_words(vocabulary, hypotheses, winners, scored)
     texts, proposed = (
         (hypotheses, evidence.rules.afters, near_texts),
         (from_lists, from_rules, from_vocabulary),
     )
-    edits, features = nbest.merge(
-        texts, proposed, lists.offsets, lists.standings, usual_gap, evidence.rule_counts
-    )
-    if len(edits):
-        lexical.describe(texts, edits, evidence, features)
-        lm.describe(model, texts, by_character, edits, history, features)
-    return Candidates(edits, texts, features)
+    edits, features = nbest.merge(texts, proposed, list_offsets, standings, usual_gap, evidence.rule_counts)
+    lexical.describe(texts, edits, evidence, features)
+    return edits, features, hypotheses, near_texts, lm.windows_around(texts, edits, layout)

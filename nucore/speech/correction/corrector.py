@@ -11,7 +11,7 @@ from nucore.kernels.arrays import Floats, Longs
 from nucore.scoring.scorer import History
 from nucore.speech.apply_edits import CERTAIN
 from nucore.speech.correction.candidates import find_candidates
-from nucore.speech.correction.evidence import Evidence, Rules
+from nucore.speech.correction.evidence import Evidence, Rules, apply_rules
 from nucore.speech.correction.hashing import EMPTY, Table, mix_arrays
 from nucore.speech.correction.placement import Change, place
 from nucore.speech.correction.proposals import LIST, VOCABULARY, Proposal, Proposals, SourceTexts
@@ -47,7 +47,9 @@ def find_learnt_edits(
         )
         changes = list(likely_changes(candidates, texts, trees.log_odds(features), least))
         if users_rules:
-            for rule in map(Proposal._make, users_rules.apply(texts[LIST], piece.offsets[:-1]).tolist()):
+            for rule in map(
+                Proposal._make, apply_rules(users_rules, texts[LIST], piece.offsets[:-1]).tolist()
+            ):
                 changes.append(_change(rule, (texts[LIST], users_rules.afters, texts[LIST]), CERTAIN))
         edits |= place_changes(piece, changes, forms)
     return edits

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Longs
-from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.speech.correction.hashing import EMPTY, Table, bucket_of, mix
 from nucore.speech.correction.proposals import PROPOSAL, RULE, Proposal, Proposals, propose
 from nucore.speech.correction.units import Texts, letters_of
@@ -25,11 +24,6 @@ class Rules(NamedTuple):
     by_phrase: Table
     #: Text i is what rule i puts in.
     afters: Texts
-
-    def apply(self, texts: Texts, numbers: Longs) -> Proposals:
-        """Propose each rule wherever its phrase stands in one of the texts with these `numbers`."""
-        found = np.empty(_RULES_A_UNIT * _count_units(texts.offsets, numbers), PROPOSAL)
-        return found[: _apply_rules(self.by_phrase, self.afters.offsets, texts, numbers, found)]
 
 
 class Evidence(NamedTuple):
@@ -98,15 +92,17 @@ def _pattern_keys(befores: Texts, afters: Texts, rules: Longs, keys: Longs) -> N
         keys[index] = pattern_key(befores, start, end, afters, afters.offsets[rule], afters.offsets[rule + 1])
 
 
-@lean_kernel
-def _count_units(text_offsets: Longs, numbers: Longs) -> int:
-    count = 0
+@kernel
+def apply_rules(rules: Rules, texts: Texts, numbers: Longs) -> Proposals:
+    """Propose each rule wherever its phrase stands in one of the texts with these `numbers`."""
+    units = 0
     for text in numbers:
-        count += text_offsets[text + 1] - text_offsets[text]
-    return count
+        units += texts.offsets[text + 1] - texts.offsets[text]
+    found = np.empty(_RULES_A_UNIT * units, PROPOSAL)
+    return found[: _apply_rules(rules.by_phrase, rules.afters.offsets, texts, numbers, found)]
 
 
-@fixed_kernel
+@inner_kernel
 def _apply_rules(rules: Table, after_offsets: Longs, texts: Texts, numbers: Longs, found: Proposals) -> int:
     """Fill `found`, and return its length. `after_offsets` (rules + 1,) is that of `Rules.afters`."""
     count = widen(0)

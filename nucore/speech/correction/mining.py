@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Longs
-from nucore.speech.correction.alignment import differences, whole_pairs
-from nucore.speech.correction.evidence import Evidence, Rules
+from nucore.speech.correction.alignment import cut_long_pairs, differences, whole_pairs
+from nucore.speech.correction.evidence import Evidence, Rules, apply_rules
 from nucore.speech.correction.gains import Alignment
 from nucore.speech.correction.hashing import EMPTY, Table, mix_arrays
 from nucore.speech.correction.proposals import Proposals
@@ -99,7 +99,7 @@ class Tally:
             np.arange(len(self._list_of)) - self._winners[self._list_of] < _HYPOTHESES_MINED
         )
         pairs = whole_pairs(texts, mined, references, self._list_of[mined])
-        bare = differences(texts, references, pairs, loose=False)
+        bare = differences(texts.hashes, references.hashes, cut_long_pairs(texts, references, pairs), False)
         found = np.concatenate([bare[bare["end"] > bare["start"]], *self._with_context(bare)])
         befores = texts.phrase_hashes(found["start"], found["end"])
         keys = mix_arrays(befores, references.phrase_hashes(found["new_start"], found["new_end"]))
@@ -139,7 +139,7 @@ class Tally:
         rules, outcomes = Rules(Table.of(self._before_keys), self._after_texts), []
         units = np.diff(self._texts.offsets)[self._winners].cumsum()
         for winners in np.split(self._winners, np.flatnonzero(np.diff(units // _UNITS_AT_ONCE)) + 1):
-            proposals = rules.apply(self._texts, winners)
+            proposals = apply_rules(rules, self._texts, winners)
             mended = self._alignment.gains(proposals, (self._texts, self._after_texts))
             outcomes.append([self._list_of[proposals["text"]], proposals["proposer"].copy(), mended])
         lists, applied, mended = np.concatenate(outcomes, axis=1)

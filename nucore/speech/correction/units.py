@@ -11,7 +11,7 @@ import numpy as np
 
 from nucore.kernels.arrays import Ints, Longs
 from nucore.kernels.intrinsics import advance, equal_ints, pointer
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.speech.correction.hashing import EMPTY, hash_of, mix
 
 SPACE, LINE_FEED = 32, 10
@@ -48,18 +48,24 @@ class Texts(NamedTuple):
 
 def cut(texts: Sequence[str], by_character: bool) -> Texts:
     """Cut texts into words, or into the characters other than spaces."""
+    return cut_letters(to_letters(texts), len(texts), bool(by_character))
+
+
+def to_letters(texts: Sequence[str]) -> Ints:
+    """Return the code points, with a line feed after each text."""
     joined = "\n".join([*texts, ""])
     if joined.count("\n") != len(texts):
         joined = "\n".join([*(text.replace("\n", " ") for text in texts), ""])
-    letters = np.frombuffer(bytearray(codecs.utf_32_le_encode(joined, "surrogatepass")[0]), np.int32)
-    return cut_letters(letters, len(texts), by_character)
+    return np.frombuffer(bytearray(codecs.utf_32_le_encode(joined, "surrogatepass")[0]), np.int32)
 
 
+@kernel
 def cut_letters(letters: Ints, text_count: int, by_character: bool) -> Texts:
-    room = np.empty((3, len(letters) // (1 if by_character else 2) + 1), np.int64)
-    offsets = np.zeros(text_count + 1, np.int64)
-    count = _cut(letters, by_character, room, offsets)
-    return Texts(letters, room[0, :count], room[1, :count], room[2, :count], offsets)
+    most = len(letters) // (1 if by_character else 2) + 1
+    starts, ends, hashes = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    offsets = np.empty(text_count + 1, np.int64)
+    count = _cut(Texts(letters, starts, ends, hashes, offsets), by_character)
+    return Texts(letters, starts[:count], ends[:count], hashes[:count], offsets)
 
 
 def to_string(letters: Ints) -> str:
@@ -112,11 +118,11 @@ def letter_distance(word: Ints, query: Ints, query_length: int) -> int:
     return distance
 
 
-@lean_kernel
-def _cut(letters: Ints, by_character: bool, room: Longs, offsets: Longs) -> int:
-    """Fill `offsets`, and `room` (3, most units) with the starts, ends and hashes. Count the units."""
-    starts, ends, hashes = room[0], room[1], room[2]
-    count = text = 0
+@inner_kernel
+def _cut(texts: Texts, by_character: bool) -> int:
+    """Fill the other arrays of `texts` from its `letters`, and count the units."""
+    letters, starts, ends, hashes, offsets = texts
+    count = text = offsets[0] = 0
     is_inside_unit = False
     for index in range(len(letters)):
         letter = letters[index]

@@ -4,15 +4,15 @@ This is symmetric deletion search: two words that are a few letters apart become
 deleted from each. So the index holds each word's deletions, and a search looks up those of its query.
 """
 
+import functools
 import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Ints, Longs
-from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
-from nucore.kernels.jit import inline, inner_kernel, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.model import Model
 from nucore.speech.correction.features.lm import ScoredTokens
 from nucore.speech.correction.hashing import EMPTY, Table, bucket_of, find, hash_of, mix, prefetch_buckets
@@ -55,6 +55,12 @@ class Vocabulary(NamedTuple):
 _indexed: weakref.WeakKeyDictionary[Model, Vocabulary] = weakref.WeakKeyDictionary()
 
 
+@functools.cache
+def no_vocabulary() -> Vocabulary:
+    nothing = Table.of(np.empty(0, np.int64))
+    return Vocabulary(cut([], False), np.empty(0), nothing, nothing)
+
+
 def vocabulary_of(model: Model) -> Vocabulary:
     if model not in _indexed:
         # The vocabulary starts with <unk> and </s>.
@@ -73,19 +79,18 @@ def vocabulary_of(model: Model) -> Vocabulary:
     return _indexed[model]
 
 
+@kernel
 def near_words(
     vocabulary: Vocabulary, texts: Texts, winners: Longs, scored: ScoredTokens
 ) -> tuple[Proposals, Texts]:
     """Propose edits where the model has never seen a winner's word after the one before it.
 
-    `scored` has the winners' tokens. Return the proposals, and the texts that they put in.
+    `scored` has the winners' tokens, or none. Return the proposals, and the texts that they put in.
     """
     is_doubted = np.zeros(len(texts.hashes), np.bool_)
     found = np.empty(
         2 * _PROPOSALS_A_UNIT * _mark_doubted(scored, texts.offsets, winners, is_doubted), PROPOSAL
     )
-    if not len(found):
-        return found, texts
     letters = np.empty(len(found) * (2 * _MAX_LETTERS + 1), np.int32)
     work = _Work(
         np.empty(QUERY_LETTERS, np.int32),
@@ -94,9 +99,10 @@ def near_words(
         np.empty(_MAX_LETTERS + 1),
     )
     count, used = _near_words(vocabulary, texts, winners, is_doubted, work, found, letters)
-    new, found = cut_letters(letters[:used], count, False), found[:count]
-    found["new_start"], found["new_end"] = new.offsets[:-1], new.offsets[1:]
-    return found, new
+    new = cut_letters(letters[:used], count, np.bool_(False))
+    for index in range(count):
+        found[index].new_start, found[index].new_end = new.offsets[index], new.offsets[index + 1]
+    return found[:count], new
 
 
 class _Work(NamedTuple):
@@ -110,11 +116,12 @@ class _Work(NamedTuple):
     scores: Doubles
 
 
-@fixed_kernel
+@inner_kernel
 def _mark_doubted(scored: ScoredTokens, text_offsets: Longs, winners: Longs, is_doubted: Array) -> int:
     """Mark in `is_doubted` (units,) the winners' words that only a unigram predicts, and count them."""
     count = 0
-    for number, text in enumerate(winners):
+    for number in range(len(scored.offsets) - 1):
+        text = winners[number]
         # A text may have fewer tokens than words, since markers such as <s> are left out.
         tokens = scored.offsets[number + 1] - scored.offsets[number] - 2
         for index in range(min(text_offsets[text + 1] - text_offsets[text], tokens)):
@@ -239,7 +246,7 @@ def _split(vocabulary: Vocabulary, length: int, work: _Work, letters: Ints, used
     return written
 
 
-@fixed_kernel
+@inner_kernel
 def _near_words(
     vocabulary: Vocabulary,
     texts: Texts,

@@ -5,7 +5,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from nucore.kernels.jit import lean_kernel
-from nucore.speech.correction.alignment import differences, whole_pairs
+from nucore.speech.correction.alignment import cut_long_pairs, differences, whole_pairs
 from nucore.speech.correction.gains import Alignment
 from nucore.speech.correction.proposals import Proposal
 from nucore.speech.correction.units import QUERY_LETTERS, cut, letter_distance
@@ -13,7 +13,8 @@ from nucore.speech.correction.units import QUERY_LETTERS, cut, letter_distance
 
 def proposed_and_true_gains(texts, others, truths):
     own, theirs, numbers = cut(texts, False), cut(others, False), np.arange(len(texts))
-    proposals = differences(own, theirs, whole_pairs(own, numbers, theirs, numbers), loose=True)
+    pairs = cut_long_pairs(own, theirs, whole_pairs(own, numbers, theirs, numbers))
+    proposals = differences(own.hashes, theirs.hashes, pairs, True)
     gains = Alignment(own, numbers, cut(truths, False), numbers).gains(proposals, (theirs,))
     true_gains = []
     for edit in map(Proposal._make, proposals.tolist()):

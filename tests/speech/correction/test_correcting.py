@@ -259,6 +259,15 @@ def test_long_transcripts_teach_as_short_ones_do(domain, domain_model):
     assert test.rate_with(domain_model, weights, check_domain=False) < 0.7 * test.first_pass()
 
 
+def test_a_long_hypothesis_proposes_edits_as_a_short_one_does(domain, domain_model, corrected):
+    only_lists = dataclasses.replace(corrected.weights.corrections, sources=("list",))
+    weights, lists = dataclasses.replace(corrected.weights, corrections=only_lists), domain.test.lists
+    joined = [Hypothesis(" ".join(each.hypotheses[rank].text for each in lists), -rank) for rank in range(5)]
+    [ranking] = rescore(domain_model, [Utterance("long", joined)], weights)
+    assert len(ranking.best.edits) > 20
+    assert replayed(ranking.hypotheses[0].text, ranking.best.edits) == ranking.best.text
+
+
 def test_kernels_that_skip_the_check_of_types_always_get_the_same(monkeypatch, domain, domain_model):
     signatures, call = collections.defaultdict(set), FixedKernel.__call__
 
@@ -279,5 +288,5 @@ def test_kernels_that_skip_the_check_of_types_always_get_the_same(monkeypatch, d
         )
         for lists in (domain.test.lists, *([each] for each in odd + domain.test.lists[:3])):
             rescore(domain_model, lists, only, check_domain=sources == ("list",))
-    assert len(signatures) > 10
+    assert len(signatures) >= 5
     assert all(len(each) == 1 for each in signatures.values())

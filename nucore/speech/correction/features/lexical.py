@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Ints, Longs
-from nucore.kernels.fixed_types import fixed_kernel
-from nucore.kernels.jit import inline
+from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.speech.correction.evidence import Evidence, pattern_key
 from nucore.speech.correction.hashing import EMPTY, Table, find, mix
 from nucore.speech.correction.proposals import LIST, Proposals, SourceTexts
@@ -30,6 +29,7 @@ class _TrackRecord(NamedTuple):
     ratio: float
 
 
+@kernel
 def describe(texts: SourceTexts, candidates: Proposals, evidence: Evidence, described: Array) -> None:
     """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
     _, _, patterns, pattern_counts, phrases, phrase_counts = evidence
@@ -81,7 +81,7 @@ def _track_record(
     return _TrackRecord(wrong, missed, fewest, ratio)
 
 
-@fixed_kernel
+@inner_kernel
 def _describe(
     texts: SourceTexts,
     candidates: Proposals,

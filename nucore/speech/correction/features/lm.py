@@ -8,7 +8,7 @@ import numpy as np
 from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Longs
 from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
-from nucore.kernels.jit import inline
+from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.model import Model, parts_of
 from nucore.scoring.scorer import History
 from nucore.speech.correction.proposals import LIST, PROPOSAL, Proposal, Proposals, SourceTexts, propose
@@ -18,7 +18,6 @@ from nucore.text.split import FIRST_PREDICTED, UNK
 
 # Units on each side. Longer matches are too rare to pay for.
 _CONTEXT_WORDS, _CONTEXT_CHARACTERS = 3, 5
-# The tokens of a window that its edit puts in.
 _OWN_TOKENS = np.dtype([("start", np.int64), ("end", np.int64)])
 
 
@@ -37,12 +36,20 @@ class ScoredTokens(NamedTuple):
         return cls(encoded.ids, encoded.offsets, *parts.scorer.conditionals(encoded, history))
 
 
-class _Layout(NamedTuple):
+NO_TOKENS = ScoredTokens(np.empty(0, np.int32), np.zeros(1, np.int64), np.empty(0), np.empty(0, np.uint8))
+
+
+class Layout(NamedTuple):
     """How windows are written: the units on each side, and whether units, and tokens, are characters."""
 
     context: int
     by_character: bool
     has_character_tokens: bool
+
+    @classmethod
+    def of(cls, model: Model, by_character: bool) -> "Layout":
+        context = min(max(model.order - 1, 1), _CONTEXT_CHARACTERS if by_character else _CONTEXT_WORDS)
+        return cls(context, bool(by_character), model.info.unit == "char")
 
 
 class _Scores(NamedTuple):
@@ -61,24 +68,36 @@ class _Scores(NamedTuple):
     next_match: int
 
 
-def describe(
-    model: Model,
-    texts: SourceTexts,
-    by_character: bool,
-    candidates: Proposals,
-    history: History,
-    described: Array,
-) -> None:
-    """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
-    context = min(max(model.order - 1, 1), _CONTEXT_CHARACTERS if by_character else _CONTEXT_WORDS)
-    layout, hypotheses = _Layout(context, by_character, model.info.unit == "char"), texts[LIST]
+class Windows(NamedTuple):
+    """Window i is around candidate i, with its edit made. The later ones are the same spans unedited."""
+
+    #: A line for each window.
+    letters: Ints
+    #: (windows,) records of the tokens that a window's edit puts in.
+    own_tokens: Array
+    #: (candidates,) the number of the window without the edit.
+    unedited: Longs
+
+
+@kernel
+def windows_around(texts: SourceTexts, candidates: Proposals, layout: Layout) -> tuple[Ints, Array, Longs]:
+    """Return the fields of `Windows`."""
+    hypotheses = texts[LIST]
     windows, unedited = np.empty(2 * len(candidates), PROPOSAL), np.empty(len(candidates), np.int64)
     by_span = np.zeros((len(hypotheses.hashes) + len(hypotheses.offsets), LONGEST_RULE + 1), np.int32)
-    count, most_letters = _list_windows(texts, candidates, context, by_span, windows, unedited)
+    count, most_letters = _list_windows(texts, candidates, layout.context, by_span, windows, unedited)
     letters, own_tokens = np.empty(most_letters, np.int32), np.empty(count, _OWN_TOKENS)
-    used = _write_windows(texts, windows[:count], layout, letters, own_tokens)
-    scored = ScoredTokens.of(model, to_string(letters[: used - 1]).split("\n"), history)
-    _compare_windows(scored, model.unigram_logprobs, own_tokens, unedited, described)
+    return (
+        letters[: _write_windows(texts, windows[:count], layout, letters, own_tokens)],
+        own_tokens,
+        unedited,
+    )
+
+
+def describe(model: Model, windows: Windows, history: History, described: Array) -> None:
+    """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
+    scored = ScoredTokens.of(model, to_string(windows.letters).split("\n")[:-1], history)
+    _compare_windows(scored, model.unigram_logprobs, windows.own_tokens, windows.unedited, described)
 
 
 @inline
@@ -87,7 +106,7 @@ def _borders(hypotheses: Texts, window: Any, context: int) -> tuple[int, int]:
     return left, min(window.end + context, hypotheses.offsets[window.text + 1])
 
 
-@fixed_kernel
+@inner_kernel
 def _list_windows(
     texts: SourceTexts,
     candidates: Proposals,
@@ -128,9 +147,9 @@ def _append(texts: Texts, start: int, end: int, letters: Ints, used: int) -> int
     return used + end - start
 
 
-@fixed_kernel
+@inner_kernel
 def _write_windows(
-    texts: SourceTexts, windows: Proposals, layout: _Layout, letters: Ints, own_tokens: Array
+    texts: SourceTexts, windows: Proposals, layout: Layout, letters: Ints, own_tokens: Array
 ) -> int:
     """Write a line for each window to `letters`, and fill `own_tokens` (windows,). Count the letters."""
     old, used = texts[LIST], widen(0)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Longs
-from nucore.kernels.fixed_types import fixed_kernel
-from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.speech.correction.features import FEATURE_RECORD
 from nucore.speech.correction.hashing import hash_of, mix
 from nucore.speech.correction.proposals import LIST, PROPOSAL, RULE, Proposals, SourceTexts
@@ -38,6 +37,7 @@ class _Work(NamedTuple):
     slots: Array
 
 
+@kernel
 def merge(
     texts: SourceTexts,
     proposed: tuple[Proposals, ...],
@@ -47,19 +47,19 @@ def merge(
     rule_counts: Array,
 ) -> tuple[Proposals, Array]:
     """Return the distinct edits, without the context that rules name, and a `FEATURE_RECORD` for each."""
-    most = sum(map(len, proposed))
+    most, slot_count = len(proposed[0]) + len(proposed[1]) + len(proposed[2]), 2
+    while slot_count <= 2 * most:
+        slot_count *= 2
     voters, doubts = np.zeros(len(standings), _VOTER), np.zeros(len(texts[LIST].hashes), _DOUBT)
-    work = _Work(voters, doubts, np.zeros(2 << most.bit_length(), _SLOT))
+    work = _Work(voters, doubts, np.zeros(slot_count, _SLOT))
     _weigh_voters(list_offsets, standings, usual_gap, proposed[LIST], voters)
-    # `np.zeros` would take 6 µs to look through so many fields.
-    features = np.frombuffer(bytearray(most * FEATURE_RECORD.itemsize), FEATURE_RECORD)
-    candidates = np.empty(most, PROPOSAL)
+    candidates, features = np.empty(most, PROPOSAL), np.zeros(most, FEATURE_RECORD)
     hashes = texts[0].hashes, texts[1].hashes, texts[2].hashes
     count = _merge(hashes, texts[LIST].offsets, proposed, standings, rule_counts, work, candidates, features)
     return candidates[:count], features[:count]
 
 
-@lean_kernel
+@inner_kernel
 def _weigh_voters(
     list_offsets: Longs, standings: Array, usual_gap: float, from_lists: Proposals, voters: Array
 ) -> None:
@@ -128,7 +128,7 @@ def _slot_of(slots: Array, key: int) -> Any:
     return slots[index]
 
 
-@fixed_kernel
+@inner_kernel
 def _merge(
     hashes: tuple[Longs, ...],
     text_offsets: Longs,
