@@ -92,3 +92,9 @@ def test_numbers_that_differ_in_one_digit_are_told_apart(language):
         second = int("".join(digits))
         texts = (spell(each).replace("\xad", "").replace("\u200b", "") for each in (first, second))
         assert changes_meaning(*texts, language) == (first != second), (spell(first), spell(second))
+
+
+@pytest.mark.parametrize("language", ["EN", "en-US", "en_GB"])
+def test_any_form_of_a_language_code_counts(language):
+    assert changes_meaning("not cheap", "cheap", language)
+    assert changes_meaning("half a pill", "have a pill", language)

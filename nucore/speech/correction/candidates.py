@@ -1,7 +1,7 @@
 """From ranked lists to candidate edits of their winners, each with its features."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,7 +83,9 @@ def _propose(
     hypotheses, winners = cut_letters(letters, len(standings), layout.by_character), list_offsets[:-1]
     if uses_lists and not len(pairs):
         pairs = pairs_in_lists(hypotheses.offsets, list_offsets)
-    from_lists = differences(hypotheses.hashes, hypotheses.hashes, pairs, np.bool_(True))
+    # numba would compile the callee again for a literal True.
+    loose: Any = np.bool_(True)
+    from_lists = differences(hypotheses.hashes, hypotheses.hashes, pairs, loose)
     from_rules = apply_rules(evidence.rules, hypotheses, winners[: len(winners) if uses_rules else 0])
     from_vocabulary, near_texts = near_words(vocabulary, hypotheses, winners, scored)
     texts, proposed = (

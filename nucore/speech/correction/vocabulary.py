@@ -99,7 +99,7 @@ def near_words(
         np.empty(_MAX_LETTERS + 1),
     )
     count, used = _near_words(vocabulary, texts, winners, is_doubted, work, found, letters)
-    new = cut_letters(letters[:used], count, np.bool_(False))
+    new = cut_letters(letters[:used], count, np.bool_(False))  # type: ignore[arg-type]
     for index in range(count):
         found[index].new_start, found[index].new_end = new.offsets[index], new.offsets[index + 1]
     return found[:count], new

@@ -86,7 +86,7 @@ class _Comparer:
 
 @functools.lru_cache(64)
 def _comparer(language: str | None) -> _Comparer:
-    return _Comparer(LANGUAGES if language is None else (language,))
+    return _Comparer(LANGUAGES if language is None else (language.lower(),))
 
 
 def _folded(text: str) -> str:
