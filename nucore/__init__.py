@@ -4,11 +4,11 @@ The names here and `nucore.kenlm` are the public interface. They load on first u
 fast.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
 from nucore import kernels
 from nucore.errors import Error, InputError, InputWarning, ModelFileError, ResourceError
+from nucore.lazy_names import loader
 from nucore.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -108,41 +108,6 @@ __all__ = [
     "tune_ctc",
 ]
 
-# Where the names live that `nucore.results` does not have.
-_HOMES = {
-    "arpa": ("ArpaExport", "export_arpa", "import_arpa"),
-    "training.mixture.mix": ("mix",),
-    "model": ("Model", "load"),
-    "resources": ("memory_limit",),
-    "scoring.decode": ("SegmentArrays",),
-    "speech": (
-        "Best",
-        "Edit",
-        "ErrorRates",
-        "Tuning",
-        "read_nbest",
-        "read_references",
-        "Hypothesis",
-        "Ranked",
-        "Ranking",
-        "Utterance",
-        "Weights",
-        "rescore",
-        "rescore_lattice",
-        "tune",
-    ),
-    "speech.adaptation.adapt": ("Adaptation", "adapt"),
-    "speech.ctc.decoder": ("CtcDecoder",),
-    "speech.ctc.labels": ("CtcLabels",),
-    "speech.ctc.results": ("CtcResult", "CtcWord"),
-    "speech.ctc.stream": ("CtcStream",),
-    "speech.ctc.tuning": ("tune_ctc",),
-    "speech.ctc_weights": ("CtcWeights",),
-    "speech.terms": ("Terms",),
-    "training.sizing": ("prune",),
-    "training.train": ("train",),
-}
-
 
 def _run_self_test(name: str) -> str | None:
     from nucore.selftest import find_fault  # needed only when a kernel was just compiled
@@ -153,13 +118,33 @@ def _run_self_test(name: str) -> str | None:
 kernels.run_self_test = _run_self_test
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name):
-        if name not in __all__:
-            raise AttributeError(f"module 'nucore' has no attribute {name!r}")
-        home = next((home for home, names in _HOMES.items() if name in names), "results")
-        globals()[name] = getattr(importlib.import_module(f"nucore.{home}"), name)
-        return globals()[name]
+    __getattr__ = loader(
+        __name__,
+        {
+            "arpa": "ArpaExport export_arpa import_arpa",
+            "model": "Model load",
+            "resources": "memory_limit",
+            "results": (
+                "Candidate ModelInfo Sample Segment Segmentation State Token TokenArrays Totals log_scale"
+            ),
+            "scoring.decode": "SegmentArrays",
+            "speech": (
+                "Best Edit ErrorRates Hypothesis Ranked Ranking Tuning Utterance Weights "
+                "read_nbest read_references rescore rescore_lattice tune"
+            ),
+            "speech.adaptation.adapt": "Adaptation adapt",
+            "speech.ctc.decoder": "CtcDecoder",
+            "speech.ctc.labels": "CtcLabels",
+            "speech.ctc.results": "CtcResult CtcWord",
+            "speech.ctc.stream": "CtcStream",
+            "speech.ctc.tuning": "tune_ctc",
+            "speech.ctc_weights": "CtcWeights",
+            "speech.terms": "Terms",
+            "training.mixture.mix": "mix",
+            "training.sizing": "prune",
+            "training.train": "train",
+        },
+    )
 
     def __dir__():
         return __all__

@@ -9,7 +9,6 @@ from nucore.store.header import Component, table_name
 from nucore.store.temporary import temporary_folder
 from nucore.store.writer import ModelWriter
 from nucore.text.split import BOS
-from nucore.training.estimators.base import Fitted
 from nucore.training.estimators.kneser_ney import fit_kneser_ney
 from nucore.training.estimators.learned.fit import fit_learned
 from nucore.training.estimators.paper import fit_paper
@@ -18,6 +17,7 @@ from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces, Workspace, share_out
 from nucore.training.options import Recipe
 from nucore.training.stages.corpus import Corpus
+from nucore.training.stages.estimates import Fitted
 from nucore.training.stages.fill import Routed, estimate_partition
 from nucore.training.stages.limits import check_tables
 from nucore.training.stages.rows import scatter_rows, stretch_length

@@ -9,11 +9,11 @@ import numpy as np
 from nucore.kernels.arrays import Allocator, Doubles, Floats, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.text.split import FIRST_PREDICTED
-from nucore.training.estimators.base import Estimates, Fitted, fixed_persistence
 from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.counting import Level
+from nucore.training.stages.estimates import Estimates, Fitted, fixed_persistence
 from nucore.training.stages.survey import ADJUSTED, survey
 
 _FALLBACK_DISCOUNTS = (0, 0.5, 1, 1.5)

@@ -11,13 +11,13 @@ from nucore.errors import ResourceError
 from nucore.kernels.arrays import Allocator, Array, Doubles, Floats, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS, FIRST_PREDICTED
-from nucore.training.estimators.base import Estimates, Fitted, fixed_persistence
 from nucore.training.estimators.expectation import expect
 from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.corpus import Corpus
 from nucore.training.stages.counting import Level, all_rows, levels, root_level
+from nucore.training.stages.estimates import Estimates, Fitted, fixed_persistence
 from nucore.training.stages.rows import load_rows
 
 DEFAULT_ITERATIONS = 12

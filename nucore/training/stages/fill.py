@@ -7,10 +7,10 @@ import numpy as np
 from nucore.kernels.arrays import Array, Floats, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.store.tables import RECORD
-from nucore.training.estimators.base import LevelEstimator
 from nucore.training.execution.job import Job
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.counting import Level, all_rows, levels, root_level
+from nucore.training.stages.estimates import LevelEstimator
 from nucore.training.stages.rows import load_rows
 
 

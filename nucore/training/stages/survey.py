@@ -8,12 +8,12 @@ import numpy as np
 from nucore.kernels.arrays import Allocator, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS, EOS
-from nucore.training.estimators.learned.folds import Fold, rows_outside
 from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.counting import Level, all_rows, levels, root_level
 from nucore.training.stages.fill import count_by_shard
+from nucore.training.stages.folds import Fold, rows_outside
 from nucore.training.stages.limits import check_tables, may_overflow
 from nucore.training.stages.rows import load_rows
 

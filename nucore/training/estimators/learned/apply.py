@@ -7,13 +7,13 @@ import numpy as np
 
 from nucore.kernels.arrays import Allocator, Array, Doubles, Floats, Ints
 from nucore.kernels.jit import lean_kernel
-from nucore.training.estimators.base import Estimates
 from nucore.training.estimators.learned import network
 from nucore.training.estimators.learned.buckets import bucket_weights
 from nucore.training.estimators.learned.features import Describer
 from nucore.training.estimators.learned.objective import Parameters
 from nucore.training.execution.job import Job
 from nucore.training.stages.counting import Level
+from nucore.training.stages.estimates import Estimates
 
 #: The workspace's name for the whole corpus's facts about words.
 FACTS = "facts"

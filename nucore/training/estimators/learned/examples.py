@@ -10,11 +10,11 @@ from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS
 from nucore.training.estimators.learned.buckets import BUCKET_COUNT
 from nucore.training.estimators.learned.features import Described, Describer, Words
-from nucore.training.estimators.learned.folds import Fold, rows_outside
 from nucore.training.execution.job import Job
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.corpus import Corpus
 from nucore.training.stages.counting import UNSEEN, Level, levels, root_level
+from nucore.training.stages.folds import Fold, rows_outside
 from nucore.training.stages.rows import load_rows
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from nucore.kernels.arrays import Allocator, Array, Doubles, Floats, Ints, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.text.split import BOS, FIRST_PREDICTED
-from nucore.training.estimators.base import Estimates
 from nucore.training.estimators.kneser_ney import Unigrams, discount, discount_unigrams
 from nucore.training.estimators.learned.buckets import bucket_of
 from nucore.training.stages.counting import Level
+from nucore.training.stages.estimates import Estimates
 from nucore.training.stages.survey import ADJUSTED, COUNT, FRESH
 
 #: The rows of a table of facts about words, which is shaped (4, ids).

@@ -8,13 +8,11 @@ import numpy as np
 
 from nucore.kernels.arrays import Doubles, Floats, Longs
 from nucore.store.header import Kind
-from nucore.training.estimators.base import Fitted
 from nucore.training.estimators.kneser_ney import KneserNey, Unigrams, discounts_for
 from nucore.training.estimators.learned.apply import FACTS, Learned
 from nucore.training.estimators.learned.buckets import bucket_weights
 from nucore.training.estimators.learned.examples import Batch, find_examples, join, split_by_block
 from nucore.training.estimators.learned.features import describe_words
-from nucore.training.estimators.learned.folds import Fold, plan_folds
 from nucore.training.estimators.learned.network import Scaling
 from nucore.training.estimators.learned.objective import Parameters, reweigh_words, token_logprobs
 from nucore.training.estimators.learned.optimize import optimize
@@ -22,6 +20,8 @@ from nucore.training.execution.job import Job
 from nucore.training.execution.runner import Runner
 from nucore.training.execution.workspace import Pieces
 from nucore.training.stages.corpus import Corpus
+from nucore.training.stages.estimates import Fitted
+from nucore.training.stages.folds import Fold, plan_folds
 from nucore.training.stages.survey import survey
 
 _CHECK_EVERY = 5
