@@ -85,6 +85,26 @@ def test_a_few_long_transcripts_teach_corrections_for_short_ones(domain, domain_
     assert test.rate_with(domain_model, weights) < 0.75 * test.first_pass()
 
 
+def test_the_standard_error_allows_for_neighbours_that_err_together():
+    folds, words = Folds.of([f"u{number}" for number in range(800)]), np.full(800, 10)
+    in_runs = np.repeat(np.tile([0, 4], 20), 20)
+    shuffled = np.random.default_rng(0).permutation(in_runs)
+    assert folds.standard_error_of_rate(shuffled, words) == pytest.approx(20 / 800**0.5, rel=0.25)
+    assert folds.standard_error_of_rate(in_runs, words) == pytest.approx(20 / 40**0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("other_errors", "is_kept"), [(0, True), (5, False)])
+def test_a_handful_of_edits_count_only_if_they_are_much_of_the_errors(pets, other_errors, is_kept):
+    heard = ["the cat sad" if n % 10 == 0 else "a dog ate a bone" for n in range(80)]
+    references = {
+        f"u{n}": " ".join([text.replace("sad", "sat"), *(f"w{n}x{k}" for k in range(other_errors))])
+        for n, text in enumerate(heard)
+    }
+    lists = [Utterance(f"u{n}", [Hypothesis(text, 0)]) for n, text in enumerate(heard)]
+    assert bool(tune(pets, lists, references, correct=True).weights.corrections.sources) == is_kept
+
+
 def test_the_new_terms_follow_the_formula(pets):
     heard = [Hypothesis("a cat", -1), Hypothesis("the  dog", -2), Hypothesis("", -3)]
     weights = Weights(lm_weight=0, rank_penalty=2, first_bonus=5, character_bonus=0.5)

@@ -18,6 +18,7 @@ _DEEPEST_PREFIX = 6
 _LARGEST_SHARE = 0.75
 # With fewer groups than this, a standard error over groups is unreliable, and it is taken over utterances.
 _GROUPS_FOR_SPREAD = 20
+_LONGEST_RUN = 20
 # A gain counts if it is over this many standard errors, which happens by chance once in ten times.
 _SIGNIFICANT = 1.28
 _SEPARATOR = re.compile(r"(?=[-_#/.:\s])")
@@ -57,6 +58,13 @@ class Folds(NamedTuple):
         if self.groups.max() + 1 >= _GROUPS_FOR_SPREAD:
             values = np.bincount(self.groups, values)
         return math.sqrt(np.square(values, dtype=float).sum())
+
+    def standard_error_of_rate(self, errors: Longs, words: Longs) -> float:
+        """In percent. Without prefixes, neighbouring ids are pooled, as they often share a speaker."""
+        residuals = errors - errors.sum() / words.sum() * words
+        run = 1 if self.by_prefix else int(np.clip(len(errors) // _GROUPS_FOR_SPREAD, 1, _LONGEST_RUN))
+        pooled = self._replace(groups=self.groups // run)
+        return 100 * max(self.standard_error(residuals), pooled.standard_error(residuals)) / int(words.sum())
 
     def clearly_fewer(self, errors: Longs, than: Longs) -> bool:
         return bool((than - errors).sum() > _SIGNIFICANT * self.standard_error(than - errors))

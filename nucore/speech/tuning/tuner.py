@@ -28,6 +28,10 @@ from nucore.speech.weights import Weights, numbers_of
 if TYPE_CHECKING:
     pass
 
+# A gain of fewer errors than this, and of less than this share of them, usually rests on one or two rules.
+# Its standard error is then too low, since the same rule is counted in each fold.
+_SMALL_GAIN, _SMALL_SHARE = 10, 0.05
+
 
 class Tuner:
     """One run of tuning on fixed lists. Each stage is kept only if it clearly beats the one before.
@@ -176,12 +180,9 @@ class Tuner:
     def result(self, rates: ErrorRates) -> Tuning:
         if self._folds is None:
             return Tuning(self.weights, rates, notes=tuple(self._notes))
-        words = int(self._words.sum())
-        share = float(self._held_out.sum()) / words
-        spread = self._folds.standard_error(self._held_out - share * self._words)
-        return Tuning(
-            self.weights, rates, 100 * share, 100 * spread / words, (self._folds.describe(), *self._notes)
-        )
+        rate = 100 * float(self._held_out.sum() / self._words.sum())
+        error = self._folds.standard_error_of_rate(self._held_out, self._words)
+        return Tuning(self.weights, rates, rate, error, (self._folds.describe(), *self._notes))
 
     def _keeps(self, stage: str, errors: Longs, otherwise: str) -> bool:
         """Adopt a stage's held-out errors if they are clearly fewer, and note the outcome."""
@@ -189,7 +190,8 @@ class Tuner:
         change = errors - self._held_out
         points = 100 / self._words.sum()
         measured = f"{points * change.sum():+.2f} ± {points * self._folds.standard_error(change):.2f} points"
-        if self._folds.clearly_fewer(errors, self._held_out):
+        is_large = -change.sum() >= min(_SMALL_GAIN, _SMALL_SHARE * self._held_out.sum())
+        if is_large and self._folds.clearly_fewer(errors, self._held_out):
             self._held_out = errors
             self._notes.append(f"{stage} helps: {measured}")
             return True
