@@ -1,7 +1,4 @@
-"""pyctcdecode and flashlight with KenLM, tuned on dev: `python -m benchmarks.ctc_peers`.
-
-The tuning takes about 20 minutes, and its results are cached for `benchmarks.ctc`.
-"""
+"""pyctcdecode and flashlight with KenLM, tuned on dev, for `benchmarks.ctc`."""
 
 import functools
 import logging
@@ -14,7 +11,8 @@ from flashlight.lib.text import decoder as flashlight
 from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
-from benchmarks import common, ctc_sets
+from benchmarks import common, ctc_sets, ctc_terms
+from nucore.speech.pyctcdecode import build_ctcdecoder
 
 #: pyctcdecode's default, at which both peers are tuned.
 BEAM = 100
@@ -50,6 +48,13 @@ class Pyctcdecode:
         alpha, beta, unknown = map(float, weights)
         self._decoder.reset_params(alpha=alpha, beta=beta, unk_score_offset=unknown)
         return [self._decoder.decode(each, beam_width=beam, **options) for each in emissions]
+
+
+class PyctcdecodeWithNucore(Pyctcdecode):
+    """pyctcdecode's search around nucore's model, through the adapter."""
+
+    def __init__(self, name: str) -> None:
+        self._decoder = build_ctcdecoder(_labels(name), ctc_sets.model(name))
 
 
 class Flashlight:
@@ -101,7 +106,7 @@ PEERS = {"pyctcdecode": Pyctcdecode, "flashlight": Flashlight}
 
 @functools.cache
 def decoder(peer: str, name: str) -> Pyctcdecode | Flashlight:
-    return PEERS[peer](name)
+    return (PEERS | {"pyctcdecode with nucore": PyctcdecodeWithNucore})[peer](name)
 
 
 def tuned_weights(peer: str, name: str) -> list[float]:
@@ -109,13 +114,29 @@ def tuned_weights(peer: str, name: str) -> list[float]:
         dev = ctc_sets.speech(name, "dev")
 
         def errors(weights: Sequence[float]) -> int:
-            count = dev.errors(decoder(peer, name).decode(dev.emissions, weights))
-            print(peer, name, weights, count, flush=True)
-            return count
+            return dev.errors(decoder(peer, name).decode(dev.emissions, weights))
 
         return _coordinate_search(errors, PEERS[peer].DEFAULTS, PEERS[peer].STEPS)
 
     return ctc_sets.cached(f"{peer}-{name}-weights", tune)
+
+
+def with_hotwords(name: str, half: str, emissions: Sequence[np.ndarray], weight: float) -> list[str]:
+    hotwords = [word.upper() if name == "librispeech" else word for word in ctc_terms.as_terms(name, half)]
+    weights = tuned_weights("pyctcdecode", name)
+    return decoder("pyctcdecode", name).decode(emissions, weights, hotwords=hotwords, hotword_weight=weight)
+
+
+def tuned_hotword_weight() -> float:
+    """Choose the weight with the fewest errors on half of dev. pyctcdecode's default is 10."""
+
+    def errors(weight: float) -> int:
+        samples = {name: ctc_sets.speech(name, "dev").every(2) for name in ctc_sets.SETS}
+        return sum(
+            each.errors(with_hotwords(name, "dev", each.emissions, weight)) for name, each in samples.items()
+        )
+
+    return ctc_sets.cached("hotword-weight", lambda: min((1, 2.5, 5, 10), key=errors))
 
 
 def _coordinate_search(
@@ -138,9 +159,3 @@ def _coordinate_search(
         if best == before:
             scale /= 2
     return list(best)
-
-
-if __name__ == "__main__":
-    for each_set in ctc_sets.SETS:
-        for each_peer in PEERS:
-            print(each_peer, each_set, "tuned:", tuned_weights(each_peer, each_set), flush=True)

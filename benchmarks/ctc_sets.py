@@ -83,10 +83,7 @@ def other_model(name: str, kind: str) -> nucore.Model:
 
 
 def arpa(name: str) -> Path:
-    """KenLM's model of the same text."""
-    if name == "librispeech":
-        common.kenlm_model()
-        return common.bench_dir() / "novels.arpa"
+    """KenLM's model of a set's own text."""
     if not (path := common.bench_dir() / f"ctc-{name}.arpa").exists():
         command = common.lmplz_command(corpus(name), path, "--discount_fallback", memory="200M")
         command[command.index("-o") + 1] = str(_ORDER)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import nucore
 from benchmarks import ctc_sets
 from nucore.speech.word_frequencies import frequencies_of, read_bands
 
@@ -37,6 +38,12 @@ def terms_of(name: str, half: str) -> TermList:
     rare = [word for zipf, band in read_bands("en") if _RAREST_ZIPF <= zipf < _RARE_ZIPF for word in band]
     others = [word for word in rare if _may_be_term(word) and word not in words]
     return TermList(spoken, random.Random(name).sample(others, TERM_COUNT - len(spoken)))
+
+
+@functools.cache
+def as_terms(name: str, half: str = "test") -> nucore.Terms:
+    terms = terms_of(name, half)
+    return nucore.Terms([*terms.spoken, *terms.unspoken])
 
 
 def _may_be_term(word: str) -> bool:

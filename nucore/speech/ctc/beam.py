@@ -1,10 +1,8 @@
-"""The kernels of the prefix beam search: reading frames, and ending the beam's texts.
+"""The kernels of the prefix beam search that read frames.
 
 A frame first lets every prefix stay, by a blank or by repeating its label. It then extends the prefixes by
 the labels that are likely enough, merges equal ones, and prunes.
 """
-
-import math
 
 import numpy as np
 
@@ -12,31 +10,20 @@ from nucore.kernels.arrays import Array, Floats
 from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
 from nucore.kernels.jit import inline
-from nucore.speech.ctc.layout import NO_LETTERS, SENTENCE_END, Memory, Settings, TermTries
-from nucore.speech.ctc.merging import copy_prefix, enter_prefix, index_prefixes, record_rival, total_of
+from nucore.speech.ctc.layout import Memory, Settings, TermTries
+from nucore.speech.ctc.merging import copy_prefix, enter_prefix, index_prefixes, total_of
 from nucore.speech.ctc.prefixes import (
     add_letter,
-    add_step,
-    ask_model,
     change_by_letter,
+    factor_of,
     key_of,
     look_ahead,
     prefetch_next_letter,
 )
 from nucore.speech.ctc.pruning import ROUGH_LOG_ERROR, drop_old_contexts, prune, rough_log
+from nucore.speech.ctc.sentences import offer_new_sentence
 from nucore.speech.ctc.vocabulary import ORDINARY, Tables
-from nucore.speech.stepper import Stepper, extend_hash
-from nucore.text.split import EOS
-
-# No step changes a probability by more than e to this power, so that none overflows or becomes 0.
-_LARGEST_CHANGE = 200.0
-
-
-@inline
-def _factor(change: float) -> float:
-    return math.exp(
-        change if abs(change) < _LARGEST_CHANGE else _LARGEST_CHANGE if change > 0 else -_LARGEST_CHANGE
-    )
+from nucore.speech.stepper import Stepper
 
 
 @inline
@@ -119,7 +106,7 @@ def _extend(
                 add_letter(model, tables, settings, terms, memory, count, letter, frame, row[label])
             look_ahead(tables, settings, terms, memory, count)
             change = new["gain"] - parent["gain"] + new["look_ahead"] - parent["look_ahead"]
-            probability = before * row[label] * _factor(change)
+            probability = before * row[label] * factor_of(change)
             if probability < best * floor:
                 counters["steps"] = steps_before
                 continue
@@ -157,57 +144,13 @@ def read_frames(
         if counters["frames"] in (0, settings.first_merge):
             for at in range(counters["prefixes"]):
                 memory.prefixes[at]["key"] = key_of(settings, memory, at, counters["frames"])
-        row = probabilities[frame]
+        if counters["pause"] == settings.pause and counters["frames"] >= settings.first_pause:
+            offer_new_sentence(model, tables, settings, terms, memory)
+        row, peak = probabilities[frame], peaks[frame]["label"]
+        counters["pause"] = counters["pause"] + 1 if tables.is_quiet[peak] else 0
         best = _let_stay(tables, settings, memory, row)
-        least = np.float32(row[peaks[frame]["label"]] * settings.least_label)
+        least = np.float32(row[peak] * settings.least_label)
         label_count = _choose_labels(tables, settings, memory, row, least)
         prune(settings, memory, _extend(model, tables, settings, terms, memory, row, label_count, best))
         counters["frames"] += 1
     return len(probabilities)
-
-
-@fixed_kernel
-def end_texts(
-    model: Stepper,
-    tables: Tables,
-    settings: Settings,
-    terms: TermTries,
-    memory: Memory,
-    space: Array,
-    is_final: bool,
-) -> tuple[int, float]:
-    """End a copy of each prefix, and merge them all. Return the last step, and the best text's total.
-
-    `space` holds one `LETTER`, a space. Unless `is_final`, an unfinished word keeps its estimate and the
-    sentence's end is not scored. The new steps lie beyond those in use, so the search can go on.
-    """
-    drop_old_contexts(settings, memory)
-    counters, prefixes = memory.counters[0], memory.prefixes
-    beam, steps, frame = counters["prefixes"], counters["steps"], counters["frames"]
-    counters["stamp"] += 1
-    count = beam
-    for source in range(beam):
-        copy_prefix(settings, memory, source, count)
-        new, change = prefixes[count], 0.0
-        if is_final:
-            add_letter(model, tables, settings, terms, memory, count, space[0], frame, 1.0)
-            logprob, _ = ask_model(model, memory, widen(new["context"]), widen(EOS))
-            add_step(memory, new, SENTENCE_END, 0, frame, 1.0)["logprob"] = logprob
-            change = new["gain"] - prefixes[source]["gain"] - new["look_ahead"] + settings.lm_weight * logprob
-        else:
-            add_step(memory, new, SENTENCE_END, 0, frame, 1.0)
-            if new["word"] != NO_LETTERS:
-                new["history"] = extend_hash(new["history"], new["word"])
-        new["blank"], new["nonblank"], new["key"] = 0, total_of(new) * _factor(change), new["history"]
-        count += enter_prefix(memory, count, frame, counters["steps"])
-    winner = beam
-    for at in range(beam, count):
-        if total_of(prefixes[at]) > total_of(prefixes[winner]):
-            winner = at
-    for at in range(beam, count):
-        if at != winner and total_of(prefixes[at]) > 0:
-            record_rival(memory, prefixes[winner], prefixes[at], frame)
-    counters["steps"] = steps
-    return widen(prefixes[winner]["step"]), counters["log_scale"] + math.log(
-        counters["scale"] * total_of(prefixes[winner])
-    )

@@ -83,6 +83,8 @@ COUNTERS = np.dtype(
     [
         # How many prefixes, steps and contexts are in use, and how many frames have been read.
         *((name, np.int64) for name in ("prefixes", "steps", "contexts", "frames")),
+        # For how many frames no letter has been the likeliest label.
+        ("pause", np.int64),
         # The row of the best prefix, and the stamp of the slots that are in use.
         ("best", np.int64),
         ("stamp", np.int64),
@@ -142,6 +144,10 @@ class Settings(NamedTuple):
     letters_a_frame: int
     #: Texts with one key are merged only from this frame on, so that a wide beam is exact on a short input.
     first_merge: int
+    #: From the frame `first_pause` on, a new sentence may start after `pause` frames without a letter.
+    first_pause: int
+    pause: int
+    pause_factor: float
     #: When more contexts are in use, those that have left the beam are dropped.
     usual_contexts: int
     #: How many of the `TermTries` are in use.

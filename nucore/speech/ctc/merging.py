@@ -78,13 +78,13 @@ def enter_prefix(memory: Memory, at: int, frame: int, steps_before: int) -> bool
         is_same_text = old["history"] == new["history"]
         if total_of(new) <= total_of(old):
             if is_same_text:
-                old["nonblank"] += new["nonblank"]
+                old["blank"], old["nonblank"] = old["blank"] + new["blank"], old["nonblank"] + new["nonblank"]
                 counters["steps"] = steps_before
             else:
                 record_rival(memory, old, new, frame)
             return False
         if is_same_text:
-            new["blank"], new["nonblank"] = old["blank"], old["nonblank"] + new["nonblank"]
+            new["blank"], new["nonblank"] = old["blank"] + new["blank"], old["nonblank"] + new["nonblank"]
         elif total_of(old) > 0:
             record_rival(memory, new, old, frame)
         old["blank"] = old["nonblank"] = 0  # it may yet be extended in this frame, and is then pruned

@@ -33,8 +33,16 @@ _NODE_BYTES = NODE.itemsize
 _UNLISTED = -700.0
 # In nats. It keeps `without_term` within single precision.
 _LARGEST_LEAD = 60.0
+# No step changes a probability by more than e to this power, so that none overflows or becomes 0.
+_LARGEST_CHANGE = 200.0
 # In nats, how much rarer an unknown word is when it has to be spelt letter by letter.
 _RARITY_OF_UNLISTED = 4.0
+
+
+@inline
+def factor_of(change: float) -> float:
+    """Turn a change of a prefix's total into the factor for its probability."""
+    return math.exp(min(max(change, -_LARGEST_CHANGE), _LARGEST_CHANGE))
 
 
 @inline

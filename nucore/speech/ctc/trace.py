@@ -21,7 +21,9 @@ WORD = np.dtype(
         *((name, np.int32) for name in ("start", "last_letter")),
         # The id of the last token that the model scored for it, and how many it scored and did not know.
         *((name, np.int32) for name in ("token", "tokens", "unknown_tokens")),
+        # The model's log probability of those tokens, and of the whole path before the word.
         ("logprob", np.float32),
+        ("logprob_before", float),
         # The lowest probability of its letters' labels.
         ("weakest_letter", np.float32),
         # The probability of the best text that lacks this word, as a share of this text's.
@@ -89,6 +91,7 @@ def words_of_path(trace: Array, steps: Ints) -> tuple[Array, Ints, float]:
         if _is_letter(kind) and _starts_word(kind, previous):
             word = words[count]
             word["first"], word["start"], word["weakest_letter"] = length, step["frame"], 1
+            word["logprob_before"] = logprob - step["logprob"]
             word["step_before"] = steps[index - 1] if index else FIRST_STEP
             count += 1
         previous = _following_kind(kind, previous)

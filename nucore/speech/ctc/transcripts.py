@@ -55,8 +55,10 @@ class Transcript(NamedTuple):
         count = min([count, *(each.first for each in self.replacements if each.stop > count)])
         heard, spelt = self.heard[:count], self.spelt[:count]
         replacements = [each for each in self.replacements if each.stop <= count]
-        text, logprob = _join(heard, spelt, replacements), float(heard["logprob"].sum(dtype=float))
-        cut = int(self.heard[count]["step_before"]) if count else FIRST_STEP
+        text = _join(heard, spelt, replacements)
+        cut, logprob = (
+            self.heard[count][["step_before", "logprob_before"]].item() if count else (FIRST_STEP, 0.0)
+        )
         return Transcript(heard, spelt, replacements, text, logprob), cut
 
 

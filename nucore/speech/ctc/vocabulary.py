@@ -56,11 +56,12 @@ class Tables(NamedTuple):
     tokens: Array
     #: The `logprobs` of the `SpellingModel`.
     spelling: Floats
-    #: Label i has the `LETTER`s `letters[label_offsets[i] : label_offsets[i + 1]]`.
+    #: Label i has the `LETTER`s `letters[label_offsets[i] : label_offsets[i + 1]]`. The last is a space.
     letters: Array
     label_offsets: Longs
-    #: For each label, whether it can make the model score a token.
+    #: For each label, whether it can make the model score a token, and whether it spells no letter.
     ends_token: Array
+    is_quiet: Array
     #: The blank, and the other labels that spell nothing.
     silent_labels: Longs
     is_of_characters: bool
@@ -181,10 +182,10 @@ class Alphabet:
         texts = [unicodedata.normalize(vocabulary.form, text) for text in self._in_output_case(labels.texts)]
         #: Each label's text, in the letter case of the output.
         self._texts = texts
-        characters = sorted(set("".join(texts)))
+        characters = sorted({" ", *"".join(texts)})
         folded = {character: self.fold(character)[0] for character in characters}
         #: The characters that terms can be spelt with, and the punctuation that is left out of them.
-        self.spoken = "".join(sorted({" ", *folded.values()}))
+        self.spoken = "".join(sorted(set(folded.values()), key=lambda each: (each != " ", each)))
         self.hidden = {each for each in self.spoken if self._is_hidden(each)}
         term_symbols = {character: symbol for symbol, character in enumerate(self.spoken)}
 
@@ -195,7 +196,7 @@ class Alphabet:
             return self._kind_of(plain), ord(character), symbol, term_symbols[plain], *spelling
 
         rows = np.array(list(map(letter, characters)), LETTER)
-        codes = np.frombuffer("".join(texts).encode("utf-32-le"), np.uint32)
+        codes = np.frombuffer("".join([*texts, " "]).encode("utf-32-le"), np.uint32)
         lengths = np.array(list(map(len, texts)))
         self.tables = Tables(
             vocabulary.nodes,
@@ -204,6 +205,7 @@ class Alphabet:
             rows[np.searchsorted(rows["character"], codes)],
             np.concatenate([[0], np.cumsum(lengths)]),
             np.array([vocabulary.is_of_characters or " " in text for text in texts]),
+            np.array([not text.strip() for text in texts]),
             np.flatnonzero(lengths == 0),
             vocabulary.is_of_characters,
             vocabulary.space_id,

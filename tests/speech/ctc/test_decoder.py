@@ -11,7 +11,7 @@ import pytest
 
 import nucore
 from nucore import CtcDecoder, InputError, Weights
-from nucore.speech.ctc import beam, search
+from nucore.speech.ctc import beam, search, sentences
 from tests.support.emissions import LABELS, noisy, spoken
 
 pytestmark = pytest.mark.slow
@@ -212,7 +212,7 @@ def test_the_unchecked_kernels_always_get_the_same_types(monkeypatch, decoder, l
 
     calls = []
     monkeypatch.setattr(search, "read_frames", checked(beam.read_frames))
-    monkeypatch.setattr(search, "end_texts", checked(beam.end_texts))
+    monkeypatch.setattr(search, "end_texts", checked(sentences.end_texts))
     for model in (decoder.model, letters, train_on([TRUTH, "a cat"] * 3, cache=True)):
         own = CtcDecoder(model, LABELS, terms=["Zed"])
         own.decode(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rapidfuzz.distance import Levenshtein
 
-from nucore import InputError
+from nucore import CtcDecoder, InputError
 from tests.speech.conftest import SENTENCES
 from tests.support.emissions import LABELS, noisy, spoken
 
@@ -37,6 +37,16 @@ def test_settling_words_loses_none_and_keeps_the_models_score(decoder, pets):
     assert result.token_count == len(result.words) + 1
     for each in result.hypotheses:
         assert each.old_lm_score == pytest.approx(pets.score(each.text), rel=1e-3)
+
+
+def test_a_long_utterance_may_start_a_sentence_at_a_pause(train_on):
+    decoder = CtcDecoder(train_on(["cat sat on a mat", "cat ran", "the hat", "a hat", "on hat"] * 5), LABELS)
+    first = np.repeat(spoken("cat ran")[::2], 150, axis=0)
+    heard = np.vstack([first, spoken(" " + "~" * 15), spoken("hat sat", rival="cat sat", share=0.45)])
+    result = decoder.decode(heard, warn=False)
+    assert result.text == "cat ran cat sat"
+    expected = decoder.model.score("cat ran") + decoder.model.score("cat sat")
+    assert result.hypotheses[0].old_lm_score == pytest.approx(expected, abs=1e-3)
 
 
 def test_partial_results_show_the_unfinished_word(decoder):
