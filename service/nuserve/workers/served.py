@@ -135,6 +135,8 @@ class Served:
         return Needs(bool(self.weights and (self.weights.normalize or language)), language, has_terms)
 
     def _warm_scoring(self) -> None:
+        # This call waits for a kernel that another process is compiling. `report` would compile it again.
+        self.model.score_batch(["a"])
         self.model.report(["a"])
 
     def _warm_rescoring(self) -> None:
