@@ -31,6 +31,11 @@ from nucore.text.files import FilePath
 DEFAULT_BEAM = 48
 _FOR_WORDS = Weights(lm_weight=0.85, oov_penalty=1.0, character_bonus=0.15, ctc=CtcWeights(noise_weight=0.35))
 _FOR_CHARACTERS = Weights(lm_weight=0.7, word_bonus=0.4, oov_penalty=1.0, ctc=CtcWeights(noise_weight=0.35))
+# With subwords, one label heard as a blank drops a whole word, so the model counts less and words more.
+_FOR_WORDS_AND_SUBWORDS = Weights(
+    lm_weight=0.5, word_bonus=1.0, oov_penalty=1.0, character_bonus=0.15, ctc=CtcWeights()
+)
+_FOR_CHARACTERS_AND_SUBWORDS = Weights(lm_weight=0.4, word_bonus=0.4, oov_penalty=1.0, ctc=CtcWeights())
 _TUNED_ON_LISTS = (
     "the weights were tuned on N-best lists, and suit the decoder less than its defaults; "
     "tune them on emissions, with `nucore tune --labels`"
@@ -58,7 +63,7 @@ class CtcDecoder:
     Args:
         model: Any model. It needs no word list: unknown words are spelt letter by letter.
         labels: A `CtcLabels`, or the path, list or mapping that one is made from.
-        weights: From `tune_ctc` or `Weights.load`. By default, `CtcDecoder.default_weights(model)`.
+        weights: From `tune_ctc` or `Weights.load`. By default, `CtcDecoder.default_weights(model, labels)`.
         blank: The blank's index or label, if it can't be found by its name.
         beam: The most texts that are kept in each frame, up to `MAX_BEAM`. Wider is slower.
         terms: A `Terms` or its lines: words to favour and to write in their own spelling, and rules.
@@ -89,7 +94,9 @@ class CtcDecoder:
         if not isinstance(model, Model):
             raise InputError(f"model must come from nucore.load, not be {model!r:.40}")
         self._model, self._labels = model, as_labels(labels, blank)
-        self._weights = self.default_weights(model) if weights is None else _checked_weights(weights)
+        self._weights = (
+            self.default_weights(model, self._labels) if weights is None else _checked_weights(weights)
+        )
         self._beam = DEFAULT_BEAM if beam is None else whole_number("beam", beam, 1, self.MAX_BEAM)
         self._terms = None if terms is None else as_terms(terms)
         self._alphabet, self._stepper = Alphabet(model, self._labels), stepper_of(model, None)
@@ -128,9 +135,15 @@ class CtcDecoder:
         return self._warnings
 
     @staticmethod
-    def default_weights(model: Model) -> Weights:
-        """Return the weights that are used when none are given. They differ from those of `rescore`."""
-        return _FOR_CHARACTERS if model.info.unit == "char" else _FOR_WORDS
+    def default_weights(model: Model, labels: CtcLabels | None = None) -> Weights:
+        """Return the weights that are used when none are given. They differ from those of `rescore`.
+
+        Without `labels`, they are those for a recognizer of characters.
+        """
+        has_subwords = labels is not None and labels._has_subwords
+        if model.info.unit == "char":
+            return _FOR_CHARACTERS_AND_SUBWORDS if has_subwords else _FOR_CHARACTERS
+        return _FOR_WORDS_AND_SUBWORDS if has_subwords else _FOR_WORDS
 
     def decode(
         self,

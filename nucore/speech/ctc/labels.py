@@ -60,6 +60,7 @@ class CtcLabels:
         #: The text that each label adds, with a space where it starts or ends a word.
         self.texts: tuple[str, ...] = _texts_of(self.names, self.blank)
         self._letter_counts = np.array([len(text) for text in self.texts])
+        self._has_subwords = sum(len(text) > 1 for text in self.texts) > len(self.texts) / 4
         if not any(map(str.strip, self.texts)):
             raise InputError("no label spells any text; give the recognizer's characters or subwords")
         # Some recognizers have columns for their tokenizer's added markers, and some don't.

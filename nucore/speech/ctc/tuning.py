@@ -125,7 +125,7 @@ def tune_decoder(
         notes = [folds.describe(), f"tuning helps: {measured}" if is_better else unchanged]
         expected = held_out if is_better else usual
         cv_wer = scale * float(expected.sum())
-        cv_standard_error = scale * folds.standard_error(expected - cv_wer / 100 * speech.words)
+        cv_standard_error = folds.standard_error_of_rate(expected, speech.words)
     else:
         is_better = False
         notes = ["so few utterances cannot be cross-validated, so the weights are the decoder's defaults"]

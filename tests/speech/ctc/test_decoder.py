@@ -62,6 +62,14 @@ def test_subwords_give_a_word_the_frames_of_its_own_labels(pets):
     ]
 
 
+def test_subwords_get_defaults_that_keep_a_word_which_is_only_fairly_sure(pets):
+    labels = ["<blank>", "▁the", "▁cat", "▁sat", "▁log"]
+    heard = spoken(["▁the", "▁cat", "▁log", "▁sat"], labels, rival=["▁the", "▁cat", "~", "▁sat"], share=0.06)
+    decoder = CtcDecoder(pets, labels)
+    assert decoder.decode(heard).text == "the cat log sat"
+    assert decoder.decode(heard, weights=decoder.default_weights(pets)).text == "the cat sat"
+
+
 def test_the_list_starts_with_the_best_text_and_goes_into_rescore(decoder, pets):
     heard = noisy(TRUTH, 1)
     result = decoder.decode(heard, top=20)
