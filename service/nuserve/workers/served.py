@@ -140,7 +140,7 @@ class Served:
         self.model.report(["a"])
 
     def _warm_rescoring(self) -> None:
-        self._rescore("a", self.weights)
+        self._rescore("a", self.weights, check_domain=True)
         self._rescore("a", self.weights_with(*((name, 1.0) for name in WEIGHT_NAMES)))
         self.prepare(self._usual_needs(has_terms=bool(self.terms)))
         if self.has_corrections:
@@ -171,8 +171,9 @@ class Served:
         self.decoding_seconds = seconds / (_NOISY_FRAMES * decoder.beam)
 
     def _rescore(self, text: str, weights: nucore.Weights | None, **options: Any) -> None:
+        """By default skip the check for other subjects, which would keep odd text from the corrections."""
         utterance = nucore.Utterance("", [nucore.Hypothesis(text, 0.0)])
-        nucore.rescore(self.model, [utterance], weights, check_domain=False, **options).warnings()
+        nucore.rescore(self.model, [utterance], weights, **{"check_domain": False, **options})
 
 
 def _override(weights: nucore.Weights | None, *given: tuple[str, float]) -> nucore.Weights | None:
