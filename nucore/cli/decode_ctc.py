@@ -120,7 +120,9 @@ def _decoding_job(options: dict[str, Any]) -> "DecodingJob":
     model, emissions = load(options["model"]), EmissionFiles(options["input"])
     labels = CtcLabels.load(options["labels"], blank=blank_of(options["blank"]))
     weights = (
-        CtcDecoder.default_weights(model) if options["weights"] is None else Weights.load(options["weights"])
+        CtcDecoder.default_weights(model, labels)
+        if options["weights"] is None
+        else Weights.load(options["weights"])
     )
     weights = dataclasses.replace(
         weights, **{name: options[name] for name in TERMS if options.get(name) is not None}

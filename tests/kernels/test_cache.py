@@ -10,11 +10,12 @@ from nucore.kernels import cache, jit, notices
 
 SOURCE = '''
 STEP = {step}
+real = object()  # named like an attribute that a kernel reads
 
 @jit.inner_kernel
 def callee(x):
     """{docstring}"""
-    return x + STEP
+    return x.real + STEP
 
 @jit.inline
 def between(x):
