@@ -1,12 +1,13 @@
 """Telling whether an edit changes what a text says: the value of a number, or a negation."""
 
 import functools
+import itertools
 import unicodedata
 from typing import NamedTuple
 
 from nucore.speech.meaning.negation_words import LANGUAGES
 from nucore.speech.meaning.negations import Negations, Split, has_opposite
-from nucore.speech.meaning.numbers import NumberReader, have_same_values
+from nucore.speech.meaning.numbers import NumberReader, have_same_values, number_tokens
 
 _REMEMBERED_WORDS = 1 << 15
 _LONGEST_REMEMBERED = 40
@@ -31,10 +32,13 @@ def has_negation(text: str, language: str | None) -> bool:
 
 
 class _Word(NamedTuple):
+    tokens: list[str]
     may_be_number: bool
-    #: Whether the word could be part of a number or of a negation.
-    may_matter: bool
+    may_be_negation: bool
     splits: tuple[Split, ...]
+
+
+_NO_WORD = _Word([], False, False, ())
 
 
 class _Comparer:
@@ -51,15 +55,19 @@ class _Comparer:
             splits = [split for word in words for split in word.splits]
             if splits and has_opposite(splits, own, others):
                 return True
-        left, right = self._that_matter(old[:start][::-1])[::-1], self._that_matter(old[len(old) - end :])
-        # Most edits have no such word in or beside them, and are settled without reading the texts.
-        if not (left or right or any(word.may_matter for word in old_words + new_words)):
+        left_words, right_words = self._context(old[:start][::-1])[::-1], self._context(old[len(old) - end :])
+        old_words, new_words = left_words + old_words + right_words, left_words + new_words + right_words
+        # Most edits have no number or negation in or beside them, and are settled without reading the texts.
+        tokens, may_be_number, may_be_negation, _ = zip(*old_words, *new_words, _NO_WORD, strict=True)
+        if any(may_be_negation):
+            first, kept = start - len(left_words), len(right_words) - end
+            before, after = (" ".join(each[first : len(each) + kept]) for each in (old, new))
+            if self._negations.count(before) != self._negations.count(after):
+                return True
+        if not any(may_be_number):
             return False
-        left, right = old[max(start - len(left) - 1, 0) : start], old[len(old) - end :][: len(right) + 1]
-        before, after = " ".join(left + removed + right), " ".join(left + added + right)
-        if self._negations.count(before) != self._negations.count(after):
-            return True
-        return not have_same_values(self._numbers.read(before), self._numbers.read(after))
+        sides = tokens[: len(old_words)], tokens[len(old_words) :]
+        return not have_same_values(*(self._numbers.read(list(itertools.chain(*side))) for side in sides))
 
     def is_inside_number(self, text: str) -> bool:
         return all(self._word(word).may_be_number for word in _folded(text).split())
@@ -67,20 +75,22 @@ class _Comparer:
     def has_negation(self, text: str) -> bool:
         return self._negations.count(_folded(text)) > 0
 
-    def _that_matter(self, words: list[str]) -> list[str]:
-        """Return the words up to the first that can't be part of a number or a negation."""
-        for index, word in enumerate(words):
-            if not self._word(word).may_matter:
-                return words[:index]
-        return words
+    def _context(self, words: list[str]) -> list[_Word]:
+        """Return the words up to and including the first that can't be part of a number or a negation."""
+        context = []
+        for word in map(self._word, words):
+            context.append(word)
+            if not (word.may_be_number or word.may_be_negation):
+                break
+        return context
 
     def _word(self, word: str) -> _Word:
         return self._remembered(word) if len(word) <= _LONGEST_REMEMBERED else self._analyze(word)
 
     def _analyze(self, word: str) -> _Word:
-        may_be_number = self._numbers.may_be_part(word)
+        tokens, negations = number_tokens(word), self._negations
         return _Word(
-            may_be_number, may_be_number or self._negations.may_be_part(word), self._negations.splits(word)
+            tokens, self._numbers.may_be_part(tokens), negations.may_be_part(word), negations.splits(word)
         )
 
 

@@ -59,6 +59,11 @@ def have_same_values(first: Sequence[Number], second: Sequence[Number]) -> bool:
     return not (left or right)
 
 
+def number_tokens(text: str) -> list[str]:
+    """Cut lower-case text into the words and the runs of digits that a `NumberReader` takes."""
+    return _TOKEN.findall(text)
+
+
 class NumberReader:
     """Finds the numbers of some languages in lower-case text."""
 
@@ -70,25 +75,30 @@ class NumberReader:
             self._phrases |= {phrase: phrase for phrase in number_phrases(language)}
         self._phrases |= number_phrases(languages[0])
         self._words = {word for phrase in self._phrases for word in phrase.split()}
+        #: The most words of a phrase that starts with each word.
+        self._longest_from = {
+            words[0]: min(len(words), _LONGEST_PHRASE)
+            for words in sorted(map(str.split, self._phrases), key=len)
+        }
         self._pieces = {phrase.replace(" ", ""): value for phrase, value in self._phrases.items()}
         self._longest_piece = max(map(len, self._pieces))
         symbols = icu.DecimalFormatSymbols(icu.Locale(languages[0]))
         self._decimal_marks = symbols.getSymbol(icu.DecimalFormatSymbols.kDecimalSeparatorSymbol) + "٫"
 
-    def may_be_part(self, text: str) -> bool:
-        """Tell whether a text could belong to a number, given the right words beside it."""
+    def may_be_part(self, tokens: list[str]) -> bool:
+        """Tell whether any of the tokens could belong to a number, given the right words beside it."""
         return any(
             token in self._words
             or token in _ZEROS
             or not token[0].isalpha()
             or any(each is not None for each in self._split(token))
-            for token in _TOKEN.findall(text)
+            for token in tokens
         )
 
-    def read(self, text: str) -> list[Number]:
+    def read(self, tokens: list[str]) -> list[Number]:
         numbers: list[Number] = []
         run: list[Value | Number] = []
-        for item in [*self._items(_TOKEN.findall(text)), None]:
+        for item in [*self._items(tokens), None]:
             if item is not None:
                 run.append(item)
             elif run:
@@ -110,12 +120,14 @@ class NumberReader:
                 yield 0 if is_inside else None
             elif following in self._phrases and self._is_glued(token, token[2:]):  # "uathree hundred"
                 yield from (None, self._phrases[token[2:]])
+            elif token.isascii() and len(token) < _SHORTEST_COMPOUND and not token.endswith(_GLUED_ENDINGS):
+                yield None
             else:
                 yield from self._split(token)
             place += size or 1
 
     def _phrase_size(self, tokens: list[str], place: int) -> int:
-        sizes = range(min(_LONGEST_PHRASE, len(tokens) - place), 0, -1)
+        sizes = range(min(self._longest_from.get(tokens[place], 0), len(tokens) - place), 0, -1)
         return next((size for size in sizes if " ".join(tokens[place : place + size]) in self._phrases), 0)
 
     def _read_digits(self, token: str) -> list[Number]:
