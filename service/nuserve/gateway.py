@@ -102,9 +102,9 @@ class Gateway:
             fields["model"] = summary.model
             fields["tokens"] = summary.tokens
         if failure:
-            logs.event("request", "error", **fields, **failure)
+            logs.write("request", "error", fields | failure)
         else:
-            logs.event("request", "info", **fields)
+            logs.write("request", "info", fields)
 
 
 def _check_key(headers: dict[bytes, bytes], expected_digest: bytes) -> None:

@@ -28,7 +28,7 @@ def parse_json(body: bytes, shape: type[RequestT]) -> RequestT:
     if body.startswith(_BYTE_ORDER_MARKS):
         body = _to_text(body, json.detect_encoding(body)).encode()
     try:
-        request = shape.model_validate_json(body)
+        request: RequestT = shape.__pydantic_validator__.validate_json(body)
     except ValidationError as error:
         raise _explain(error, body, shape) from None
     # The search for one byte is many times quicker, and most bodies have no escape at all.

@@ -21,9 +21,14 @@ class Request(BaseModel):
 
     model: String | None = Field(None, description="The model's name. Required where several are served.")
 
+    def normalizing(self, served_weights: nucore.Weights | None) -> tuple[bool, str | None]:
+        """Return whether the request's texts are normalised, and by which language's rules."""
+        return False, None
+
     def needs(self, served: Served) -> Needs | None:
         """Return what must be loaded before the request is answered, if anything."""
-        return None
+        normalize, language = self.normalizing(served.weights)
+        return Needs(normalize, language) if normalize else None
 
 
 class NormalizableRequest(Request):
@@ -38,12 +43,7 @@ class NormalizableRequest(Request):
     )
 
     def normalizing(self, served_weights: nucore.Weights | None) -> tuple[bool, str | None]:
-        """Return whether the request's texts are normalised, and by which language's rules."""
         return self.normalize or self.language is not None, self.language
-
-    def needs(self, served: Served) -> Needs | None:
-        normalize, language = self.normalizing(served.weights)
-        return Needs(normalize, language) if normalize else None
 
 
 class RequestWithHistory(NormalizableRequest):

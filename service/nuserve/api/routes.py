@@ -64,10 +64,9 @@ class Route:
         seconds = costs.FULL_BODY * served.relative_cost * len(body) / self.small_bytes
         if self.further_cost:
             seconds += self.further_cost(served, request)
-        if isinstance(request, requests.NormalizableRequest):
-            is_normalized, language = request.normalizing(served.weights)
-            if is_normalized or served.model.info.normalize:
-                seconds += costs.normalizing(body, language or served.model.info.language)
+        is_normalized, language = request.normalizing(served.weights)
+        if is_normalized or (served.model.info.normalize and self.body is not requests.DecodeRequest):
+            seconds += costs.normalizing(body, language or served.model.info.language)
         return seconds
 
 

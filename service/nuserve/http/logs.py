@@ -14,6 +14,10 @@ _LINE_FORM = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 
 
 def event(name: str, level: str = "info", **fields: object) -> None:
+    write(name, level, fields)
+
+
+def write(name: str, level: str, fields: dict[str, object]) -> None:
     entry = {"time": datetime.now(UTC), "level": level, "event": name, "pid": os.getpid(), **fields}
     # One write for each line, so that the workers' lines don't interleave.
     line = orjson.dumps(entry, option=_LINE_FORM)

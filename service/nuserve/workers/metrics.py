@@ -20,7 +20,6 @@ from nuserve.workers.roster import Roster
 OTHER = "other"
 _STATUSES = (200, 304, 307, 400, 401, 403, 404, 405, 408, 413, 415, 422, 429, 499, 500, 503, OTHER)
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0)
-# Each is a field of Summary.
 _WORK_COUNTERS = {
     "tokens": "Tokens scored, with </s>.",
     "unknown_tokens": "Scored tokens that the model does not know.",
@@ -44,6 +43,7 @@ class Metrics(Collector):
         self._buckets = {route: [next(slots) for _ in range(len(_BUCKETS) + 1)] for route in routes}
         self._seconds = {route: next(slots) for route in routes}
         self._by_model = {name: {model: next(slots) for model in models} for name in _MODEL_COUNTERS}
+        self._work = {model: [self._by_model[name][model] for name in _WORK_COUNTERS] for model in models}
         self._values = roster.own_counters(next(slots))
 
     def count_request(self, route: str, status: int, seconds: float, summary: Summary | None) -> None:
@@ -52,9 +52,13 @@ class Metrics(Collector):
         values[self._buckets[route][bisect_left(_BUCKETS, seconds)]] += 1
         values[self._seconds[route]] += seconds
         if summary:
-            for name in _WORK_COUNTERS:
-                if amount := getattr(summary, name):
-                    values[self._by_model[name][summary.model]] += amount
+            tokens, unknown, utterances, out_of_domain, frames = self._work[summary.model]
+            values[tokens] += summary.tokens
+            values[unknown] += summary.unknown_tokens
+            if summary.utterances:
+                values[utterances] += summary.utterances
+                values[out_of_domain] += summary.out_of_domain_utterances
+                values[frames] += summary.frames
 
     def count(self, counter: str, model: str) -> None:
         self._values[self._by_model[counter][model]] += 1
