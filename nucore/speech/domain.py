@@ -151,7 +151,8 @@ def _profile(
 def _domain_shares(words: list[str], tuning_shares: Doubles, model_shares: dict[str, float]) -> Doubles:
     if not model_shares:
         return tuning_shares
-    return (tuning_shares + np.array([model_shares.get(word, 0.0) for word in words])) / 2
+    in_model: Doubles = np.array([model_shares.get(word, 0.0) for word in words])
+    return (tuning_shares + in_model) / 2
 
 
 def _log_odds(words: list[str], shares: Doubles, frequencies: "WordFrequencies | None") -> Doubles:
