@@ -85,12 +85,19 @@ class Weights:
         corrections: InitVar[Corrections | None] = None
         ctc: InitVar[CtcWeights | None] = None
         domain: InitVar[DomainProfile | None] = None
+        # These are ignored. With them, `Weights(**json.load(file))` reads a file that has no corrections.
+        format: InitVar[str | None] = None
+        version: InitVar[int | None] = None
 
     def __post_init__(self, *carried: object) -> None:
         for name, value in zip(TERMS, numbers_of(self), strict=True):
             if type(value) is not float or not math.isfinite(value):
                 object.__setattr__(self, name, finite_number(name, value))
-        for (name, (kind, wanted)), value in zip(_CARRIED.items(), carried, strict=True):
+        for (name, (kind, wanted)), value in zip(_CARRIED.items(), carried, strict=False):
+            if name == "domain" and isinstance(value, dict):
+                from nucore.speech.weights_file import parse_domain  # slow to import
+
+                value = parse_domain(value)
             if value is not None and value is not False:
                 if not isinstance(value, kind):
                     raise InputError(f"{name} must be {wanted}, not {value!r:.40}")

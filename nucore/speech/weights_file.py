@@ -19,6 +19,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic import create_model as create_schema
 
+from nucore.errors import InputError
 from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.domain_profile import DomainProfile
 from nucore.speech.learnt_corrections import (
@@ -198,6 +199,13 @@ def parse(text: str) -> dict[str, Any]:
         arguments["corrections"] = file.corrections and file.corrections.parsed()
         arguments["domain"] = file.domain and file.domain.parsed()
     return arguments
+
+
+def parse_domain(section: object) -> DomainProfile:
+    try:
+        return _Domain.model_validate(section).parsed()
+    except ValidationError as error:
+        raise InputError(f"domain is not as a weights file has it: {_first_fault(error)}") from None
 
 
 def serialize(

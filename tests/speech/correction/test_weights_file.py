@@ -137,3 +137,11 @@ def test_a_file_gets_the_lowest_version_that_holds_it(corrected, tmp_path):
         weights.save(tmp_path / "w.json")
         assert json.loads((tmp_path / "w.json").read_text()).get("version") == version
         assert Weights.load(tmp_path / "w.json") == weights
+
+
+def test_the_fields_of_a_file_without_corrections_are_arguments_for_weights(corrected, tmp_path):
+    weights = dataclasses.replace(corrected.weights, corrections=None)
+    weights.save(tmp_path / "weights.json")
+    fields = json.loads((tmp_path / "weights.json").read_text("utf-8"))
+    assert fields["domain"]["groups"]
+    assert Weights(**fields) == weights
