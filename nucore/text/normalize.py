@@ -19,7 +19,7 @@ from nucore.results import ModelInfo, Totals
 from nucore.text.numbers.english import EnglishSpeller, with_one_reading
 from nucore.text.numbers.locales import base_language, checked_language, warn_if_unverified
 from nucore.text.numbers.patterns import SIGNS
-from nucore.text.numbers.phrases import Phrases, may_be_in_phrase, untied
+from nucore.text.numbers.phrases import Phrases, untied
 from nucore.text.numbers.speller import NumberSpeller
 from nucore.text.orthography import APOSTROPHES, HYPHENS, INVISIBLE, Orthography, has_dotless_i
 from nucore.text.scripts import is_unspaced
@@ -30,9 +30,6 @@ _Item = TypeVar("_Item")
 _MAX_REMEMBERED = 1 << 17
 _MAX_REMEMBERED_LENGTH = 64
 _MAX_LANGUAGES = 8
-# Ends the remembered words of a chunk whose neighbours may change them. Finding it in the result costs far
-# less than searching every text for numbers.
-_NEEDS_CONTEXT = "\0"
 
 # Marks (\p{M}) are the vowels and tones of Indic, Arabic and Thai script. The zero-width joiners shape
 # Persian and Indic words. A variation selector is a mark too, but belongs to emoji.
@@ -83,12 +80,8 @@ class Normalizer:
 
     def __call__(self, text: str) -> str:
         """Return the words of a text, with one space between them."""
-        spoken = " ".join(filter(None, map(self._spoken, text.split())))
-        if _NEEDS_CONTEXT not in spoken:
-            return spoken
-        if self._phrases and (tied := self._phrases.tied(text)) is not text:
-            spoken = " ".join(filter(None, map(self._spoken, tied.split())))
-        return spoken.replace(_NEEDS_CONTEXT, "")
+        chunks = (self._phrases.tied(text) if self._phrases else text).split()
+        return " ".join(filter(None, map(self._spoken, chunks)))
 
     def batch(self, texts: Iterable[str]) -> list[str]:
         """Normalise each text."""
@@ -118,8 +111,7 @@ class Normalizer:
         return other
 
     def _normalize_chunk(self, chunk: str) -> str:
-        spoken = " ".join([word for word, _, _ in self._words_of(chunk)])
-        return spoken + _NEEDS_CONTEXT if spoken and self._phrases and may_be_in_phrase(chunk) else spoken
+        return " ".join([word for word, _, _ in self._words_of(chunk)])
 
     def _words_of(self, chunk: str) -> list[tuple[str, int, int]]:
         words: list[tuple[str, int, int]] = []

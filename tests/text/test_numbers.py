@@ -6,7 +6,9 @@ import pytest
 
 import nucore
 from nucore.text.normalize import fixed_normalizer, normalizer_for
-from nucore.text.numbers import checked_language
+from nucore.text.numbers import checked_language, languages
+from nucore.text.numbers.conventions import conventions_of
+from nucore.text.numbers.units import Units
 
 READINGS = """
 en | Call 555-0142 or 911. | call five five five zero one four two or nine one one
@@ -62,6 +64,29 @@ tr | %50'si, 3. sınıf | yüzde elli'si üçüncü sınıf
 zh | 2024年增长了50% | 二零二四 年增长了 百分之五十
 zh-TW | 10000 | 一萬
 ja | 3.5、¥500 | 三 点 五 五百円
+en | "-5", -1/2, ±5, +5, 2×3 | minus five minus half plus or minus five plus five two times three
+en | 1-1/2, 1/3rd, 1/2-3/4 | one and a half one third half to three quarters
+en | 9:00-5:00, 3.30 pm, 1st-3rd | nine to five three thirty pm first to third
+en | US$5, $2T, $5mn | five us dollars two trillion dollars five million dollars
+en | $5 T-shirts | five dollars t shirts
+en | 750-1250 mg, 1,5%, 1,5 | seven hundred fifty to twelve fifty mg one point five percent one five
+en | 20℃, 20° C | twenty degrees celsius twenty degrees celsius
+en | 0800 123 000 | zero eight zero zero one two three zero zero zero
+de | 1 Mio. €, 5 Mrd. $ | eine million euro fünf milliarden dollar
+de-CH | 12 500, 1,500 | zwölftausendfünfhundert eins komma fünf null null
+nl | € -5 | min vijf euro
+fr | 2 M€, 9h-12h, 1ᵉʳ | deux millions d'euros neuf heures à douze heures premier
+fr | 06.12.34.56.78 | zéro six douze trente quatre cinquante six soixante dix huit
+es-MX | US$5, $5, 20 ºC | cinco dólares estadounidenses cinco pesos veinte grados celsius
+pt | 1° lugar, 5° abaixo de zero, R$ 2 bi | primeiro lugar cinco graus abaixo de zero dois bilhões de reais
+ru | 8 800 555-35-35 | восемь восемьсот пятьсот пятьдесят пять тридцать пять тридцать пять
+ru | 2 тыс. ₽, 1,5 млн ₽ | две тысячи рублей одна целая пять десятых миллиона рублей
+de | 1500 Mio. €, 1 500-2000 | eintausendfünfhundert millionen euro eintausendfünfhundert bis zweitausend
+en | 1-2mg at 5-7pm | one to two mg at five to seven pm
+zh | 是-5度，3度-5度，1，000 | 是 负五 度 三 度 五 度 一千
+ar | ٪٥٠, ١،٠٠٠ | خمسون بالمئة ألف
+hi | 5वीं | पाँचवी
+sw | $5 | dola tano
 """
 
 
@@ -74,16 +99,31 @@ def test_readings(row):
     assert normalizer(spoken) == spoken
 
 
+def test_a_long_row_of_numbers_is_not_one_number():
+    assert fixed_normalizer(language="en")("100 " * 3000 + "000").startswith("one hundred one hundred ")
+    assert fixed_normalizer(language="en")("10," * 3000 + "000").startswith("ten ten ")
+
+
 def test_a_phrase_has_one_span_and_its_neighbours_keep_theirs():
     text = "am 3. Mai 25 000 €!"
     spans = [text[start:end] for _, start, end in fixed_normalizer(language="de").aligned(text)]
     assert spans == ["am", "3", "Mai", "25 000 €", "25 000 €"]
 
 
-def test_a_model_of_version_2_reads_queries_as_its_corpus_was_read(train):
+@pytest.mark.slow
+def test_no_two_signs_of_a_language_have_the_same_name():
+    signs = [*"$€£¥₹₽₩₺₱₴₪₫฿₦₸¢%‰°", "R$", "°C", "°F"]
+    for code in languages():
+        units = Units(code, conventions_of(code).signs)
+        assert len({units.template(sign, 5).lower() for sign in signs}) == len(signs), code
+
+
+def test_a_model_of_version_2_reads_numbers_without_their_context(train):
     old = nucore.load(Path(__file__).parents[1] / "formats/2/normalized.lmdb")
     for options in {}, {"normalize": True}, {"language": "en-IN"}:
         assert " ".join(old.tokenize("June 3, 5-10, 5€", **options)) == "june three five ten five euros"
+    assert " ".join(old.tokenize("+5, 3:30-4:30, US$5")) == "five three thirty four thirty us five dollars"
+    assert fixed_normalizer("word", "lower", "ru", False)("+7 495 123-45-67").startswith("семь четыреста")
     assert train(sentences=["a"], language="en").tokenize("June 3") == ["june", "third"]
 
 

@@ -57,7 +57,7 @@ class Conventions:
         return words
 
     def without_context(self) -> "Conventions":
-        """Keep only the names of signs. This is how models of format version 2 read numbers."""
+        """Keep only the reading of signs. This is how models of format version 2 read numbers."""
         return replace(
             self, cardinal="numbering", contexts=(), ordinal_suffix="", to="", fractions="", clock=None
         )
@@ -85,13 +85,13 @@ def _russian_years(before: str, after: str, case: str) -> Context:
     return Context(before, r"[12]\d{3}", rf" ?(?:{after})\b", f"ordinal-masculine{case}")
 
 
+_CHINESE_MEASURES = "[个個位次天只隻本条條张張件种種岁歲周週千万萬亿億点點]|小[时時]|分[钟鐘]"
 _CHINESE = Conventions(
     cardinal="cardinal",
     contexts=(
         Context("", r"1\d{3}|20\d\d", " ?年", DIGITS),
-        Context(
-            "(?:^|[^第])", "2", " ?[个個位次天只隻本条條张張件种種岁歲周週千万萬亿億]", "cardinal-alternate2"
-        ),
+        Context("", r"1[3-9]\d{9}(?<!000)", "", DIGITS),  # a mobile telephone
+        Context("(?:^|[^第])", "2", f" ?(?:{_CHINESE_MEASURES})", "cardinal-alternate2"),
     ),
     to="到",
     fractions="{denominator}分之{numerator}",
@@ -100,6 +100,8 @@ _CHINESE = Conventions(
 )
 _NORWEGIAN = Conventions(contexts=(*_dot_ordinals("ordinal-masculine"), *_years("år|i|siden|fra")), to="til")
 _ROMANCE_FEMININE = "£₹₺"
+# A degree sign is often typed for º, as in "1° lugar". It means degrees before "below zero" and the like.
+_DEGREE_AS_ORDINAL = r"(?<=\b\d)°(?= (?!sotto|sopra|bajo|sobre|abaixo|acima|negativ|[CF]\b|[Cc]e[ln])\p{L})"
 
 _CONVENTIONS = {
     "en": Conventions(
@@ -155,7 +157,7 @@ _CONVENTIONS = {
     ),
     "fr": Conventions(
         contexts=(Context("", "1", " MONTH", "ordinal-masculine"),),
-        ordinal_suffix=r"(?:er|[èe]?re|i?[èe]me|e)s?",
+        ordinal_suffix=r"(?:er|[èe]?re|i?[èe]me|e)s?|ᵉʳ?|ʳᵉ",
         to="à",
         plus="plus",
         fractions="un demi,un tiers,deux tiers,un quart,trois quarts",
@@ -164,10 +166,10 @@ _CONVENTIONS = {
         feminine_signs=_ROMANCE_FEMININE,
         cents="{amount} {cents}",
         of="de",
-        respellings=((r"^un heures", "une heure"), ("un heures", "une heures"), (" de euros", " d'euros")),
+        respellings=((r"^un heures", "une heure"), ("un heures", "une heures")),
     ),
     "es": Conventions(
-        ordinal_suffix=r"\.?(?:[ºª]|er|[rdtmvn][oa])",
+        ordinal_suffix=rf"\.?(?:[ºª]|er|[rdtmvn][oa])|{_DEGREE_AS_ORDINAL}",
         to="a",
         fractions="medio,un tercio,dos tercios,un cuarto,tres cuartos",
         signs={"¥": "{} yen|{} yenes", "¢": "{} centavo|{} centavos"},
@@ -177,7 +179,7 @@ _CONVENTIONS = {
     ),
     "it": Conventions(
         contexts=(Context("", "1", " MONTH", "ordinal-masculine"),),
-        ordinal_suffix=r"[ºª]|(?<=\b\d)°(?= \p{L})",
+        ordinal_suffix=f"[ºª]|{_DEGREE_AS_ORDINAL}",
         to="a",
         fractions="mezzo,un terzo,due terzi,un quarto,tre quarti",
         signs={"%": "{} per cento", "¥": "{} yen", "£": "{} sterlina|{} sterline"},
@@ -187,7 +189,7 @@ _CONVENTIONS = {
     ),
     "pt": Conventions(
         contexts=(Context("", "1", " de MONTH", "ordinal-masculine"),),
-        ordinal_suffix=r"\.?[ºª]",
+        ordinal_suffix=rf"\.?[ºª]|{_DEGREE_AS_ORDINAL}",
         to="a",
         fractions="meio,um terço,dois terços,um quarto,três quartos",
         signs={"R$": "{} real|{} reais", "¥": "{} iene|{} ienes"},
@@ -250,6 +252,7 @@ _CONVENTIONS = {
         respellings=((r"^공(?= 점|$)", "영"),),
     ),
     "vi": Conventions(to="đến", signs={"%": "{} phần trăm", "₫": "{} đồng"}),
+    "th": Conventions(signs={"฿": "{} บาท", "$": "{} ดอลลาร์", "£": "{} ปอนด์"}),
     "ar": Conventions(signs={"%": "{} بالمئة"}),
     "pl": Conventions(to="do", signs={"%": "{} procent"}),
     "ro": Conventions(

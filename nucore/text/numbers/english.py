@@ -10,7 +10,9 @@ from nucore.text.numbers.spellout import MAX_DIGITS, NUMBERING
 from nucore.text.numbers.units import CURRENCY_SIGNS
 
 _WITH_AND, _YEAR, _ORDINAL = "numbering-verbose", "numbering-year", "ordinal"
-_SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
+_ABBREVIATIONS = {"thousand": "k", "million": "m mm mn mln", "billion": "b bn bln", "trillion": "t tn trn"}
+_SCALES = {short: word for word, shorts in _ABBREVIATIONS.items() for short in shorts.split()}
+_OPERATORS = {"+": "plus", "±": "plus or minus", "×": "times", "÷": "divided by"}
 _HUNDREDTHS = {
     "$": ("cent", "cents"),
     "€": ("cent", "cents"),
@@ -20,8 +22,8 @@ _HUNDREDTHS = {
 _DENOMINATORS = {2: "half", 4: "quarter", 100: "hundredth", 1000: "thousandth"}
 # North America's numbers. Without an area code, two round numbers such as 500-1000 are a range.
 _PHONE = r"(?:\+?1[\-.\s])?(?:\(\d{3}\) ?|\d{3}[\-.\s])\d{3}[\-.\s]\d{4}"
-_PHONE += r"|(?!\d\d0-[1-9]\d00)[2-9]\d\d-\d{4}"
-_WORD_AFTER = re.compile(r"\s[^\W\d]")
+_PHONE += r"|(?!\d\d0-[1-9]\d[05]0|\d[27]5-1\d[05]0)[2-9]\d\d-\d{4}"
+_WORD_AFTER = re.compile(r"\s?[^\W\d]")
 
 _ARTICLE = re.compile(r"(?<!\S)a(?= (?:hundred|thousand|[mb]illion)\b)")
 _AND_INSIDE = re.compile(
@@ -50,7 +52,7 @@ class EnglishSpeller(NumberSpeller):
     `choose(readings)` gives the index of the one to follow; by default, the first.
     """
 
-    start = rf"{NumberSpeller.start}|[&.]"
+    start = rf"{NumberSpeller.start}|[&.±×÷]"
 
     def __init__(
         self, code: str, uses_context: bool = True, choose: Callable[[list[str]], int] = lambda readings: 0
@@ -64,13 +66,19 @@ class EnglishSpeller(NumberSpeller):
         self._recent_year = chosen(2021, [_YEAR, NUMBERING, _WITH_AND])
 
     def joined_after(self) -> list[str]:
-        return [*super().joined_after(), r"(?<=\b\d-\d) \p{L}", r"(?<=\b1) \("]
+        return [*super().joined_after(), r"(?<=\b\d-\d) \p{L}", r"(?<=\b1) \(", r"(?<=\.\d\d) [AaPp]"]
 
     def _patterns(self) -> list[tuple[str, Reader]]:
         number = f"(?:{self._number})"
-        phone = [(f"{NOT_AFTER_NUMBER}(?:{_PHONE}){NOT_BEFORE_NUMBER}", self._read_american_phone)]
+        first: list[tuple[str, Reader]] = [
+            (f"{NOT_AFTER_NUMBER}(?:{_PHONE}){NOT_BEFORE_NUMBER}", self._read_american_phone),
+            (r"(?P<hour>1?\d)\.(?P<minute>[0-5]\d)(?= ?(?i:[ap]\.?m)\b)", self._read_clock),
+        ]
+        last: list[tuple[str, Reader]] = [
+            (r"(?<=[\d%])[+×÷](?!\+)|(?<![\w+])[+±](?=[$€£]?\d)|(?<=\d)±", lambda found: _OPERATORS[found[0]])
+        ]
         return [
-            *(phone if self._uses_context else []),
+            *first * self._uses_context,
             (r"(?P<hour>[012]?\d):(?P<minute>[0-5]\d)(?!\d)", self._read_clock),
             (r"(?P<whole>\d+|[1-9]\d{0,2}(?:,\d{3})+)(?P<fraction>)(?i:st|nd|rd|th)\b", self._read_ordinal),
             (rf"{number}(?<=0)['’]?[sS]\b", self._read_plural),
@@ -80,13 +88,16 @@ class EnglishSpeller(NumberSpeller):
             ),
             ("&", lambda found: "and"),
             *super()._patterns(),
+            *last * self._uses_context,
         ]
 
     def _scale_pattern(self) -> str:
-        return r"(?i:thousand|[mb]illion|trillion|lakhs?|crores?|bn|[kmb])\b"
+        # "T" is taken only where it touches the number, unlike that of "$5 T-shirts".
+        more = r"|(?<=\d)t|mm|ml?n|bln|tr?n" * self._uses_context
+        return rf"(?i:thousand|[mb]illion|trillion|lakhs?|crores?|bn|[kmb]{more})\b"
 
-    def _scale_word(self, written: str) -> str:
-        return _SCALES.get(written.lower(), written)
+    def _with_scale(self, words: str, scale: str, number: Number) -> str:
+        return f"{words} {_SCALES.get(scale.lower(), scale)}"
 
     def _read_clock(self, found: Match) -> str:
         minute = int(found["minute"])

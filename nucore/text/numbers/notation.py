@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import regex
 
 from nucore.text.numbers.locales import MIXED_NOTATION, base_language, decimal_mark
+from nucore.text.numbers.patterns import SIGNS
 
 #: What every no-break or thin space is turned into before numbers are looked for.
 NARROW_SPACE = "\u202f"
 
-_PLAIN_SIGNS = dict(zip("．％٪＄￠￡￥￦⁄‐‑", ".%%$¢£¥₩/--", strict=True))
-_NOT_PLAIN = re.compile(rf"[\d{''.join(_PLAIN_SIGNS)}](?<![0-9])")
+_PLAIN_SIGNS = dict(zip("．％﹪٪＄﹩￠￡￥￦⁄‐‑－～،，º", ".%%%$$¢£¥₩/---~,,°", strict=True))
+# The last three have other uses. They count only inside a number, before zeros, and before a C or an F.
+_NOT_PLAIN = re.compile(
+    rf"[\d{''.join(_PLAIN_SIGNS)[:-3]}](?<![0-9])|(?<=\d)،(?=\d)|(?<=\d)，(?=[0０]{{3}})|º(?=[CF]\b)"
+)
 _FIRST_GROUP = r"[1-9]\d{0,2}"
 
 
@@ -48,24 +52,29 @@ def number_pattern(code: str) -> str:
     """
     is_english, mark = base_language(code) == "en", decimal_mark(code)
     # Where thousands are not grouped by spaces, "25 500" is more likely two numbers, but "25 000" is not.
-    spaced = r"(?:\x20\d{3})+" + ("" if mark == "," else "(?<=000)")
+    has_spaces = "," in (mark, decimal_mark(base_language(code)))
+    not_phone = r"(?!(?<!00)-\d\d(?:-|\d\d))"  # as 514 555-0142 and 8 800 555-35-35 are
+    # Limits on groups keep a long row of numbers from being scanned again for each of them.
+    spaced = r"(?:\x20\d{3}(?!\d)){1,6}+" + (not_phone if has_spaces else "(?<=000)")
+    # The Swiss group with apostrophes or spaces, and write decimals with either mark.
+    decimal_marks = "." if is_english else mark + "," * code.endswith(("-CH", "-LI"))
     forms = [
         (rf"(?<![A-Za-z]|\d[:/]){_FIRST_GROUP}(?:{spaced}|(?:[{NARROW_SPACE}'’٬]\d{{3}})+)", "[.,٫]"),
-        (r"[1-9]\d?(?:,\d\d)+,\d{3}", r"\."),  # lakhs and crores
+        (r"[1-9]\d?(?:,\d\d){1,6},\d{3}", r"\."),  # lakhs and crores
     ]
     for group, point in (",", r"\."), (".", ","):
         groups = rf"(?:[{group}]\d{{3}})"
-        if group != ("." if is_english else mark):
+        if group not in decimal_marks:
             forms.append((f"{_FIRST_GROUP}{groups}+", point))
         elif is_english:  # 192.168.100.200 is an address
-            forms.append((f"{_FIRST_GROUP}{groups}{{2,}}(?<=000)", point))
+            forms.append((f"{_FIRST_GROUP}{groups}{{2,6}}(?<=000)", point))
         else:
             # Decimals seldom end in 0. So where the region is unknown, 1,500 and 1.500 are both thousands.
             is_round = "|(?<=0)" if code in MIXED_NOTATION else ""
             forms.append((rf"{_FIRST_GROUP}{groups}(?:{groups}+|(?={point}\d){is_round})", point))
-    # In a list such as 1,2,3 the commas are no decimal marks.
-    comma = "" if is_english and mark != "," else r"|(?<!\d,\d+),(?!\d+,\d)"
-    forms.append((r"\d+", f"(?:[.٫]{comma})"))
+    # In a list such as 1,2,3 the commas are no decimal marks. In English one is only as in 1,5% or 1,50 €.
+    after_comma = rf"(?=\d\d? ?[{SIGNS}](?!\d))" if is_english and mark != "," else r"(?!\d+,\d)"
+    forms.append((r"\d+", rf"(?:[.٫]|(?<!\d,\d+),{after_comma})"))
     return "|".join(rf"(?P<whole>{whole})(?!\d)(?:{point}(?P<fraction>\d+))?" for whole, point in forms)
 
 

@@ -20,19 +20,20 @@ from nucore.text.numbers.notation import (
 )
 from nucore.text.numbers.patterns import SIGNS, VULGAR_FRACTIONS
 from nucore.text.numbers.spellout import MAX_DIGITS, NoWordsError, Spellout
-from nucore.text.numbers.units import CURRENCY_SIGNS, MANY, Units, month_names, scale_words
+from nucore.text.numbers.units import CURRENCY_SIGNS, MANY, Scales, Units, month_names
 from nucore.text.scripts import is_unspaced
 
 Match: TypeAlias = "regex.Match[str]"
 #: Gives the words for a match, or None to leave it to the next pattern.
 Reader: TypeAlias = Callable[[Match], str | None]
 
-_NUMERIC = re.compile(rf"[\d&{VULGAR_FRACTIONS}{SIGNS}％٪＄￠￡￥￦]")
+_NUMERIC = re.compile(rf"[\d&{VULGAR_FRACTIONS}{SIGNS}％﹪٪＄﹩￠￡￥￦]")
 _COMMON_FRACTIONS = [(1, 2), (1, 3), (2, 3), (1, 4), (3, 4)]
 _USUAL_DENOMINATORS = {*range(2, 11), 16, 32, 64, 100, 1000}
 _CONTEXT_CHARACTERS = 30
 _FEWEST_PHONE_DIGITS = 8
-_SUPERSCRIPTS = str.maketrans("ºª°è", "oaoe", ".-:")
+# An ordinal's ending is compared without superscripts, punctuation and Hindi's nasal marks.
+_PLAIN_ENDING = str.maketrans("ºª°èᵉʳ", "oaoeer", ".-:\u0901\u0902")
 
 
 class NumberSpeller:
@@ -46,7 +47,9 @@ class NumberSpeller:
         self._spellout, self._units = Spellout(code), Units(code, self._conventions.signs)
         self._cardinal = self._conventions.cardinal
         self._number = number_pattern(code)
+        self._scales = Scales(code)
         self._scale = self._scale_pattern()
+        self._currency = f"{patterns.NAMED_DOLLAR}|" * uses_context + patterns.CURRENCY
         months = rf"\b(?i:{'|'.join(map(re.escape, month_names(code)))})\b"
         #: The conventions' contexts, with the months' names filled in.
         self.contexts = [
@@ -82,14 +85,16 @@ class NumberSpeller:
     def joined_before(self) -> list[str]:
         """Patterns for the text with a space in it that may matter before a number."""
         before = [each.before for each in self.contexts if each.before.endswith((" ", " )?"))]
-        return [*before, f"[{CURRENCY_SIGNS}] ", r"(?:\+|\b0)\d[\d()\-\s]{0,14} \(?", r"\d{3}\) "]
+        return [*before, rf"(?:[{CURRENCY_SIGNS}]|\$S) -?", r"(?:\+|\b0)\d[\d()\-\s]{0,14} \(?", r"\d{3}\) "]
 
     def joined_after(self) -> list[str]:
         """Patterns for the text with a space in it that may matter after a number."""
-        after = [f"(?<={each.digits}){each.after}" for each in self.contexts if " " in each.after]
-        after += [
-            rf" (?:{self._scale})(?: [{SIGNS}])?",
-            rf" (?:[{SIGNS}{VULGAR_FRACTIONS}]|\d{{3}}|\d/)",
+        sign = rf"(?:[{SIGNS}]|[A-Z]{{1,2}}\$)"
+        # The first that matches is taken, so the one that reaches furthest comes first.
+        after = [
+            rf" (?:{self._scale})(?: {sign})?",
+            *(f"(?<={each.digits}){each.after}" for each in self.contexts if " " in each.after),
+            rf" (?:{sign}|[{VULGAR_FRACTIONS}]|\d{{3}}|\d/|º[CF])",
             "° ",
         ]
         return [*after, r" (?:(?i:uhr)|h\b(?: \d)?)"] if self._conventions.clock else after
@@ -97,7 +102,7 @@ class NumberSpeller:
     def _patterns(self) -> list[tuple[str, Reader]]:
         """The notations in the order in which they are tried. Each is matched at a number's start."""
         conventions = self._conventions
-        parts = self._number, self._scale, base_language(self._code) == "tr"
+        parts = self._number, self._scale, self._currency, base_language(self._code) in ("ar", "fa", "tr")
         found: list[tuple[str, Reader]] = []
         if self._uses_context:
             found.append((patterns.PHONE, self._read_phone))
@@ -109,11 +114,15 @@ class NumberSpeller:
             found.append((patterns.ordinal(conventions.ordinal_suffix), self._read_ordinal))
         if conventions.to:
             found.append((patterns.amount_range(*parts), self._read_range))
+            found.append((patterns.RANGE_DASH, lambda found: conventions.to))
         return [*found, (patterns.amount(*parts), self._read_amount), (patterns.SIGN_ALONE, self._read_sign)]
 
     def _scale_pattern(self) -> str:
-        words = sorted(scale_words(self._code), key=lambda word: (-len(word), word))
-        return rf"(?i:{'|'.join(map(re.escape, words)) or '(*FAIL)'})(?![a-zа-я])".replace("\\ ", " ")
+        words, abbreviations = (
+            "|".join(map(re.escape, sorted(each, key=len, reverse=True))).replace("\\ ", " ") or "(*FAIL)"
+            for each in (self._scales.words, self._scales.abbreviations)
+        )
+        return rf"(?:(?i:{words})(?![a-zа-я])|(?:{abbreviations})(?![\p{{L}}\p{{M}}]))"
 
     def _words(self, found: Match, read: Reader) -> str | None:
         try:
@@ -147,7 +156,8 @@ class NumberSpeller:
     def _read_phone(self, found: Match) -> str | None:
         groups = re.findall("[0-9]+", found[0])
         is_date = re.fullmatch(r"\d\d([-/])\d\d\1\d{4}", found[0])
-        is_amount = found[0].endswith("000") and len(groups[-1]) in (3, len("".join(groups)))
+        is_round = found[0].endswith("000") and len(groups[-1]) in (3, len("".join(groups)))
+        is_amount = is_round and not re.match(r"0\d", found[0])
         if len("".join(groups)) < _FEWEST_PHONE_DIGITS or is_date or is_amount:
             return None
         plus = f"{self._conventions.plus} " * found[0].startswith("+")
@@ -169,7 +179,8 @@ class NumberSpeller:
         numerator, denominator = map(int, written or found.group("numerator", "denominator"))
         if numerator >= denominator or denominator not in _USUAL_DENOMINATORS:  # as in 24/7 and 9/11
             return None
-        return self._spell_fraction(found["whole"], numerator, denominator)
+        words = self._spell_fraction(found["whole"], numerator, denominator)
+        return self._spellout.negative(words) if found["minus"] else words
 
     def _spell_fraction(self, whole: str | None, numerator: int, denominator: int) -> str:
         known, say = self._conventions.fractions, self._spellout.words
@@ -188,7 +199,7 @@ class NumberSpeller:
 
     def _read_ordinal(self, found: Match) -> str | None:
         """Take the first form that ends as the suffix does: 1re is première, and 1er is premier."""
-        ending = found["suffix"].translate(_SUPERSCRIPTS).replace("ँ", "ं")
+        ending = found["suffix"].translate(_PLAIN_ENDING)
         # The singular masculine comes first, and cardinals last, for suffixes as in the Russian 5-ти.
         order = sorted(
             self._spellout.rule_sets,
@@ -199,8 +210,7 @@ class NumberSpeller:
             ),
         )
         forms = (self._spellout.words(int(found["digits"]), rule_set) for rule_set in order)
-        plain = str.maketrans("èँ", "eं")
-        return next((form for form in forms if form.translate(plain).endswith(ending)), None)
+        return next((form for form in forms if form.translate(_PLAIN_ENDING).endswith(ending)), None)
 
     def _read_sign(self, found: Match) -> str:
         return self._units.template(found[0], MANY).replace("{}", "")
@@ -244,7 +254,7 @@ class NumberSpeller:
         return self._spell(number)
 
     def _with_sign(self, number: Number, sign: str) -> str:
-        has_cents = len(number.fraction) == 2 and sign not in ("%", "‰", "¢") and sign[0] != "°"
+        has_cents = len(number.fraction) == 2 and sign not in ("%", "‰", "¢") and sign[0] not in "°℃℉"
         if has_cents and self._conventions.cents and number.whole != "0":
             amount = self._with_sign(Number(number.whole), sign)
             cents = self._spellout.words(int(number.fraction))
@@ -256,27 +266,29 @@ class NumberSpeller:
     def _agreeing_with(self, sign: str) -> str:
         """Before a noun, "one" has the noun's gender: ein Euro, une livre."""
         gender = "cardinal-feminine" if sign in self._conventions.feminine_signs else "cardinal-masculine"
-        is_noun = sign not in ("%", "‰") or base_language(self._code) in ("de", "ru")
-        return (
-            gender
-            if self._uses_context and is_noun and gender in self._spellout.rule_sets
-            else self._cardinal
-        )
+        is_noun = sign not in ("%", "‰") or (self._uses_context and base_language(self._code) in ("de", "ru"))
+        return gender if is_noun and gender in self._spellout.rule_sets else self._cardinal
 
     def _scaled(self, found: Match, words: str, number: Number) -> str:
         """Add the match's scale word and sign, if it has them: "$5 million" is "five million dollars"."""
         if found["scale"]:
-            words = f"{words} {self._scale_word(found['scale'])}"
+            words = self._with_scale(words, found["scale"], number)
         sign = found["lead"] or found["trail"]
         return self._named(words, sign, MANY if found["scale"] else number.value) if sign else words
 
-    def _scale_word(self, written: str) -> str:
-        return written
+    def _with_scale(self, words: str, scale: str, number: Number) -> str:
+        value = self._scales.abbreviations.get(scale) or self._scales.words.get(scale.lower())
+        # Spelling the product makes the number agree with the word: "eine Million", "две тысячи".
+        is_small = not number.fraction and 0 < number.value < 1000 and words == self._spell(number)
+        if value and is_small and not is_unspaced(scale):
+            return self._spellout.words(int(number.whole) * value, self._cardinal)
+        return f"{words} {self._scales.in_full(scale, number.value)}"
 
     def _named(self, words: str, sign: str, amount: float) -> str:
         if self._conventions.of and re.search(r"(?i)\b[mb]il+[ihoóõa]\w+$", words) and sign not in "%‰":
             words = f"{words} {self._conventions.of}"
-        return self._units.template(sign, min(amount, 10.0**MAX_DIGITS)).replace("{}", words)
+        named = self._units.template(sign, min(amount, 10.0**MAX_DIGITS)).replace("{}", words)
+        return named.replace(" de euros", " d'euros") if base_language(self._code) == "fr" else named
 
     def _finished(self, found: Match, words: str) -> str:
         return (self._spellout.negative(words) if found["minus"] else words) + (found["suffix"] or "")
