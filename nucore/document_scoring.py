@@ -83,7 +83,7 @@ class DocumentScorer:
         for place, line in block.lines():
             lines.append(line)
             records.append(record := json_record(line, block.name, place))
-            if (text := text_in(record, block.field, block.name, place)) is None:
+            if (text := text_in(record, block.field, block.name, place, block.unit)) is None:
                 complaints.append(block.complaint(record, place))
             texts.append(text or "")
         output, clashes = [], set()
@@ -153,9 +153,7 @@ class _Output:
         if self._lacking and self._lacking == self._records:
             raise InputError(self._complaint)
         if self._lacking:
-            _warn(
-                f"records without the field have no perplexity, {self._lacking:,} in all: {self._complaint}"
-            )
+            _warn(f"records without a text have no perplexity, {self._lacking:,} in all: {self._complaint}")
         for name in sorted(self._clashes):
             _warn(f"the records' own {name!r} is kept, so ours is named {_PREFIX + name!r}")
 

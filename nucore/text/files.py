@@ -30,6 +30,14 @@ _NOT_TEXT = [
     (MODEL_MAGIC, "a model file, not text; check the arguments' order"),
     (TAR_MAGIC, "a tar archive; extract it first"),
     (re.compile(rb"PK\x03\x04"), "a zip archive or an office document; extract its plain text first"),
+    (
+        re.compile(rb"\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|\x1f\x9d|\x5d\0\0.\0|LZIP\x01", re.DOTALL),
+        "compressed in another way than gzip, bzip2, xz or zstd; decompress it first",
+    ),
+    (
+        re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd"),
+        "compressed twice; decompress it once",
+    ),
     (re.compile(rb"PAR1\x15"), "a Parquet file; save its text column as JSON Lines or plain text first"),
     (re.compile(rb"%PDF-\d"), "a PDF document; extract its plain text first"),
     (re.compile(rb"mmap lm http"), "a KenLM binary, not text; import the ARPA file it was built from"),

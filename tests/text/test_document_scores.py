@@ -44,6 +44,18 @@ def test_a_record_is_kept_as_it_was_written(model, command, write):
     assert "1 in all: " in err
 
 
+def test_an_array_keeps_its_numbers_too(model, command, write):
+    array = (
+        '[\n {"x": 1.10, "y": 1e400,\n  "text": "the ], {\nclass"} ,\n {"z": 0.12345678901234567890123}\n]'
+    )
+    out, err = command("score", model.path, write("f", array), "--field", "text")
+    first, second = out.splitlines()
+    assert first.startswith('{"x": 1.10, "y": 1e400,"text": "the ], {\\nclass",')
+    assert second.startswith('{"z": 0.12345678901234567890123,')
+    assert "record 2: no text" in err
+    assert command("score", model.path, write("f", "[]"), "--field", "text") == ("", "")
+
+
 def test_tables_and_arrays_give_records_too(score):
     expected, _ = score('{"id": "1", "Text": "the, class"}\n', "--field", "Text")
     assert score('id,Text\n1,"the, class"\n', "--field", "text")[0] == expected

@@ -78,3 +78,8 @@ def test_a_transcripts_own_tokens_are_no_markup(train, write):
     assert "<noise>" in train(
         write("corpus", rows("<s> <noise> {line} [laughter] at 10:30 &apos;s <unk> </s>"))
     )
+
+
+def test_ids_at_the_ends_of_lines_get_a_warning(train, write):
+    with pytest.warns(nucore.InputWarning, match="end with ids"):
+        train(write("corpus", rows("{line} (spk1_{n})")))

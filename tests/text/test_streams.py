@@ -56,3 +56,17 @@ def test_text_after_the_last_stream_gets_a_warning(ending, write):
         assert list(read_lines(write("corpus", whole + b"signed by me"))) == LINES
     with pytest.raises(nucore.InputError, match="not the start of another"):
         list(read_lines(write("corpus", whole + gzip.compress(b"more"))))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (lzma.compress(b"a b\n", lzma.FORMAT_ALONE), "compressed in another way"),
+        (b"\x04\x22\x4d\x18d@\xa7\x04\0\0\x80a b\n\0\0\0\0", "compressed in another way"),
+        (lzma.compress(bz2.compress(b"a b\n")), "compressed twice"),
+    ],
+    ids=["lzma", "lz4", "twice"],
+)
+def test_other_compression_is_not_taken_for_an_encoding(content, cause, train, write):
+    with pytest.raises(nucore.InputError, match=cause):
+        train(write("corpus", content))

@@ -20,6 +20,7 @@ _TEXT_FIELD = re.compile(r"(?i)(?:\w+[_ ])?(?:text|sentence|transcript(?:ion)?|c
 _COLUMN_NAME = re.compile(r'"?(?:[^\W\d][\w.:\-]{0,30}(?: \w{1,15})?)?"?')
 _COUNT = re.compile(r"(?:\S+ ){0,15}\S+\t\d+|(?:\S+ +){1,6}\d+|\d+\t\S+(?: \S+){0,5}| +\d+(?: \S+){1,6}")
 _ID = re.compile(r"\S*[\d_]\S*|\w+(?:-\w+){2,}")
+_ID_AT_END = re.compile(r"\s\([^\W\d_][\w.\-]*[\d_][\w.\-]*\)\s*$|\s\(\d+[\-_][\w.\-]+[\-_]\w+\)\s*$")
 _NUMBERED = re.compile(r"\s*[\[(]?\d[\d.:]*[\])]?\s+\W*[^\W\d]")
 _INNER_END = re.compile(r"""\w{3}[.!?]["'”’»«“]? +["'“‘„«»]?(\w)|[。！？।][^\n”」]""")
 _LAST_END = re.compile(r"""[.!?…:。！？।]["'”’»«“)」]*$""")
@@ -54,6 +55,8 @@ def record_advice(head: str) -> str | None:
         return "n-grams with their counts, which would become words; train on it with --counts"
     if _share(_NUMBERED.match(line) for line in lines) >= _MOST:
         return "lines that start with numbers, which would become words; drop them with --drop-ids"
+    if _share(_ID_AT_END.search(line[-100:]) for line in lines) >= _MOST:
+        return "lines that end with ids, as in sclite's trn format, which would become words; delete those"
     numbers = [int(line) for line in lines if line.strip().isdecimal() and len(line) < 10]
     steps = sum(later == earlier + 1 for earlier, later in itertools.pairwise(numbers))
     if steps >= max(_FEWEST_LINES - 1, len(lines) / 5):

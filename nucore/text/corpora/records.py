@@ -13,16 +13,22 @@ from nucore.errors import InputError, InputWarning
 from nucore.text.corpora.tables import MAX_RECORD_BYTES, listed, read_table
 
 _BLOCK_CHARACTERS = 1 << 18
-_JSON_START = re.compile(r"\s*(?:\{|(\[[ \t]*(?:\{|\n)))")
+_JSON_START = re.compile(r"\s*(?:\{|(\[[ \t]*[{\]\n]))")
+_BEFORE_RECORD = re.compile(r"\s*[\[,]\s*")
+_STRING_OR_LINE_BREAK = re.compile(r'("(?:[^"\\]|\\.)*+")|\n\s*')
 
 
 class RecordBlock(NamedTuple):
-    """Whole lines of JSON Lines from the file `name`. Each record has its text in `field`."""
+    """Whole lines of JSON Lines from the file `name`. Each record has its text in `field`.
+
+    `unit` is what messages call a line: "record" if the file itself has another layout.
+    """
 
     text: str
     field: str
     name: str
     first_line: int
+    unit: str
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yield the number and the text of each line that is not blank."""
@@ -30,7 +36,7 @@ class RecordBlock(NamedTuple):
         return ((number, line) for number, line in numbered if line and not line.isspace())
 
     def complaint(self, record: dict[str, Any], line: int) -> str:
-        return _complaint(record, self.field, f"{self.name}, line {line}")
+        return _complaint(record, self.field, f"{self.name}, {self.unit} {line}")
 
 
 def field_values(blocks: Iterable[str], field: str, name: str) -> Iterator[str]:
@@ -42,7 +48,7 @@ def field_values(blocks: Iterable[str], field: str, name: str) -> Iterator[str]:
         _, column, rows = read_table(lines, field, name)
         values = (row[column] if column < len(row) else None for row in rows)
     elif layout == "array":
-        values = _json_values(_json_array(lines, name), field, name, "record")
+        values = _json_values(enumerate(_json_array(lines, name)[1], 1), field, name, "record")
     else:
         records = ((number, json_record(line, name, number)) for number, line in lines if line.strip())
         values = _json_values(records, field, name, "line")
@@ -63,12 +69,14 @@ def record_blocks(blocks: Iterable[str], field: str, name: str) -> Iterator[Reco
     if layout == "table":
         header, column, rows = read_table(_numbered_lines(blocks), field, name)
         field, names = header[column], _distinct(header)
-        blocks = _as_json_lines(dict(zip(names, row, strict=False)) for row in rows)
+        records = (dict(zip(names, row, strict=False)) for row in rows)
+        blocks = _in_blocks(json.dumps(record, ensure_ascii=False) for record in records)
     elif layout == "array":
-        blocks = _as_json_lines(record for _, record in _json_array(_numbered_lines(blocks), name))
+        text, parsed = _json_array(_numbered_lines(blocks), name)
+        blocks = _in_blocks(_written_records(text, len(parsed)))
     line = 1
     for block in blocks:
-        yield RecordBlock(block, field, name, line)
+        yield RecordBlock(block, field, name, line, "line" if layout == "lines" else "record")
         line += block.count("\n")
 
 
@@ -121,10 +129,9 @@ def _numbered_lines(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
     return itertools.dropwhile(lambda pair: not pair[1].strip(), enumerate(lines, 1))
 
 
-def _as_json_lines(records: Iterator[dict[str, Any]]) -> Iterator[str]:
+def _in_blocks(records: Iterator[str]) -> Iterator[str]:
     lines, size = [], 0
-    for record in records:
-        line = json.dumps(record, ensure_ascii=False).encode(errors="backslashreplace").decode()
+    for line in records:
         lines.append(line + "\n")
         if (size := size + len(line)) > _BLOCK_CHARACTERS:
             yield "".join(lines)
@@ -137,7 +144,8 @@ def _distinct(names: list[str]) -> list[str]:
     return [name if name not in names[:index] else f"{name}_{index + 1}" for index, name in enumerate(names)]
 
 
-def _json_array(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[int, dict[str, Any]]]:
+def _json_array(lines: Iterable[tuple[int, str]], name: str) -> tuple[str, list[dict[str, Any]]]:
+    """Return the text of an array, and its records."""
     kept, size, first = [], 0, 0
     for number, line in lines:
         kept.append(line)
@@ -147,10 +155,22 @@ def _json_array(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[i
                 f"{name} is a JSON array of over {MAX_RECORD_BYTES >> 20} MiB; "
                 "make it JSON Lines, as with jq -c '.[]'"
             )
-    for number, record in enumerate(_parse_json("\n".join(kept), name, first), 1):
+    records = _parse_json(text := "\n".join(kept), name, first)
+    for number, record in enumerate(records, 1):
         if not isinstance(record, dict):
             raise InputError(f"{name}, record {number}: not a JSON object")
-        yield number, record
+    return text, records
+
+
+def _written_records(array: str, count: int) -> Iterator[str]:
+    """Yield the records of a valid array as they are written, so that no number is rounded, one a line."""
+    decoder, end = json.JSONDecoder(strict=False), 0
+    for _ in range(count):
+        gap = _BEFORE_RECORD.match(array, end)
+        assert gap
+        _, end = decoder.raw_decode(array, gap.end())
+        record = array[gap.end() : end]
+        yield _STRING_OR_LINE_BREAK.sub(lambda found: (found[1] or "").replace("\n", r"\n"), record)
 
 
 def _parse_json(text: str, name: str, first_line: int) -> Any:
@@ -177,4 +197,6 @@ def _json_values(
 
 
 def _complaint(record: dict[str, Any], field: str, place: str) -> str:
+    if field in record:
+        return f"{place}: {field!r:.40} is null"
     return f"{place}: no text in {field!r:.40}; the fields are {listed(record)}"

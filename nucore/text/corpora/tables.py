@@ -1,10 +1,11 @@
 """Reading CSV, TSV and other tables, as people save them."""
 
+import contextlib
 import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from nucore.errors import InputError
 
@@ -16,6 +17,10 @@ DELIMITERS = "\t,;|"
 _LINES_BEFORE_HEADER = 10
 _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 
+#: A line's number in its file, with its text or with its cells.
+Line: TypeAlias = tuple[int, str]
+Row: TypeAlias = tuple[int, list[str]]
+
 
 class Table(NamedTuple):
     """The columns' names, the index of the one that was asked for, and the rows that are still to be read."""
@@ -25,13 +30,15 @@ class Table(NamedTuple):
     rows: Iterator[list[str]]
 
 
-def read_table(lines: Iterator[tuple[int, str]], field: str, name: str) -> Table:
+def read_table(lines: Iterator[Line], field: str, name: str) -> Table:
     """`lines` are numbered, and the first is not blank. Without a header, columns are named from "1" up."""
     head = list(itertools.islice(lines, _LINES_BEFORE_HEADER))
     skipped, delimiter, column, header = _find_column([line for _, line in head], field, name)
 
     def rows() -> Iterator[list[str]]:
-        for number, row in _rows(itertools.chain(head[skipped:], lines), delimiter, name):
+        for number, row in _rows(itertools.chain(head[skipped:], lines), delimiter, name, len(header)):
+            if row == header and len(header) > 1 and skipped:  # tables joined with `cat` repeat their header
+                continue
             if any(map(str.strip, row[len(header) :])):
                 raise InputError(
                     f"{name}, line {number}: {len(row)} columns, where the table has {len(header)}; "
@@ -68,13 +75,54 @@ def _ways_to_split(line: str) -> list[tuple[str, list[str]]]:
     return ways
 
 
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Tables with tabs or bars, such as Common Voice's, leave quotes unescaped: there a line is a row."""
-    if delimiter in "\t|":
-        for number, line in lines:
-            cells = line.split(delimiter)
-            yield number, list(map(_unquoted, cells)) if '"' in line else cells
-        return
+def _rows(lines: Iterable[Line], delimiter: str, name: str, width: int = 0) -> Iterator[Row]:
+    """Yield each row with the number of its first line. `width` is the number of columns, if it is known."""
+    return _loose_rows(lines, delimiter, width) if delimiter in "\t|" else _csv_rows(lines, delimiter, name)
+
+
+def _loose_rows(lines: Iterable[Line], delimiter: str, width: int) -> Iterator[Row]:
+    """Tables with tabs or bars, such as Common Voice's, often leave quotes unescaped, so a line is a row.
+
+    pandas and spreadsheets do quote a cell with a line break or a delimiter. Quotes are read in their way
+    where that gives the right number of columns, and the lines on their own do not.
+    """
+    ends_in_quotes = re.compile(rf'(?:^|[{delimiter}])"(?:[^"]|"")*+$')
+    held: list[Line] = []  # the lines from one that ends inside quotes
+    size = 0
+
+    def rows_of(lines: list[Line]) -> list[Row]:
+        rows = [(number, list(map(_unquoted, line.split(delimiter)))) for number, line in lines]
+        if any(len(row) != width for _, row in rows):
+            with contextlib.suppress(InputError):
+                quoted = list(_csv_rows(lines, delimiter, ""))
+                if len(quoted) == 1 and len(quoted[0][1]) == width:
+                    return quoted
+        return rows
+
+    for number, line in lines:
+        if held:
+            is_closing, size = '"' in line.replace('""', ""), size + len(line)
+            # An open quote is text if the next row starts before it closes.
+            opens_again = is_closing and not re.match(rf'(?:[^"]|"")*+"(?:[{delimiter}]|$)', line)
+            is_full_row = not is_closing and line.count(delimiter) == width - 1
+            if not (opens_again or is_full_row or size > MAX_RECORD_BYTES):
+                held.append((number, line))
+                if is_closing and line.replace('""', "").count('"') % 2:
+                    yield from rows_of(held)
+                    held = []
+                continue
+            yield from rows_of(held)
+            held = []
+        if '"' not in line:
+            yield number, line.split(delimiter)
+        elif ends_in_quotes.search(line):
+            held, size = [(number, line)], len(line)
+        else:
+            yield from rows_of([(number, line)])
+    yield from rows_of(held)
+
+
+def _csv_rows(lines: Iterable[Line], delimiter: str, name: str) -> Iterator[Row]:
     start = size = 0
 
     def feed() -> Iterator[str]:
