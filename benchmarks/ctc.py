@@ -26,8 +26,8 @@ System = Callable[[str, Sequence[np.ndarray]], list[str]]
 
 _PLOT = Path(__file__).resolve().parents[1] / "docs" / "ctc.png"
 _BEAMS = {
-    "nucore": (4, 8, 16, DEFAULT_BEAM, 200, 1000),
-    "pyctcdecode": (4, 16, DEFAULT_BEAM, ctc_peers.BEAM),
+    "nucore": (4, 8, 16, DEFAULT_BEAM, 64, 200, 1000),
+    "pyctcdecode": (4, 16, 48, ctc_peers.BEAM),
     "flashlight": (8, 24, ctc_peers.BEAM, 300),
 }
 _ROUNDS = 3

@@ -78,7 +78,7 @@ def other_model(name: str, kind: str) -> nucore.Model:
         elif kind == "characters":
             nucore.train(corpus(name), path, unit="char", order=8)
         else:
-            nucore.train(corpus(name), path, order=_ORDER, classes="auto")
+            nucore.train(corpus(name), path, order=_ORDER, classes=(50, 200))
     return nucore.load(path, verify=False)
 
 

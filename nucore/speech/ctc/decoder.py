@@ -28,7 +28,7 @@ from nucore.speech.terms import Terms, as_terms
 from nucore.speech.weights import Weights
 from nucore.text.files import FilePath
 
-DEFAULT_BEAM = 48
+DEFAULT_BEAM = 32
 _FOR_WORDS = Weights(lm_weight=0.85, oov_penalty=1.0, character_bonus=0.15, ctc=CtcWeights(noise_weight=0.35))
 _FOR_CHARACTERS = Weights(lm_weight=0.7, word_bonus=0.4, oov_penalty=1.0, ctc=CtcWeights(noise_weight=0.35))
 # With subwords, one label heard as a blank drops a whole word, so the model counts less and words more.
