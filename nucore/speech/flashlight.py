@@ -32,7 +32,7 @@ class FlashlightLM(LM):  # type: ignore[misc]
         if model.info.unit == "char" and _WORD_BOUNDARY not in model and dictionary.contains(_WORD_BOUNDARY):
             self._tokens[dictionary.get_index(_WORD_BOUNDARY)] = " "
         self._tokens[_END] = "</s>"
-        # flashlight's states cannot carry data. Each maps to ours, and to the score that led to it.
+        # flashlight's states cannot carry data, so this maps each to its last token's score and our state.
         self._states: dict[Any, tuple[float, State]] = {}
 
     def start(self, start_with_nothing: bool) -> Any:

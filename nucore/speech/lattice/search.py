@@ -37,11 +37,11 @@ if TYPE_CHECKING:
 MAX_TOP = 1000
 STRINGS_FOR_CORRECTIONS = 10
 _USUAL_BEAM = 32
-# Unless a beam is named, it narrows so that no lattice takes more steps of the model than this.
+# Unless the caller gives a beam, it narrows so that no lattice takes more steps of the model than this.
 _MAX_STEPS = 500_000
 # A word costs one more step for each this many characters.
 _STEP_CHARACTERS = 64
-# Strings share their links, so a small lattice can spell far more text than it holds.
+# The strings of a small lattice can be far longer in all than its file, so their length is limited.
 _MAX_CHARACTERS = 4_000_000
 _UNLIMITED = 1 << 62
 

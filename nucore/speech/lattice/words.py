@@ -12,11 +12,12 @@ from nucore.speech.stepper import Stepper, step_token
 from nucore.speech.weights import Weights
 from nucore.text.split import BOS, EOS, FIRST_PREDICTED, UNK
 
-#: The numbers of two words that every search has: what comes between words, and `</s>`.
+#: The numbers of two words that every search has: `</s>`, and the space, which has a token only in a model of
+#: characters.
 SPACE, END = range(2)
 FIRST_SPOKEN = 2
 
-# The core's kernels take a token with this many bytes after it.
+# `step_token` reads eight bytes at a time, so it needs this many after a token.
 _PADDING = 8
 _END = b"</s>"
 
@@ -28,7 +29,7 @@ class Words(NamedTuple):
     starts: Longs
     stops: Longs
     data: Bytes
-    #: The terms of each token's total that do not depend on its context.
+    #: For each token, what it adds to a total whatever its context is.
     bonuses: Doubles
     lm_weight: float
 
@@ -52,7 +53,7 @@ def encode_words(model: Model, spoken: Sequence[str], weights: Weights) -> Words
 
 
 @inner_kernel
-def step(model: Stepper, words: Words, state: Pointer, word: int) -> float:
+def step_word(model: Stepper, words: Words, state: Pointer, word: int) -> float:
     """Advance a state in place over a word's tokens; return what they add to a total."""
     gain = 0.0
     for index in range(words.offsets[word], words.offsets[word + 1]):
