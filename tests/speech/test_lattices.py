@@ -254,3 +254,14 @@ def test_on_real_lattices_the_default_beam_finds_what_a_wide_one_does(data_dir, 
 
     assert best[0].replace(" ", "").replace("'", "").isalpha()
     assert [best] == close_to(found(model, text, Weights(lm_weight=9.5), beam=300))
+
+
+@pytest.mark.slow
+def test_terms_without_weights_keep_the_recognizers_own_path(pets):
+    slf = (
+        "N=3 L=3\nI=0\nI=1\nI=2\nJ=0 S=0 E=1 W=thy a=-1\nJ=1 S=0 E=1 W=the a=-1.1\nJ=2 S=1 E=2 W=github a=-1"
+    )
+    warnings = []
+    assert rescore_lattice(pets, slf, terms=["GitHub"], warn=warnings.append).best.text == "thy GitHub"
+    assert rescore_lattice(pets, slf, Weights(), terms=["GitHub"]).best.text == "the GitHub"
+    assert len(warnings) == 1

@@ -94,7 +94,7 @@ def rescore_lattice(
     used = without_ranks(choose_weights(model, weights))
     terms = None if terms is None else as_terms(terms)
     # With terms and no weights, `rescore` keeps the recognizer's choice and only applies the terms.
-    only_terms = weights is None and bool(terms)
+    only_terms = weights is None and terms is not None
     normalize, language = normalize or used.normalize, language or used.language
     search_with = functools.partial(
         best_strings,
