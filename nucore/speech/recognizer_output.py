@@ -20,6 +20,7 @@ from nucore.speech.formats.lists import FileLists, FoundList
 from nucore.speech.formats.nemo import read_nemo
 from nucore.speech.formats.origins import Origin
 from nucore.speech.formats.recordings import as_segments, recording_of
+from nucore.speech.formats.subwords import PieceScheme
 from nucore.speech.hypotheses import Utterance
 from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.text.files import FilePath, display_name
@@ -50,8 +51,8 @@ def read_nbest(
         acoustic_scale: Multiplies Kaldi's acoustic costs.
         scores: "probability" for confidences from 0 to 1, or "log". By default, scores are logs unless the
             format says otherwise, with an `InputWarning` if they look like confidences.
-        join_pieces: Whether subword pieces are joined into words. Pass False for a model of pieces. By
-            default they are joined, with an `InputWarning`.
+        join_pieces: True joins subword pieces into words. False keeps them, for a model of pieces. By default
+            they are kept, with an `InputWarning`.
 
     Raises:
         InputError: The input cannot be read, is malformed, or holds lattices.
@@ -65,11 +66,11 @@ def read_nbest(
     output = RecognizerOutput(path, format, encoding, beam_size, KaldiOptions(acoustic_scale), scores=scores)
     if output.holds_lattices:
         raise InputError(f"{output.format} is a lattice format; use rescore_lattice")
-    found = output.lists(None, join_pieces=join_pieces is not False)
-    if output.joined_pieces and join_pieces is None:
+    found = output.lists(None, join_pieces=bool(join_pieces), keep_sound_tags=True)
+    if output.pieces and join_pieces is None:
         warn(
-            f"the {output.joined_pieces} pieces in {display_name(path)} are joined into words; "
-            "pass join_pieces=True, or join_pieces=False for a model of pieces"
+            f"{display_name(path)} is written in {output.pieces.name} pieces, which are kept as they are; "
+            "pass join_pieces=True to join them into words, or join_pieces=False for a model of pieces"
         )
     return [utterance for utterance, _ in found]
 
@@ -97,8 +98,8 @@ class RecognizerOutput:
         self._keep_content, self._is_detected = keep_content, format is None
         # These four are known once the lists are read.
         self.had_confidences = False
-        #: The name of the kind of subword pieces that were joined into words, or "".
-        self.joined_pieces = ""
+        #: The kind of subword pieces that the hypotheses are written in, if any.
+        self.pieces: PieceScheme | None = None
         #: The times, the speaker and the place in its file of each utterance, by its id.
         self.origins: dict[str, Origin] = {}
         self.documents: list[Document] = []
@@ -113,9 +114,17 @@ class RecognizerOutput:
         return self.format in catalog.LATTICE_FORMATS
 
     def lists(
-        self, references: References | None, vocabulary: Container[str] = (), join_pieces: bool = True
+        self,
+        references: References | None,
+        vocabulary: Container[str] = (),
+        join_pieces: bool = True,
+        keep_sound_tags: bool = False,
     ) -> list[Placed]:
-        """Read N-best lists. Those without ids take the references'. `vocabulary` is the model's."""
+        """Read N-best lists. Those without ids take the references'. `vocabulary` is the model's.
+
+        `keep_sound_tags` is for a caller that has no model to say whether they are words. It does not
+        apply to captions, where they never are.
+        """
         name = display_name(self.path)
         readings = self._readings(references)
         found = [each for reading in readings for each in reading.lists]
@@ -137,13 +146,19 @@ class RecognizerOutput:
         )
         is_timed_table = self.format in catalog.ROW_FORMATS and found[0].origin.start is not None
         captions = self.format in catalog.RECORDING_FORMATS or is_timed_table
-        found, pieces, are_joined = words_only(found, vocabulary, self.format == "mlf", captions, join_pieces)
-        self.joined_pieces = pieces.name if pieces and are_joined else ""
+        found, self.pieces, are_joined = words_only(
+            found,
+            vocabulary,
+            has_pauses=self.format == "mlf",
+            captions=captions,
+            join_pieces=join_pieces,
+            drop_sound_tags=captions or not keep_sound_tags,
+        )
         self.origins = {each.id: replace(each.origin, recording=recording_of(each.id)) for each in found}
         placed = [Placed(each.utterance, each.place) for each in found]
         if references:
             references.choose_ids([utterance for utterance, _ in placed])
-            references.expect_text_like(captions, pieces, are_joined)
+            references.expect_text_like(captions, self.pieces, are_joined)
             references.meet(placed)
         return placed
 

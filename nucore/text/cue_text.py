@@ -18,7 +18,8 @@ _MARKUP = re.compile(
 _VOICE = re.compile(r"<v(?:\.[^\s<>]+)? ([^<>]+)>")
 # A dash or `>>` that opens a line marks a change of speaker.
 _TURN = re.compile(r"\s*+(?:>>+|[-\u2010\u2013\u2014](?![0-9]))?\s*")
-_LABEL = re.compile(r"(?P<name>(?:[^\s:\uff1a]{1,30} ){0,3}[^\s:\uff1a]{1,30})(?::(?: +|$)|\uff1a)")
+_LABEL = re.compile(r"(?P<name>(?:[^\s:\uff1a]{1,30} ){0,7}[^\s:\uff1a]{1,30})(?::(?: +|$)|\uff1a)")
+_MOST_NAME_WORDS = 4
 _NUMBERED_SPEAKER = re.compile(r"[\[(]?(?P<name>(?i:speaker|spk)[-_ ]?(?:[0-9]+|[A-Z?]))(?:[\])]:?|:) *")
 _BRACKETED_NAME = re.compile(r"\[(?P<name>[^\[\]]{1,100})\]: *")
 _HAN_OR_KANA = re.compile(f"[{HAN_AND_KANA}\u3000-\u303f\uff01-\uff1f]")
@@ -40,7 +41,14 @@ class Piece(NamedTuple):
 def most_start_with_names(lines: Sequence[str]) -> bool:
     """Meeting software writes `Ann Lee: text` in most cues. Elsewhere such a start is likelier speech."""
     names = [label["name"] for line in lines if (label := _LABEL.match(plain_line(line)))]
-    return 2 * len(names) > len(lines) and all(name.istitle() or names.count(name) > 1 for name in names[:2])
+    likely = [name for name in names if _is_like_a_name(name) or names.count(name) > 1]
+    return 2 * len(likely) > len(lines)
+
+
+def _is_like_a_name(label: str) -> bool:
+    """People add to their names in a meeting, as in `Ann de Witt (she/her)` or `Bo - Sales`."""
+    words = re.sub(r"\(.*\)", "", label).split()
+    return bool(words) and not (words[0][0].islower() or words[-1][0].islower()) and not words[-1].isdigit()
 
 
 def plain_line(line: str) -> str:
@@ -95,10 +103,11 @@ def label_of(line: str, has_names: bool) -> tuple[str, int]:
     if label := _BRACKETED_NAME.match(line, start):
         return label["name"], label.end()
     # Captions for the deaf name a speaker in capitals, which shows only if the words are not in capitals too.
-    if (label := _LABEL.match(line, start)) and (
-        has_names or (label["name"].isupper() and not line[label.end() :].isupper())
-    ):
-        return label["name"], label.end()
+    if label := _LABEL.match(line, start):
+        name, is_short = label["name"], label["name"].count(" ") < _MOST_NAME_WORDS
+        is_in_capitals = name.isupper() and not line[label.end() :].isupper()
+        if (has_names and (is_short or _is_like_a_name(name))) or (is_short and is_in_capitals):
+            return name, label.end()
     return "", start
 
 

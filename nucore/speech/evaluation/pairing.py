@@ -34,6 +34,25 @@ def is_transcript_of(
     return 2 * len(words) > len(transcript.first_words)
 
 
+def are_named_sentences(keyed: Table) -> bool:
+    """Tell whether a new sentence follows the first word of every line, so that those words must be ids."""
+    starts = ["".join(text.split()[:1]) for _, text in keyed.values()]
+    return (
+        len(starts) > 1
+        and all(
+            start[:1].isalpha() and not start[0].islower() and not re.search(r"^I\b|:", start)
+            for start in starts
+        )
+        and all(key.isalnum() for key in keyed)
+        and (any(map(str.istitle, starts)) or _have_common_start(keyed))
+    )
+
+
+def _have_common_start(keys: Iterable[str]) -> bool:
+    """In a script without capitals, this is all that shows words to be ids."""
+    return len({key[:2] for key in keys}) == 1
+
+
 def ids_are_first_words(utterances: Sequence[Utterance], references: Mapping[str, str]) -> bool:
     """Tell whether most ids are really the first words of references that have no ids."""
 

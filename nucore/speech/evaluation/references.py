@@ -7,7 +7,12 @@ from pathlib import Path
 
 from nucore.errors import InputError
 from nucore.speech.evaluation.fillers import ReferenceFillers
-from nucore.speech.evaluation.pairing import ids_are_first_words, is_transcript_of, warn_of_a_better_order
+from nucore.speech.evaluation.pairing import (
+    are_named_sentences,
+    ids_are_first_words,
+    is_transcript_of,
+    warn_of_a_better_order,
+)
 from nucore.speech.evaluation.segment_references import divide, segments_by_recording
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import Placed, Table, warn
@@ -88,7 +93,8 @@ class References:
     def texts(self) -> dict[str, str]:
         if not self._is_chosen:
             transcript = self._file.transcript
-            self._choose(transcript.table if transcript and transcript.is_prose else self._table)
+            is_prose = transcript and transcript.is_prose and not are_named_sentences(self._table)
+            self._choose(transcript.table if transcript and is_prose else self._table)
         return {key: self._text(key) for key in self._table}
 
     def find(self, id: str) -> str | None:
@@ -224,9 +230,11 @@ class References:
         captions = bool(self._captions) or self._is_transcript
         if isinstance(text, Transcript) and text.tokens:
             words = {token.word for token in tokens_of(text) if token.word}
-            return without_words(text, {word for word in words if not without_sound_tags(word, captions)})
+            return without_words(
+                text, {word for word in words if not without_sound_tags(word, captions, self._vocabulary)}
+            )
         text = self._pieces.join(text) if self._pieces else text
-        return without_sound_tags(text, captions) if may_have_sound_tags(text) else text
+        return without_sound_tags(text, captions, self._vocabulary) if may_have_sound_tags(text) else text
 
 
 def _read(path: FilePath, encoding: str | None) -> ReferenceFile:

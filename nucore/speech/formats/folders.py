@@ -39,6 +39,7 @@ _DETECTED_ENDINGS = (
 # A manifest or a log can pass for one of these, so a file of any other format outweighs it.
 _GENERAL_FORMATS = ("jsonl", "text", "transcript")
 _BOOKKEEPING_NAME = re.compile(r"manifest|metadata|(^|[\W_])logs?([\W_]|$)", re.IGNORECASE)
+_BOOKKEEPING_FILES = ("manifest", "metadata", "log", "logs", "requirements", "files", "filelist")
 _FILES_LOOKED_AT = 20
 
 
@@ -94,12 +95,26 @@ def read_folder(
                 readings.append((document, read(document)))
             except NotATranscriptError as error:
                 skipped.append((file, error))
+        lookalikes = [each for each in readings if _is_named_as_bookkeeping(*each)]
+        if len(lookalikes) < len(readings):
+            for each in lookalikes:
+                readings.remove(each)
+                cause = f"{each[0].name} is named as a job's own file is, and has no scores or times"
+                skipped.append((Path(each[0].path), NotATranscriptError(cause)))
         if readings:
             _warn_of_skipped(skipped)
             _warn_of_unread_subtitles(folder, format, [document for document, _ in readings])
             return readings
         first_error = first_error or skipped[0][1]
     raise InputError(str(first_error))
+
+
+def _is_named_as_bookkeeping(document: Document, reading: FileLists) -> bool:
+    """A log, or a manifest of true texts, can have the very layout of a transcript."""
+    return document.id.lower() in _BOOKKEEPING_FILES and all(
+        each.origin.start is None and len(each.hypotheses) == 1 and not each.hypotheses[0].score
+        for each in reading.lists
+    )
 
 
 def _warn_of_skipped(skipped: list[tuple[Path, NotATranscriptError]]) -> None:

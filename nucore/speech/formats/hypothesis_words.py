@@ -28,11 +28,13 @@ class SpokenLists(NamedTuple):
 def words_only(
     found: list[FoundList],
     vocabulary: Container[str],
+    *,
     has_pauses: bool,
     captions: bool,
-    join_pieces: bool = True,
+    join_pieces: bool,
+    drop_sound_tags: bool,
 ) -> SpokenLists:
-    """Pieces stay as they are if the model's `vocabulary` has them.
+    """Pieces and sound tags stay as they are if the model's `vocabulary` has them.
 
     With `has_pauses`, every `sil` and `sp` is a pause. `captions` is as for `without_sound_tags`.
     """
@@ -44,8 +46,8 @@ def words_only(
         spoken, are_joined = [pieces.join(without_markers(text)) for text in texts], True
     if may_have_markers(tokens):
         spoken = list(map(without_markers, spoken))
-    if may_have_sound_tags(" ".join(tokens)):
-        spoken = [without_sound_tags(text, captions) for text in spoken]
+    if drop_sound_tags and may_have_sound_tags(" ".join(tokens)):
+        spoken = [without_sound_tags(text, captions, vocabulary) for text in spoken]
     written = noises_in(tokens if spoken == texts else spoken)
     noises = non_words(written, spoken) | set(filter(is_pause, written if has_pauses else ()))
     noises = {token for token in noises if token not in vocabulary}

@@ -10,7 +10,7 @@ from nucore.speech.formats.json_records import Record, read_records
 from nucore.speech.formats.lists import FileLists
 from nucore.speech.formats.origins import JsonLocation
 from nucore.speech.formats.row_lists import lists_of_rows
-from nucore.speech.formats.rows import Cells, Row, RowReader
+from nucore.speech.formats.rows import Cells, InterimRow, Row, RowReader
 from nucore.speech.formats.unread_fields import (
     holds_words,
     warn_of_unread_fields,
@@ -27,12 +27,12 @@ def read_json_lines(document: Document, known_ids: Container[str] = (), taken: s
     """`known_ids` are the references'. `taken` is the field of this file that is read as the references."""
     row_reader, list_reader = RowReader(taken), RowReader()
     rows: list[Row] = []
-    interim: list[Cells] = []
+    interim: list[InterimRow] = []
     others: list[Record] = []
     for number, record in enumerate(utterance_records(document)):
         cells = Cells(record.names, record.label, record.place, columns_of(record.names))
         if cells.is_interim:
-            interim.append(cells)
+            interim.append(InterimRow(cells.id, cells.place, len(rows)))
         elif name := list_name(record):
             rows += _list_rows(record, cells, name, number, list_reader)
         elif cells.columns.text:

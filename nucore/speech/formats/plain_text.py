@@ -12,9 +12,11 @@ from nucore.speech.hypotheses import Hypothesis
 from nucore.text.cue_text import label_of, most_start_with_names
 from nucore.text.scripts import UNSPACED
 
-#: Whisper and whisper.cpp print a segment's times before it.
-PRINTED_TIMES = re.compile(r"\s*\[([0-9:.,]+) --> ([0-9:.,]+)\]")
+#: Whisper and its kin print a segment's times before it.
+PRINTED_TIMES = re.compile(r"\s*\[([0-9:.,]+)s? (?:--?>|-) ([0-9:.,]+)s?\]")
 _TIMESTAMP = re.compile(r"\s*[\[(][0-9]{1,2}(:[0-9]{2}){1,2}([.,][0-9]+)?[\])]")
+# Zoom, Teams, Otter and YouTube put a time, after any speaker's name, on a line above the words.
+_HEADING = re.compile(r"(?P<speaker>\[[^\[\]]{1,60}\] |[^:.!?]{1,60}  )?[0-9]{1,2}(:[0-9]{2}){1,2}")
 # whisper.cpp's --print-colors writes these between tokens.
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _LIKE_AN_ID = re.compile(r"[_/\\#@]|[0-9]|\w\.\w{3}")
@@ -39,6 +41,8 @@ def read_transcript(document: Document) -> FileLists:
 def transcript_segments(lines: Sequence[tuple[str, str]]) -> list[Segment]:
     """Separate each line's words from the times and the speaker before them. `lines` are places and texts."""
     lines = [(place, _COLOUR_CODE.sub("", line)) for place, line in lines]
+    if _have_headings([line for _, line in lines]):
+        return _segments_under_headings(lines)
     stamps = [PRINTED_TIMES.match(line) or _TIMESTAMP.match(line) for _, line in lines]
     texts = [line[stamp.end() if stamp else 0 :] for (_, line), stamp in zip(lines, stamps, strict=True)]
     has_names = len(lines) > 1 and most_start_with_names(texts[:200])
@@ -49,6 +53,23 @@ def transcript_segments(lines: Sequence[tuple[str, str]]) -> list[Segment]:
             map(parse_seconds, stamp.groups()) if stamp and stamp.re is PRINTED_TIMES else (None, None)
         )
         segments.append(Segment([Hypothesis(text[words_start:].strip(), 0.0)], place, start, end, speaker))
+    return segments
+
+
+def _have_headings(lines: Sequence[str]) -> bool:
+    """What was said may be just a time too, so the first line and a fifth of all must be headings."""
+    are_headings = [bool(_HEADING.fullmatch(line.strip())) for line in lines]
+    return are_headings[:2] == [True, False] and sum(are_headings) >= max(len(lines) / 5, 2)
+
+
+def _segments_under_headings(lines: Sequence[tuple[str, str]]) -> list[Segment]:
+    """The times are not kept, since Zoom's are times of day and none has an end."""
+    segments, speaker = [], ""
+    for place, line in lines:
+        if heading := _HEADING.fullmatch(line.strip()):
+            speaker = (heading["speaker"] or "").strip("[] ")
+        elif not line.startswith("Transcribed by https://"):
+            segments.append(Segment([Hypothesis(line.strip(), 0.0)], place, speaker=speaker))
     return segments
 
 
@@ -70,7 +91,7 @@ def is_prose(lines: Sequence[str]) -> bool:
     lines = [line for line in lines if line.strip()]
     if not lines or PRINTED_TIMES.match(lines[0]) or _TIMESTAMP.match(lines[0]):
         return bool(lines)
-    if label_of(lines[0], has_names=False)[0]:
+    if label_of(lines[0], has_names=False)[0] or _have_headings(lines):
         return True
     first, *others = lines[0].split(maxsplit=2)
     if has_ids(lines):

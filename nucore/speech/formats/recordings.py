@@ -15,6 +15,7 @@ from nucore.speech.formats.lists import FoundList
 from nucore.speech.formats.origins import Location, Origin, TimedWord
 from nucore.speech.hypotheses import Hypothesis
 from nucore.text.scripts import HAN_AND_KANA, UNSPACED
+from nucore.text.sound_tags import sound_tag_spans
 
 MAX_CHANNELS = 26
 _SEGMENT_ID = re.compile(r"(.+)#[0-9]+", re.DOTALL)
@@ -110,7 +111,7 @@ def join_texts(texts: Iterable[str]) -> str:
 def join_cut_words(
     segments: Sequence[Segment], spaces: Sequence[bool], is_sure: bool = False
 ) -> list[Segment]:
-    """Join the segments that whisper.cpp's `--max-len` cut inside a word.
+    """Join the segments that whisper.cpp's `--max-len` cut inside a word or a sound tag.
 
     Whisper writes a space before each word, so a segment that lacks one goes on with the word before it.
     `spaces` says which segments have one. Unless the file `is_sure` to be written in that way, at least a
@@ -119,9 +120,16 @@ def join_cut_words(
     with_words = [has_space for segment, has_space in zip(segments, spaces, strict=True) if segment.text]
     if not any(with_words) or (not is_sure and 4 * sum(with_words) < len(with_words)):
         return list(segments)
+    written = [" " * has_space + segment.text for segment, has_space in zip(segments, spaces, strict=True)]
+    in_tags = {
+        position for start, end in sound_tag_spans("".join(written)) for position in range(start + 1, end)
+    }
+    starts = itertools.accumulate(map(len, written), initial=0)
     runs: list[list[Segment]] = []
-    for segment, has_space in zip(segments, spaces, strict=True):
-        if runs and not has_space and _continues(runs[-1][-1], segment, is_sure):
+    for segment, has_space, text, start in zip(segments, spaces, written, starts, strict=False):
+        if start in in_tags:
+            runs[-1].append(replace(segment, hypotheses=[Hypothesis(text, 0.0)]))
+        elif runs and not has_space and _continues(runs[-1][-1], segment, is_sure):
             runs[-1].append(segment)
         else:
             runs.append([segment])

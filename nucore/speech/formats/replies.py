@@ -50,6 +50,8 @@ def read_replies(document: Document, maker: Maker, known_ids: Container[str]) ->
         ids = [own_id, source_ids[source], document.id]
         if len(recordings) == 1:
             ids = [own_id, document.id, source_ids[source], _BATCH_SUFFIX.sub("", document.id)]
+            if own_id and _is_job_id(own_id, by_own_id[own_id][0]):
+                ids.insert(0, document.id)
             ids.sort(key=lambda id: id not in known_ids and f"{id}-A" not in known_ids)
         found += lists_of_recording(next(filter(None, ids)), segments)
     return FileLists(found, "log")
@@ -106,6 +108,11 @@ def _own_id(record: Record, known_ids: Container[str]) -> str:
     likely += [record.label("id")] if has_own else []
     others = [record.label(name) for name in columns_of(record.names).ids if name != "id"]
     return next((id for id in [*likely, *others] if id and id in known_ids), next(filter(None, likely), ""))
+
+
+def _is_job_id(id: str, record: Record) -> bool:
+    """AssemblyAI and Watson give each job a random id, which says less than the file's name."""
+    return id == record.label("id") and "status" in record and ("audiourl" in record or "created" in record)
 
 
 def _source_ids(sources: Sequence[str]) -> dict[str, str]:

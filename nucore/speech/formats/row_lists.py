@@ -17,26 +17,27 @@ from nucore.speech.formats.id_columns import (
 )
 from nucore.speech.formats.lists import FileLists, FoundList, repeated_rank
 from nucore.speech.formats.recordings import Segment, join_cut_words, lists_of_recording
-from nucore.speech.formats.rows import Cells, Row
+from nucore.speech.formats.rows import Cells, InterimRow, Row
 from nucore.speech.formats.times import MILLISECONDS, end_after, parse_seconds
 
 # Whisper's tables count in milliseconds, and don't say so. Nobody takes this many seconds for each word.
 _MOST_SECONDS_PER_WORD = 20
 _CHARACTERS_PER_WORD = 6
+_UTTERANCE_IDS = ("uttid", "utteranceid", "id", "utt", "key")
+# A segment lasts at least this many seconds, and may reach this far into the next.
+_LEAST_SECONDS = 0.3
+_USUAL_OVERLAP = 0.3
 
 #: A start and an end in seconds, where they are known.
 _Span = tuple[float | None, float | None]
 
 
 def lists_of_rows(
-    rows: list[Row], interim: Sequence[Cells], document: Document, known_ids: Container[str]
+    rows: list[Row], interim: Sequence[InterimRow], document: Document, known_ids: Container[str]
 ) -> FileLists:
     """Rows may come in any order. `interim` are those that were skipped. `known_ids` are the references'."""
-    if interim and (unfinished := {cells.id for cells in interim} - {row.cells.id for row in rows}):
-        warn(
-            f"{min(unfinished) or document.id!r:.60} in {document.name} has only interim results, "
-            "so it is left out"
-        )
+    if interim:
+        _warn_of_unreplaced(interim, rows, document)
     if not rows:
         return FileLists([])
     kinds = {score_kind(name) for name in {row.score_name for row in rows} if name}
@@ -55,11 +56,16 @@ def lists_of_rows(
     # If another column names the recording, the one that would have been the id tells its segments apart.
     ids_name_segments = source is not IdSource.LIKELIEST_COLUMN and not ids_count_hypotheses(rows)
     per_second = _units_per_second(rows)
+    streams = {each.id for each in interim}
     found: list[FoundList] = []
     for id, group in by_id.items():
         if source is IdSource.LIKELIEST_COLUMN:
             _check_one_source(id, group)
-        lists = lists_of_recording(id, _segments(id, group, per_second, ids_name_segments))
+        if streams and group[0].cells.id in streams and _are_successive_results(group):
+            segments = [_segment(id, [row], per_second) for row in group]
+        else:
+            segments = _segments(id, group, per_second, ids_name_segments)
+        lists = lists_of_recording(id, segments)
         is_empty = all(row.hypothesis is None for row in group)
         found += (each._replace(hypotheses=[]) for each in lists) if is_empty else lists
     return FileLists(found, kinds.pop() if len(kinds) == 1 else None, numbered=len(numbers) == len(found))
@@ -69,6 +75,42 @@ def channel_numbers(rows: Iterable[Cells]) -> dict[str, int]:
     """Number the channels from 0 in the order of their labels, whether those start at 0, 1 or A."""
     labels = sorted({cells.get(cells.columns.channel) for cells in rows}, key=lambda label: label.rjust(2))
     return {label: number for number, label in enumerate(labels)}
+
+
+def _warn_of_unreplaced(interim: Sequence[InterimRow], rows: list[Row], document: Document) -> None:
+    """An interim result loses no words only if a final one follows it."""
+    last_finals = {row.cells.id: position for position, row in enumerate(rows)}
+    for id, place, position in interim:
+        if id not in last_finals:
+            warn(f"{id or document.id!r:.60} in {document.name} has only interim results, so it is left out")
+            return
+        if last_finals[id] < position:
+            warn(f"{place}: this row is marked as not final, so it is left out, though no final one follows")
+            return
+
+
+def _are_successive_results(rows: list[Row]) -> bool:
+    """In a stream, final results with at most a confidence follow one another, and are no alternatives."""
+    first, columns = rows[0], rows[0].cells.columns
+    has_list_score = first.score_name and score_kind(first.score_name) != "probability"
+    return first.rank is None and not (has_list_score or columns.start or columns.channel)
+
+
+def _are_one_list(rows: list[Row], per_second: int) -> bool:
+    """Ranks show alternatives. So do scores under an utterance's id, if all rows are of the same moment."""
+    if have_distinct_ranks(rows):
+        return True
+    first, columns = rows[0], rows[0].cells.columns
+    if first.rank is not None or not (first.score_name and columns.start and columns.id in _UTTERANCE_IDS):
+        return False
+    if len({(_speaker(row), row.cells.get(columns.channel)) for row in rows}) > 1:
+        return False
+    spans = [_span(row.cells, per_second) for row in rows]
+    latest_start = max(start or 0 for start, _ in spans)
+    return all(
+        latest_start < ((start or 0) + _LEAST_SECONDS if end is None else end - _USUAL_OVERLAP)
+        for start, end in spans
+    )
 
 
 def _units_per_second(rows: list[Row]) -> int:
@@ -99,7 +141,8 @@ def _check_one_source(id: str, rows: list[Row]) -> None:
 def _segments(id: str, rows: list[Row], per_second: int, ids_name_segments: bool) -> list[Segment]:
     """Divide the rows of one id into lists. Rows of other channels, speakers or times are no alternatives."""
     columns = rows[0].cells.columns
-    if not (columns.start or columns.channel or columns.speaker or ids_name_segments):
+    may_differ = columns.start or columns.channel or columns.speaker
+    if not ids_name_segments and (not may_differ or _are_one_list(rows, per_second)):
         return [_segment(id, rows, per_second)]
     channels = channel_numbers(row.cells for row in rows)
     parts: dict[tuple[int, str], list[Row]] = {}

@@ -77,6 +77,13 @@ class Row(NamedTuple):
     has_leading_space: bool = False
 
 
+class InterimRow(NamedTuple):
+    id: str
+    place: str
+    #: The number of final rows before it.
+    position: int
+
+
 class RowReader:
     """Finds each row's columns, and says so if the text is missing or a useful column goes unread."""
 

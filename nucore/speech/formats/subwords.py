@@ -15,7 +15,7 @@ class PieceScheme(NamedTuple):
     name: str
     #: Matches a token that carries the scheme's mark.
     mark: re.Pattern[str]
-    #: The least share of all tokens that must carry it, where the mark can also be part of ordinary text.
+    #: The least share of all tokens that must carry it, since the mark can also be part of ordinary text.
     least_share: float
     join: Callable[[str], str]
 
@@ -70,9 +70,11 @@ def _bytes_of_characters() -> dict[str, bytes]:
 
 _SCHEMES = [
     PieceScheme("SentencePiece", re.compile(f"{_WORD_START}.*"), 0.02, _join_at(_WORD_START)),
-    PieceScheme("BPE", re.compile(r".*[^@]@@"), 0, lambda text: re.sub(r"(?<=[^@\s])@@(\s+|$)", "", text)),
     PieceScheme(
-        "WordPiece", re.compile(r"##[^#]+"), 0, lambda text: re.sub(r"(^|\s+)##(?=[^#\s])", "", text)
+        "BPE", re.compile(r".*[^@]@@"), 0.005, lambda text: re.sub(r"(?<=[^@\s])@@(\s+|$)", "", text)
+    ),
+    PieceScheme(
+        "WordPiece", re.compile(r"##[^#]+"), 0.005, lambda text: re.sub(r"(^|\s+)##(?=[^#\s])", "", text)
     ),
     # The letter also starts Maltese words.
     PieceScheme("byte-level BPE", re.compile(f"{_BYTE_LEVEL_SPACE}.*"), 0.2, _join_byte_level),

@@ -14,12 +14,13 @@ from nucore.speech.formats.json_values import fold_name
 from nucore.speech.formats.lists import FileLists, FoundList, NotATranscriptError
 from nucore.speech.formats.origins import CellLocation
 from nucore.speech.formats.row_lists import lists_of_rows
-from nucore.speech.formats.rows import Cells, Row, RowReader
+from nucore.speech.formats.rows import Cells, InterimRow, Row, RowReader
 from nucore.speech.formats.times import parse_seconds
 from nucore.speech.hypotheses import Hypothesis
 
 _USUAL = ("id", "rank", "score", "text")
 _MOST_TITLE_LINES = 9
+_USUAL_RANKS = 100
 _EXCEL_HINT = re.compile(r"sep=([,;\t])\s*")
 
 
@@ -48,7 +49,7 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
     first_rows = list(itertools.islice(table_rows, 1000))
     reader = RowReader(taken)
     rows: list[Row] = []
-    interim: list[Cells] = []
+    interim: list[InterimRow] = []
     names: tuple[str, ...] = ()
     # Files joined with `cat` repeat their headers, so any row may be one.
     for place, line, cells, has_leading_space in itertools.chain(first_rows, table_rows):
@@ -70,7 +71,7 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
                 f"{delimiter.join(cells)!r:.40}; name the columns in a header, or the layout with --format"
             )
         if named.is_interim:
-            interim.append(named)
+            interim.append(InterimRow(named.id, place, len(rows)))
         else:
             row = reader.read(named, CellLocation(line, text_column, delimiter))
             rows.append(row._replace(has_leading_space=True) if has_leading_space else row)
@@ -145,13 +146,14 @@ def header_names(cells: list[str], earlier: tuple[str, ...] = ()) -> tuple[str, 
     if any(map(is_number, cells)):
         return ()
     names = tuple(fold_name(cell.lstrip("#")) for cell in cells)
-    if (
-        len(names) == 4
-        and names[1:3] == _USUAL[1:3]
-        and not (columns_of(names).id and columns_of(names).text)
-    ):
+    columns = columns_of(names)
+    if len(names) == 4 and names[1:3] == _USUAL[1:3] and not (columns.id and columns.text):
         return _USUAL
-    is_first = not earlier and columns_of(names).text and all(len(cell.split()) <= 3 for cell in cells)
+    is_first = (
+        not earlier
+        and (columns.text or (columns.ids and len(names) > 2))
+        and all(len(cell.split()) <= 3 for cell in cells)
+    )
     return names if is_first or names == earlier or len(KNOWN_NAMES.intersection(names)) > 1 else ()
 
 
@@ -167,8 +169,12 @@ def _unnamed_columns(rows: list[list[str]], name: str) -> tuple[str, ...]:
     """Without a header, a table of three columns whose last is not a number lacks the score or the rank."""
     if max(map(len, rows)) != 3:
         return _USUAL
-    if _start_with_times(rows):
+    if len(rows) > 1 and _are_spans([cells[:2] for cells in rows]):  # Audacity's labels
         return ("start", "end", "text")
+    if _are_spans([cells[1:] for cells in rows]) and "." in rows[0][1].removesuffix(".0") + rows[-1][
+        1
+    ].removesuffix(".0"):  # whisper-timestamped
+        return ("text", "start", "end")
     if all(is_number(cells[2].replace(",", ".")) for cells in rows if len(cells) == 3):
         if len(rows) > 2:
             warn(f"every text in {name} is empty; if its last column is the text, name it so in a header")
@@ -177,16 +183,15 @@ def _unnamed_columns(rows: list[list[str]], name: str) -> tuple[str, ...]:
     return ("id", "rank", "text") if ranked else ("id", "score", "text")
 
 
-def _start_with_times(rows: list[list[str]]) -> bool:
-    """Tell whether the first two columns are spans that follow one another, as in Audacity's labels."""
-    if len(rows) < 2 or not all(
-        len(cells) > 1 and is_number(cells[0]) and is_number(cells[1]) for cells in rows
-    ):
+def _are_spans(pairs: list[list[str]]) -> bool:
+    """Tell whether pairs of cells are starts and ends that follow one another, and not ids and ranks."""
+    if not all(len(pair) == 2 and all(map(is_number, pair)) for pair in pairs):
         return False
-    spans = [(parse_seconds(cells[0]) or 0, parse_seconds(cells[1]) or 0) for cells in rows]
-    return all(start < end for start, end in spans) and all(
-        before[1] <= after[0] for before, after in itertools.pairwise(spans)
-    )
+    if all(is_index(second) and int(second) <= _USUAL_RANKS for _, second in pairs):
+        return False
+    times = [parse_seconds(cell) for pair in pairs for cell in pair]
+    known = [time for time in times if time is not None]
+    return times == sorted(known) and known[0] < known[-1]
 
 
 def _fewest_cells(names: tuple[str, ...], needed: list[str]) -> int:

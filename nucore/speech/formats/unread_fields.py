@@ -20,9 +20,9 @@ _WORD_NAMES = re.compile(
 )
 _FINAL_FLAGS = ("isfinal", "final", "completed", "endofturn")
 _INTERIM_FLAGS = ("ispartial", "partial", "interim", "isinterim")
-_KIND_NAMES = ("type", "messagetype", "event", "resulttype")
-#: The fields that can mark a result as interim.
-INTERIM_NAMES = frozenset([*_FINAL_FLAGS, *_INTERIM_FLAGS, *_KIND_NAMES])
+_KIND_NAMES = ("type", "messagetype", "event", "resulttype", "status")
+#: The fields that can mark a row as interim. In a table, `completed` is more likely about a person's work.
+INTERIM_NAMES = frozenset([*_FINAL_FLAGS, *_INTERIM_FLAGS, *_KIND_NAMES]) - {"completed"}
 _INTERIM_KIND = re.compile(r"(partial|interim)[-_ ]?(transcript|result)?|recognizing|.*\.delta")
 
 

@@ -74,6 +74,16 @@ _KINDS = [
     (r"<SYSTEM |DUMP OF SYSTEM|,-{9}", "a report of sclite's", "use the references that sclite was given"),
     (r"(signal \S+|separator ;|nfields \d)\n", "in ESPS's label format", "convert it with HTK's HLEd"),
     (r"File type = \"ooTextFile", "a Praat TextGrid", "write references as `id text`"),
+    (r"\{\\rtf", "a document in Rich Text Format", "save it as plain text"),
+    (r"(?i:<html|<!doctype html)", "a web page", "save it as plain text"),
+    (r"@(UTF8|Begin)\n", "a transcript in TalkBank's CHAT format", "write its words with CLAN's `flo`"),
+    (r"token\|speaker\|", "in Rev's nlp format", "keep its words, with `tail -n +2 FILE | cut -d'|' -f1`"),
+    (r"\S+: (ref|hyp)=\[", "icefall's printout of its results", "write each side as lines of `id text`"),
+    (
+        r"(.*\n){0,50}?H-\d+ -?[0-9.]+ .*\n(D-.*\n)?P-\d+ ",
+        "the log of fairseq-generate",
+        "keep its hypotheses, with `grep ^D- FILE`",
+    ),
     (r"<\?xml|<!DOCTYPE", "XML", "write references as `id text`, and lists as TSV"),
     (
         r"\\data\\\nngram ",
@@ -106,6 +116,27 @@ _JSON_KINDS = [
         "transcripts.sentences",
         '.transcripts[].sentences[] | {start: (.begin_time / 1000), "end": (.end_time / 1000), text}',
     ),
+    ("Speechmatics v1", "speakers.time", '{text: [.words[].name] | join(" ")}'),
+    (
+        "Kaldi GStreamer server",
+        "result.hypotheses",
+        "select(.result.final) | {alternatives: .result.hypotheses}",
+    ),
+    ("Lhotse", "supervisions", ".supervisions[] | {id, text}"),
+    ("Baidu", "corpusno", "{hypotheses: .result}"),
+    ("Tencent", "response.audioduration", "{text: .Response.Result}"),
+    ("Azure Video Indexer", "videos.insights", "{segments: .videos[0].insights.transcript}"),
+    (
+        "Microsoft Teams",
+        "entries.speakerdisplayname",
+        '.entries[] | {start: .startOffset, "end": .endOffset, text}',
+    ),
+    ("SpeechRecognition", "alternative.transcript", "{results: [{alternatives: .alternative}]}"),
+    (
+        "DeepSpeech",
+        "transcripts.words",
+        '.transcripts[] | {text: [.words[].word] | join(" "), score: .confidence}',
+    ),
     ("Soniox", "tokens.isfinal", "{text: [.tokens[] | select(.is_final).text] | add} | select(.text)"),
     (
         "YouTube",
@@ -117,20 +148,30 @@ _JSON_KINDS = [
 
 def refuse_foreign_json(record: Record, name: str) -> None:
     """Raise an error that names the maker if a record is of one whose JSON is not read."""
+    if record.label("mode").startswith("2pass"):  # its `is_final` marks the end of the audio
+        raise _foreign_json(name, "FunASR", 'select(.mode == "2pass-offline") | {text}')
+    if record.has("text", str):
+        return
+    if "sessionid" in record and record.has("words", str):
+        raise _foreign_json(
+            name, "MeetEval", ".[] | {file: .session_id, speaker, start_time, end_time, text: .words}"
+        )
     for maker, path, jq_filter in _JSON_KINDS:
-        inner: Record | None = record
-        *outer_names, last = path.split(".")
-        for step in outer_names:
-            if inner is not None:
-                inner = (
-                    inner.child(step)
-                    if inner.has(step, dict)
-                    else next(iter(inner.objects(step, most=1)), None)
-                )
-        if inner is not None and last in inner and not record.has("text", str):
-            raise InputError(
-                f"{name} is {maker}'s JSON, which is not read; convert it with `jq -c '{jq_filter}'`"
-            )
+        if _has_path(record, path.split(".")):
+            raise _foreign_json(name, maker, jq_filter)
+
+
+def _has_path(record: Record, path: list[str]) -> bool:
+    """Of an array, only the first object is looked into."""
+    name, *rest = path
+    if not rest:
+        return name in record
+    inner = [record.child(name)] if record.has(name, dict) else record.objects(name, most=1)
+    return any(_has_path(each, rest) for each in inner)
+
+
+def _foreign_json(name: str, maker: str, jq_filter: str) -> InputError:
+    return InputError(f"{name} is {maker}'s JSON, which is not read; convert it with `jq -c '{jq_filter}'`")
 
 
 def refuse_foreign(head: Sequence[str], name: str) -> None:

@@ -18,10 +18,12 @@ def read_vosk(document: Document) -> FileLists:
     file = JsonFile(document)
     found: list[FoundList] = []
     has_partials = False
+    unfinished = ""
     for _ in file.records():
         place = file.place
         hypotheses, record = _read_result(file)
         has_partials |= "partial" in record
+        unfinished = record.label("partial") or (unfinished if hypotheses is None else "")
         if hypotheses is not None:
             words = record.objects("result")
             timed = timed_words(
@@ -31,6 +33,8 @@ def read_vosk(document: Document) -> FileLists:
             warn_of_unread_fields(record)
         elif "partial" not in record and holds_words(record.members):
             warn(f"{place}: this message has words, but is not a result of Vosk's, so it is skipped")
+    if unfinished:
+        warn(f"{document.name} ends in a partial result, whose words are left out; also save `FinalResult()`")
     if not found and not has_partials and document.text.strip():
         raise NotATranscriptError(f"{document.name} is not Vosk's output; check --format")
     return FileLists(found, numbered=True)

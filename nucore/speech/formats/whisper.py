@@ -70,8 +70,15 @@ def _listed_segments(record: Record, name: str) -> list[Segment]:
     children = [each for each in record.children(name) if "text" in each or holds_words(each.members)]
     if without_text := next((each for each in children if "text" not in each), None):
         raise InputError(f'{without_text.place}: one of the {name} has words, but no "text"')
+    channels = sorted({child.label("channel") for child in children})
     segments = _with_whole_characters(
-        [_segment(child, stray_bytes=name == "transcription") for child in children]
+        [
+            replace(
+                _segment(child, stray_bytes=name == "transcription"),
+                channel=channels.index(child.label("channel")),
+            )
+            for child in children
+        ]
     )
     written: dict[object, str] = {child.location("text"): str(child.get("text") or "") for child in children}
     texts = ["".join(written[each] for each in segment.locations) for segment in segments]

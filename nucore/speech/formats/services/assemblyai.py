@@ -22,7 +22,10 @@ def _recognizes(record: Record) -> bool:
         return "segments" not in record
     has_parts = any("confidence" in part for name in _PART_LISTS for part in record.objects(name, most=1))
     is_job = (
-        record.get("status") == "completed"
+        (
+            record.get("status") == "completed"
+            and (bool(record.get("words")) or "audioduration" in record or has_parts)
+        )
         or "audiodurationms" in record
         or (has_parts and "audioduration" in record)
     )
