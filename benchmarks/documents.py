@@ -17,7 +17,7 @@ from benchmarks.common import bench_dir, kenlm_model, novels_model, novels_text,
 from nucore.resources import available_cores
 
 RUNS = 3
-MEGABYTES = 90
+MEGABYTES = 60
 SENTENCES_IN_A_DOCUMENT = 30
 
 _KENLM_LOOP = """
