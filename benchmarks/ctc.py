@@ -178,9 +178,10 @@ def print_sources_of_gain() -> None:
         return peer.decode(emissions, ctc_peers.tuned_weights("pyctcdecode", name))
 
     def without_list(name: str, emissions: Sequence[np.ndarray]) -> list[str]:
+        tuned = tuned_decoder(name, "imported")
+        # A model's tables are built once, so this decoder needs a model object of its own.
         with mock.patch.object(vocabulary, "general_words", return_value=([], np.empty(0))):
-            model = nucore.load(ctc_sets.other_model(name, "imported").path)
-            decoder = nucore.CtcDecoder(model, ctc_sets.labels(), tuned_decoder(name, "imported").weights)
+            decoder = nucore.CtcDecoder(nucore.load(tuned.model.path), tuned.labels, tuned.weights)
         return [each.text for each in decoder.decode_batch(emissions)]
 
     rows = {

@@ -13,10 +13,10 @@ from nucore.speech.ctc import confidence
 _BINS = 10
 
 
-def are_right(reference: str, words: list[str]) -> list[bool]:
+def are_right(reference: str, words: list[str]) -> np.ndarray:
     """Tell for each word whether it is aligned with the same word of the reference."""
     blocks = Levenshtein.opcodes([word.lower() for word in words], reference.split()).as_list()
-    return [tag == "equal" for tag, start, end, _, _ in blocks for _ in range(start, end)]
+    return np.array([tag == "equal" for tag, start, end, _, _ in blocks for _ in range(start, end)], bool)
 
 
 def calibration_error(chances: np.ndarray, right: np.ndarray) -> float:
@@ -39,10 +39,10 @@ def _examples(name: str) -> tuple[np.ndarray, np.ndarray]:
         decoder = nucore.CtcDecoder(model, ctc_sets.labels())
         for emissions, reference in zip(speech.emissions, speech.references, strict=True):
             stream = decoder.stream()
-            right += are_right(reference, stream.finish(emissions).text.split())
+            right.append(are_right(reference, stream.finish(emissions).text.split()))
             words = stream._transcribe(stream._search.end(is_final=True)[0]).heard
             evidence.append(confidence.describe_words(words, stream._peaks[0], 0, decoder.labels.blank))
-    return np.concatenate(evidence), np.array(right)
+    return np.concatenate(evidence), np.concatenate(right)
 
 
 def _chances(evidence: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -40,6 +40,8 @@ _PUNCTUATION_SHARE = 0.001
 # Words this close to the rarest, in nats, were probably seen once. By Good-Turing, their share of the corpus
 # is the rate of unknown words. Their unigram probabilities overstate that share about 2.5 times.
 _RARE_PERCENTILE, _RARE_MARGIN, _RARE_SHARE = 5, 0.3, 0.4
+# Word classes spread out the probabilities of equally rare words.
+_MIXTURES_RARE_MARGIN = 1.0
 _UNKNOWN_RATES = 0.002, 0.2
 _LEAST_SPELT = 0.5
 _POOR_FIT = (
@@ -92,7 +94,7 @@ class Vocabulary:
         unigrams = model.unigram_logprobs[FIRST_WORD - FIRST_PREDICTED :]
         self.space_id = FIRST_WORD + words.index(" ") if self.is_of_characters and " " in words else NOTHING
         self.unknown_unigram = float(model.unigram_logprobs[0])
-        self.unknown_logprob = math.log(_unknown_rate(unigrams, self.unknown_unigram))
+        self.unknown_logprob = math.log(_unknown_rate(model))
         self.is_upper = sum(map(str.isupper, words)) > 9 * sum(map(str.islower, words))
 
         own = "".join(words)
@@ -155,9 +157,14 @@ def vocabulary_of(model: Model) -> Vocabulary:
     return vocabulary
 
 
-def _unknown_rate(unigrams: Doubles, unknown_unigram: float) -> float:
+def _unknown_rate(model: Model) -> float:
+    unknown_unigram, unigrams = (
+        model.unigram_logprobs[0],
+        model.unigram_logprobs[FIRST_WORD - FIRST_PREDICTED :],
+    )
+    margin = _MIXTURES_RARE_MARGIN if model.info.kind == "mixture" else _RARE_MARGIN
     rarest = np.percentile(unigrams, _RARE_PERCENTILE) if len(unigrams) else 0.0
-    rare = unigrams[unigrams < rarest + _RARE_MARGIN]
+    rare = unigrams[unigrams < rarest + margin]
     rate = max(_RARE_SHARE * float(np.exp(rare).sum()), math.exp(unknown_unigram))
     return min(max(rate, _UNKNOWN_RATES[0]), _UNKNOWN_RATES[1])
 
