@@ -1,8 +1,9 @@
 """From a path to N-best lists or lattices: choosing the reader, and joining the files of a folder."""
 
+import gc
 import os
 from collections.abc import Container, Iterator
-from dataclasses import replace
+from contextlib import contextmanager
 from pathlib import Path
 
 from nucore.errors import InputError
@@ -126,7 +127,8 @@ class RecognizerOutput:
         apply to captions, where they never are.
         """
         name = display_name(self.path)
-        readings = self._readings(references)
+        with _collector_paused():
+            readings = self._readings(references)
         found = [each for reading in readings for each in reading.lists]
         if not found:
             raise InputError(f"{name} has no hypotheses")
@@ -154,7 +156,7 @@ class RecognizerOutput:
             join_pieces=join_pieces,
             drop_sound_tags=captions or not keep_sound_tags,
         )
-        self.origins = {each.id: replace(each.origin, recording=recording_of(each.id)) for each in found}
+        self.origins = {each.id: each.origin._replace(recording=recording_of(each.id)) for each in found}
         placed = [Placed(each.utterance, each.place) for each in found]
         if references:
             references.choose_ids([utterance for utterance, _ in placed])
@@ -225,7 +227,7 @@ class RecognizerOutput:
         readings = []
         for document, reading in files:
             lists = self._named(reading, document, references, is_only_file=len(files) == 1)
-            lists = [each._replace(origin=replace(each.origin, document=document)) for each in lists]
+            lists = [each._replace(origin=each.origin._replace(document=document)) for each in lists]
             readings.append(reading._replace(lists=lists))
         return readings
 
@@ -278,6 +280,18 @@ class RecognizerOutput:
         words = kaldi.WordTable(self.kaldi.words, self.encoding)
         for document in self._documents():
             yield from read_kaldi_lattices(document, words, self.kaldi.acoustic_scale, self._max_links)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects that all stay alive, so collecting garbage meanwhile only costs time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _check_new_id(places: dict[str, str], id: str, place: str, what: str) -> None:

@@ -37,7 +37,7 @@ def warn(message: str) -> None:
 
 def split_tabs(line: str) -> list[str]:
     """Undo the quoting of a spreadsheet or of pandas, but leave a text that merely stands in quotes."""
-    fields = [field.strip() for field in line.rstrip().split("\t")]
+    fields = list(map(str.strip, line.rstrip().split("\t")))
     if '"' not in line:
         return fields
     quoted = [bool(_QUOTED.fullmatch(field)) for field in fields]
@@ -77,7 +77,7 @@ def check_same_keys(tables: Mapping[str, Table]) -> None:
 
 def parse_tensor(text: str, place: str) -> float:
     """Read a score that PyTorch may have printed, as in `tensor(-4.06, device='cuda:0')`."""
-    match = _TENSOR.fullmatch(text.strip())
+    match = _TENSOR.fullmatch(text.strip()) if "(" in text else None
     return parse_number(match[1] if match else text, place)
 
 

@@ -30,13 +30,13 @@ def read_json_lines(document: Document, known_ids: Container[str] = (), taken: s
     interim: list[InterimRow] = []
     others: list[Record] = []
     for number, record in enumerate(utterance_records(document)):
-        cells = Cells(record.names, record.label, record.place, columns_of(record.names))
+        cells = Cells(record.names, record.label, record.place, columns_of(record.names, taken))
         if cells.is_interim:
             interim.append(InterimRow(cells.id, cells.place, len(rows)))
         elif name := list_name(record):
             rows += _list_rows(record, cells, name, number, list_reader)
         elif cells.columns.text:
-            rows.append(_row(record, row_reader))
+            rows.append(_row(record, cells, row_reader))
         else:
             others.append(record)
     if others and not rows:
@@ -49,7 +49,11 @@ def read_json_lines(document: Document, known_ids: Container[str] = (), taken: s
 def utterance_records(document: Document) -> Iterator[Record]:
     """Yield a file's records, looking inside the body of a request to `/v1/rescore`."""
     for record in read_records(document):
-        is_request = record.has("utterances", list) and not columns_of(record.names).text
+        is_request = (
+            "utterances" in record.names
+            and record.has("utterances", list)
+            and not columns_of(record.names).text
+        )
         yield from record.children("utterances") if is_request else [record]
 
 
@@ -67,15 +71,15 @@ def list_name(record: Record) -> str:
 
 
 def _row(
-    record: Record, reader: RowReader, location: JsonLocation | None = None, rank: int | None = None
+    record: Record,
+    cells: Cells,
+    reader: RowReader,
+    location: JsonLocation | None = None,
+    rank: int | None = None,
 ) -> Row:
     columns = reader.columns(record.names, record.place)
     record.check_scalars(columns.id, columns.text, columns.rank, columns.score, columns.old_lm_score)
-    row = reader.read(
-        Cells(record.names, record.label, record.place, columns),
-        location or record.location(columns.text),
-        rank,
-    )
+    row = reader.read(cells, location or record.location(columns.text), rank)
     # `RowReader` has looked at the strings.
     warn_of_unread_fields(record, strings=False)
     return row
@@ -101,7 +105,8 @@ def _list_rows(record: Record, cells: Cells, name: str, number: int, reader: Row
         hypothesis = Record(
             beside | item if isinstance(item, dict) else item, record.place, record.number_in_file, path
         )
-        rows.append(_row(hypothesis, reader, location, index)._replace(cells=cells, list_number=number))
+        own = Cells(hypothesis.names, hypothesis.label, record.place, columns_of(hypothesis.names))
+        rows.append(_row(hypothesis, own, reader, location, index)._replace(cells=cells, list_number=number))
     texts = {row.hypothesis.text for row in rows if row.hypothesis}
     # "Alternatives" may be meant as those to a best text that the list does not repeat.
     if name == "alternatives" and record.label("text") and record.label("text") not in texts:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from nucore.errors import InputError
@@ -38,12 +39,10 @@ class Record:
             raise InputError(f"{place}: expected a JSON object, not {_excerpt(value)}")
         self.place, self.number_in_file, self.path = place, number_in_file, path
         self.members: dict[Any, Any] = value
-        self._keys: dict[str, str | int] = {
-            fold_name(key) if isinstance(key, str) else _TUPLE_FIELDS[key]: key
-            for key, each in value.items()
-            if each is not None and key != ""
-        }
-        self.names = tuple(self._keys)
+        keys = (
+            tuple(key for key in value if value[key] is not None) if None in value.values() else tuple(value)
+        )
+        self.names, self._keys = _folded(keys)
         self._read: set[str] = set()
         #: The objects inside this one that `child` and `children` have returned.
         self.opened: dict[tuple[str | int, ...], Record] = {}
@@ -52,7 +51,7 @@ class Record:
         return name in self._keys
 
     def get(self, name: str) -> Any:
-        return self.members[self._keys[name]] if name in self._keys else None
+        return self.members.get(self._keys.get(name))
 
     def has(self, name: str, kind: type) -> bool:
         return isinstance(self.get(name), kind)
@@ -62,7 +61,7 @@ class Record:
         return self._keys.get(name, name)
 
     def location(self, name: str) -> JsonLocation:
-        return JsonLocation(self.number_in_file, (*self.path, self.key(name)))
+        return JsonLocation(self.number_in_file, (*self.path, self._keys.get(name, name)))
 
     def child(self, name: str) -> "Record":
         return self._open(self._typed(name, dict), self.key(name))
@@ -98,8 +97,8 @@ class Record:
     def check_scalars(self, *names: str) -> None:
         """Refuse a value that is neither a string nor a number, so that `label` may then read it."""
         for name in filter(None, names):
-            value = self.get(name)
-            if type(value) not in (int, float) and not (isinstance(value, str) and value.isascii()):
+            value = self.members.get(self._keys.get(name))
+            if not (value.isascii() if type(value) is str else type(value) in (float, int)):
                 self.scalar(name)
 
     def objects(self, name: str, most: int | None = None) -> list["Record"]:
@@ -109,10 +108,10 @@ class Record:
 
     def label(self, name: str) -> str:
         """Give a string, a number or a truth value as text, and anything else as ""."""
-        value = self.get(name)
+        value = self.members.get(self._keys.get(name))
         if isinstance(value, str):
             return value.strip() if value.isascii() else SURROGATE.sub("", value).strip()
-        return str(value) if isinstance(value, int | float) else ""
+        return str(value) if isinstance(value, (int, float)) else ""
 
     def seconds(self, *names: str, per_second: int = 1) -> float | None:
         """Read the time under the first of the names that is there."""
@@ -136,6 +135,15 @@ class Record:
         if not isinstance(value, kind):
             raise InputError(f'{self.place}: "{name}" should be {_KINDS[kind]}, not {_excerpt(value)}')
         return value
+
+
+@lru_cache(maxsize=256)
+def _folded(keys: tuple[str | int, ...]) -> tuple[tuple[str, ...], dict[str, str | int]]:
+    """Give the folded names, and the key for each. Most records of a file have the same keys."""
+    key_of = {
+        fold_name(key) if isinstance(key, str) else _TUPLE_FIELDS[key]: key for key in keys if key != ""
+    }
+    return tuple(key_of), key_of
 
 
 def read_records(document: Document) -> Iterator[Record]:

@@ -51,8 +51,8 @@ class JsonFile:
 
     def records(self) -> Iterator[None]:
         """Stop before each value of a file that has them one after another, or in arrays."""
-        while self.peek():
-            yield from self.items() if self.peek() == "[" else [None]
+        while first := self.peek():
+            yield from self.items() if first == "[" else [None]
 
     def members(self) -> Iterator[str]:
         """Yield each name of an object."""

@@ -1,7 +1,6 @@
 """What a file says of an utterance beside its hypotheses: its times, its speaker, and where it is written."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from nucore.speech.formats.document import Document
@@ -36,8 +35,7 @@ class TimedWord(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True, slots=True)
-class Origin:
+class Origin(NamedTuple):
     """Times are in seconds from the start of the recording. The rest describes the first hypothesis."""
 
     #: None where a list is made from several files, as Kaldi's and ESPnet's are.

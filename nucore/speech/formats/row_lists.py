@@ -46,8 +46,11 @@ def lists_of_rows(
     source = choose_id_source(rows, document, known_ids)
     by_id: dict[str, list[Row]] = {}
     numbers: dict[int, int] = {}
+    cells, own_id = None, ""
     for index, row in enumerate(rows):
-        id = id_of(row.cells, source)
+        if row.cells is not cells:
+            cells, own_id = row.cells, id_of(row.cells, source)
+        id = own_id
         if source is IdSource.ROW_NUMBER:
             id = str(numbers.setdefault(index, index + 1))
         elif not id and source is not IdSource.FILE_NAME and row.list_number is not None:
@@ -197,18 +200,20 @@ def _speaker(row: Row) -> str:
     return row.cells.get(row.cells.columns.speaker)
 
 
+def _lacking(what: str, row: Row, id: str) -> InputError:
+    return InputError(f"{row.place}: this has no {what}, though others of {id!r:.60} have")
+
+
 def _segment(id: str, rows: list[Row], per_second: int) -> Segment:
     """Without ranks the best score is first, and ties keep their order."""
     first = rows[0]
     for row in rows:
         if row.list_number != first.list_number:
             raise InputError(f"{row.place}: {id!r:.60} is already in {first.place}")
-        if (lacks_score := bool(row.score_name) != bool(first.score_name)) or (row.rank is None) != (
-            first.rank is None
-        ):
-            what, is_first = ("score", not first.score_name) if lacks_score else ("rank", first.rank is None)
-            place = (first if is_first else row).place
-            raise InputError(f"{place}: this has no {what}, though others of {id!r:.60} have")
+        if bool(row.score_name) != bool(first.score_name):
+            raise _lacking("score", row if first.score_name else first, id)
+        if (row.rank is None) != (first.rank is None):
+            raise _lacking("rank", row if row.rank is None else first, id)
     if first.rank is None:
         ordered = sorted(rows, key=lambda row: -row.hypothesis.score if row.hypothesis else 0)
     else:

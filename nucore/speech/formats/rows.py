@@ -44,11 +44,8 @@ class Cells(NamedTuple):
     @property
     def is_interim(self) -> bool:
         """In ranked lists, a column such as `final` is more likely to mark the hypothesis that was chosen."""
-        if INTERIM_NAMES.isdisjoint(self.names) or (
-            self.columns.rank and not {"isfinal", "ispartial"} & {*self.names}
-        ):
-            return False
-        return is_interim(self.get)
+        flags = {"isfinal", "ispartial"} if self.columns.rank else INTERIM_NAMES
+        return not flags.isdisjoint(self.names) and is_interim(self.get)
 
     @property
     def id(self) -> str:
@@ -92,7 +89,7 @@ class RowReader:
         self._taken = taken
         self._unread: dict[tuple[str, ...], list[str]] = {}
         self._plain: set[tuple[str, ...]] = set()
-        self._last: Cells | None = None
+        self._shared: dict[tuple[tuple[str, ...], str], Cells] = {}
         self._rows = 0
 
     def columns(self, names: tuple[str, ...], place: str) -> Columns:
@@ -103,26 +100,21 @@ class RowReader:
 
     def read(self, cells: Cells, location: Location, rank: int | None = None) -> Row:
         """`rank` is that of a row whose cells have none."""
-        _, get, place, columns = cells
+        names, get, place, columns = cells
         if columns.rank:
             rank = parse_index(get(columns.rank).removesuffix(".0"), place, "rank")
-        score_name = columns.score if columns.score and get(columns.score) else ""
-        score = parse_tensor(get(score_name), place) if score_name else 0.0
-        has_old_lm = columns.old_lm_score and get(columns.old_lm_score)
-        old_lm_score = parse_tensor(get(columns.old_lm_score), place) if has_old_lm else 0.0
+        score_name, score, old_lm_score = "", 0.0, 0.0
+        if columns.score and (cell := get(columns.score)):
+            score_name, score = columns.score, parse_tensor(cell, place)
+        if columns.old_lm_score and (cell := get(columns.old_lm_score)):
+            old_lm_score = parse_tensor(cell, place)
         hypothesis = Hypothesis(get(columns.text), -score if score_name == "cost" else score, old_lm_score)
-        if unread := self._unread[cells.names]:
+        if unread := self._unread[names]:
             self._warn_of_second_transcripts(unread, cells, hypothesis.text)
-        # Rows that say nothing of their utterance but its id share their cells, which saves memory.
-        last = self._last
-        if not (
-            last
-            and last.names == cells.names
-            and cells.names in self._plain
-            and last.get(columns.id) == get(columns.id)
-        ):
-            self._last = last = cells
-        return Row(last, place, hypothesis, rank, score_name, location)
+        if names in self._plain:
+            # Rows that say nothing of their utterance but its id share their cells, which saves memory.
+            cells = self._shared.setdefault((names, get(columns.id)), cells)
+        return Row(cells, place, hypothesis, rank, score_name, location)
 
     def _check(self, names: tuple[str, ...], columns: Columns, place: str) -> None:
         if not columns.text and self._taken in names and self._taken:

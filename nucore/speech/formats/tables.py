@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from nucore.speech.formats.origins import CellLocation
 from nucore.speech.formats.row_lists import lists_of_rows
 from nucore.speech.formats.rows import Cells, InterimRow, Row, RowReader
 from nucore.speech.formats.times import parse_seconds
+from nucore.speech.formats.unread_fields import INTERIM_NAMES
 from nucore.speech.hypotheses import Hypothesis
 
 _USUAL = ("id", "rank", "score", "text")
@@ -31,11 +33,6 @@ class TableRow(NamedTuple):
     cells: list[str]
     #: The last cell starts with a space.
     has_leading_space: bool
-
-
-class _NamedCells(dict[str, str]):
-    def __missing__(self, name: str) -> str:
-        return ""
 
 
 def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), taken: str = "") -> FileLists:
@@ -54,23 +51,24 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
     # Files joined with `cat` repeat their headers, so any row may be one.
     for place, line, cells, has_leading_space in itertools.chain(first_rows, table_rows):
         # Nearly every row of a list shows at once that it is no header, by the number that is its rank.
-        header = () if cells[1:] and cells[1].isdigit() and cells[1].isascii() else header_names(cells, names)
+        header = () if len(cells) > 1 and cells[1].isdecimal() else header_names(cells, names)
         if header or not names:
             names = header or _unnamed_columns([row.cells for row in first_rows], document.name)
             columns = reader.columns(names, place)
             text_column = len(names) - 1 - names[::-1].index(columns.text)
             # An editor may have stripped the delimiters before empty cells at the end of a row.
             fewest = _fewest_cells(names, [columns.id, columns.rank] if header else list(names[:-1]))
+            may_be_interim = not INTERIM_NAMES.isdisjoint(names)
             if header:
                 continue
         named = named_cells(names, columns, cells, place)
-        if not fewest <= len(cells) <= len(names) or (columns.ids and not named.get(columns.id)):
+        if not fewest <= len(cells) <= len(names) or (columns.ids and not named.get(columns.ids[0])):
             between = "a tab" if delimiter == "\t" else repr(delimiter)
             raise (NotATranscriptError if line == first_rows[0].line else InputError)(
                 f"{place}: expected {', '.join(names):.80} with {between} between each, not "
                 f"{delimiter.join(cells)!r:.40}; name the columns in a header, or the layout with --format"
             )
-        if named.is_interim:
+        if may_be_interim and named.is_interim:
             interim.append(InterimRow(named.id, place, len(rows)))
         else:
             row = reader.read(named, CellLocation(line, text_column, delimiter))
@@ -82,7 +80,7 @@ def read_table(document: Document, tabs: bool, known_ids: Container[str] = (), t
 
 
 def named_cells(names: tuple[str, ...], columns: Columns, cells: list[str], place: str) -> Cells:
-    named = _NamedCells(zip(names, cells, strict=False))
+    named = defaultdict(str, zip(names, cells, strict=False))
     named[""] = ""  # pandas writes its index under no name, and "" also stands for a column that is absent
     return Cells(names, named.__getitem__, place, columns)
 
