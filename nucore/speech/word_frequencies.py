@@ -41,7 +41,8 @@ class WordFrequencies:
         from wordfreq.preprocess import preprocess_text
 
         self.language = language
-        self._fold = functools.partial(preprocess_text, language=language)
+        # wordfreq documents a code here, although its annotation names a class.
+        self._fold = functools.partial(preprocess_text, language=language)  # type: ignore[arg-type]
         bands = [(zipf, np.fromiter(map(hash, words), np.int64)) for zipf, words in read_bands(language)]
         #: The frequency of the rarest listed word: about 1 in the 21 large lists, and 3 in the others.
         self.lowest_zipf = bands[-1][0]

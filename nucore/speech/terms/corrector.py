@@ -73,7 +73,7 @@ class TermCorrector:
 
     def edits(self, hypotheses: Sequence[Ranked]) -> list[Edit]:
         """Return the edits of the first hypothesis."""
-        if not all(isinstance(each.text, str) for each in hypotheses):
+        if not all(isinstance(each.text, str) for each in hypotheses[: search.MAX_HYPOTHESES]):
             raise InputError("terms need each text as a string, not as a list of tokens")
         text = Words(hypotheses[0].text)
         edits = rule_edits(text, self._rules) if self._rules else []

@@ -89,7 +89,11 @@ def in_other_hypotheses(
     """Return the winner's words for which other hypotheses have a term."""
     hypotheses = hypotheses[:MAX_HYPOTHESES]
     supports: dict[Match, Support] = {}
+    # The hypotheses repeat each other, so their distinct words tell quickly whether any has a term.
+    distinct = folded_words(" ".join(set(" ".join([each.text for each in hypotheses[1:]]).split())))
     for index in indexes:
+        if index.words.keys().isdisjoint(distinct):
+            continue
         found: dict[Match, Support] = {}
         is_term_word = index.words.__contains__
         own = list(filter(is_term_word, text.folded))

@@ -112,6 +112,7 @@ def test_without_a_word_list_only_sure_things_change(best, model_of):
     assert best("foo github kovalski simba", terms, unlisted).text == "bar GitHub kovalski simba"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heard", "history", "expected"),
     [

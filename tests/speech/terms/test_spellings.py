@@ -88,6 +88,7 @@ def test_the_controls_leave_only_rules_or_nothing(best):
     assert best(heard, terms, correct=False).text == heard
 
 
+@pytest.mark.slow
 def test_a_learnt_edit_leaves_a_term_alone(best, domain_model, corrected):
     def text(terms):
         return best("the valley of it", terms, domain_model, corrected.weights, check_domain=False).text
