@@ -1,7 +1,7 @@
 """The CTC decoder beside pyctcdecode and flashlight with KenLM: `python -m benchmarks.ctc`.
 
 All weights are tuned on dev, and errors are counted on test. The first run tunes the peers and takes about
-20 minutes. Weights and the peers' transcripts are then cached, and a run takes about two minutes.
+20 minutes. Weights and the peers' transcripts are then cached, and a run takes about three minutes.
 """
 
 import functools
