@@ -50,8 +50,8 @@ if TYPE_CHECKING:
     from nucore.speech.ctc.results import CtcResult, CtcWord
     from nucore.speech.ctc.stream import CtcStream
     from nucore.speech.ctc.tuning import tune_ctc
-    from nucore.speech.ctc_weights import CtcWeights
     from nucore.speech.terms import Terms
+    from nucore.speech.weights.ctc import CtcWeights
     from nucore.training.mixture.mix import mix
     from nucore.training.sizing import prune
     from nucore.training.train import train
@@ -138,7 +138,7 @@ if not TYPE_CHECKING:
             "speech.ctc.results": "CtcResult CtcWord",
             "speech.ctc.stream": "CtcStream",
             "speech.ctc.tuning": "tune_ctc",
-            "speech.ctc_weights": "CtcWeights",
+            "speech.weights.ctc": "CtcWeights",
             "speech.terms": "Terms",
             "training.mixture.mix": "mix",
             "training.sizing": "prune",

@@ -18,7 +18,7 @@ from typing import Any
 
 import numba
 
-from nucore.kernels import checked, linking
+from nucore.kernels import linking, self_testing
 from nucore.kernels.notices import warn_of_fallback
 from nucore.kernels.stamp import kernel_stamp
 
@@ -71,7 +71,7 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any, *_: object) -> None:
-        checked.after_self_test(lambda: self._write(signature, compiled))
+        self_testing.after_self_test(lambda: self._write(signature, compiled))
 
     def file_to_write(self, signature: Any) -> Path | None:
         """Return where the kernel will be saved, or None if some folder has it already."""

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import numba
 
-from nucore.kernels.checked import DECLARED_TYPES
 from nucore.kernels.jit import Function, kernel, lean_kernel
+from nucore.kernels.self_testing import DECLARED_TYPES
 
 
 def fixed_kernel(function: Function) -> Function:

@@ -13,9 +13,9 @@ from numba import extending, types
 from numba.core import cgutils
 
 from nucore.kernels.arrays import Pointer
-from nucore.kernels.checked import DECLARED_TYPES
 from nucore.kernels.intrinsics import address_of, pointer
 from nucore.kernels.jit import inline
+from nucore.kernels.self_testing import DECLARED_TYPES
 
 #: In a kernel's signature, any Python object. At run time it is a type of its own, which numba looks up.
 if TYPE_CHECKING:

@@ -75,7 +75,7 @@ def _describe(value: Any, seen: set[int]) -> object:
         spelt = [(name, sorted(option) if isinstance(option, set) else option) for name, option in options]
         return sorted(spelt), _describe_function(function, seen)
     # The default repr has an address. No kernel can use such an object: it only shares an attribute's name.
-    return type(value).__qualname__ if type(value).__repr__ is object.__repr__ else repr(value)
+    return type(value).__qualname__ if repr(value) == object.__repr__(value) else repr(value)
 
 
 def _describe_function(function: Callable[..., Any], seen: set[int]) -> object:

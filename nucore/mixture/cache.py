@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Ints, Longs, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import pointer, scramble, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.mixture.section import Cache
 from nucore.text.lexicon import Encoded
 from nucore.text.split import BOS, EOS, NOTHING, UNK, marker_of
@@ -77,7 +77,7 @@ def unknown_key(data: Pointer, start: int, length: int) -> int:
     return _SPELT | key
 
 
-@proved_by("mixed tokens")
+@self_tested("mixed tokens")
 @lean_kernel
 def _spell_unknown(data: bytes, spans: Ints, keys: Longs) -> None:
     """Replace each UNK in `keys` (ids) by a hash of its spelling. `data` and `spans` are an `Encoded`'s."""
@@ -133,7 +133,7 @@ def adapt_texts(counts: Counts, ids: Ints, keys: Longs, probabilities: Doubles) 
             token += 1
 
 
-@proved_by("mixed next")
+@self_tested("mixed next")
 @lean_kernel
 def adapt_distribution(counts: Counts, previous: int, probabilities: Doubles) -> None:
     """Adapt `probabilities`, one for each id after the id `previous`, in place."""
@@ -180,7 +180,7 @@ def _with_room(caches: Array, slots: Array, clock: int) -> tuple[Array, int]:
     return roomy, used
 
 
-@proved_by("mixed tokens")
+@self_tested("mixed tokens")
 @kernel
 def _add_texts(
     counts: Counts, term_length: int, ids: Ints, keys: Longs, offsets: Longs, probabilities: Doubles

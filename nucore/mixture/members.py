@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.mixture.cache import Counts, adapt, unknown_key
 from nucore.mixture.section import Member
 from nucore.scoring.evaluate import conditionals
@@ -83,7 +83,7 @@ def _knows(row: Array, word: int) -> bool:
     return knows
 
 
-@proved_by("mixed tokens")
+@self_tested("mixed tokens")
 @kernel
 def _sum_conditionals(rows: Array, ids: Ints, probabilities: Doubles, lengths: Bytes) -> None:
     """Fill the zeroed `probabilities` and `lengths` (predicted tokens), for an `Encoded`'s `ids`."""
@@ -156,7 +156,7 @@ def _draw_share(row: Array, id_count: int, own_id: int, left: float) -> int:
     return drawn
 
 
-@proved_by("mixed samples")
+@self_tested("mixed samples")
 @kernel
 def sample_words(
     rows: Array, id_count: int, buffer: bytearray, spare: bytearray, rng: np.random.Generator, words: Ints

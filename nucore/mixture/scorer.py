@@ -9,7 +9,7 @@ import xxhash
 from nucore.checks import list_of_texts
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.checked import Proved
+from nucore.kernels.self_testing import SelfTested
 from nucore.mixture import cache
 from nucore.mixture.cache import Counts
 from nucore.mixture.members import DIGEST, PREVIOUS, TINY, Members, sample_words, step_token
@@ -24,8 +24,8 @@ from nucore.text.split import EOS, FIRST_PREDICTED, UNK
 
 _NO_COUNTS = cache.empty_counts([])
 _NO_DIGEST = bytes(DIGEST.stop - DIGEST.start)
-_step_token = Proved(step_token, "mixed steps")
-_adapt_texts = Proved(cache.adapt_texts, "mixed tokens")
+_step_token = SelfTested(step_token, "mixed steps")
+_adapt_texts = SelfTested(cache.adapt_texts, "mixed tokens")
 
 
 class _StateWithHistory(bytes):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.scoring.lookup import look_up
 from nucore.scoring.ngrams import STATE, Ngrams, View, view_at
 from nucore.scoring.probing import WINDOW, Rows, row_at
@@ -183,7 +183,7 @@ def _move_down(found: SegmentArrays, first: int, stop: int, to: int) -> float:
     return total
 
 
-@proved_by("segments")
+@self_tested("segments")
 @lean_kernel
 def _decode(handle: int, ids: Ints, offsets: Longs, scratch: Doubles, room: int, found: SegmentArrays) -> int:
     """Decode an `Encoded`'s `ids` and `offsets` into `found`; return the number of segments.

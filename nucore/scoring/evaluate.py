@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel, object_kernel
 from nucore.kernels.objects import Object, clear_error, is_null, utf8_of
+from nucore.kernels.self_testing import self_tested
 from nucore.scoring.lookup import look_up
 from nucore.scoring.ngrams import BACKOFF, NONUNIFORM, STATE, View, view_at, with_constants
 from nucore.scoring.probing import WINDOW, Rows, length_at, row_at
@@ -118,14 +118,14 @@ def _per_sentence(logprobs: Pointer) -> _Output:
     return _Output(False, logprobs, pointer(0, np.uint8))
 
 
-@proved_by("scores")
+@self_tested("scores")
 @lean_kernel
 def evaluate(handle: int, ids: Ints, logprobs: Doubles) -> None:
     """Write into `logprobs` (sentences) the log probability of each sentence in an `Encoded`'s `ids`."""
     _evaluate(handle, pointer(ids, np.int32), len(ids), _per_sentence(pointer(logprobs, np.float64)))
 
 
-@proved_by("line")
+@self_tested("line")
 @kernel
 def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) -> float:
     """Encode and score the one packed line in `data`, in a single call from Python."""
@@ -137,7 +137,7 @@ def evaluate_line(handle: int, lexicon: int, data: bytes, bos: bool, eos: bool) 
     return _keeping_alive(scratch, logprob)
 
 
-@proved_by("short string")
+@self_tested("short string")
 @object_kernel
 def evaluate_short_string(handle: int, lexicon: int, text: Object, bos: bool, eos: bool) -> float:
     """Score a string that the text rules have been applied to. Return NaN to leave it to `evaluate_line`.
@@ -192,7 +192,7 @@ def conditionals(handle: int, ids: Ints, values: Doubles, ngram_lengths: Bytes) 
     return view_at(handle).kind == BACKOFF
 
 
-@proved_by("totals")
+@self_tested("totals")
 @lean_kernel
 def tally(ids: Ints, offsets: Longs, values: Doubles, counts: Longs, sums: Doubles) -> None:
     """Count each sentence's predicted tokens and unknown tokens into `counts` (2, sentences).
@@ -215,7 +215,7 @@ def tally(ids: Ints, offsets: Longs, values: Doubles, counts: Longs, sums: Doubl
         counts[0, sentence], counts[1, sentence] = stop - first, unknown
 
 
-@proved_by("tokens")
+@self_tested("tokens")
 @lean_kernel
 def list_predicted(ids: Ints, offsets: Longs, token_offsets: Longs, indices: Ints) -> None:
     """Turn an `Encoded`'s `ids` and `offsets` into the `ids` and `offsets` of `TokenArrays`.

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from nucore.kernels.arrays import Doubles, Ints, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, stack, widen
 from nucore.kernels.jit import inline, kernel, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.scoring.ngrams import BACKOFF, STATE, View, view_at
 from nucore.scoring.probing import look_up_word, prefetch_bigram
 from nucore.scoring.recursion import (
@@ -44,7 +44,7 @@ def _probability(
     return total
 
 
-@proved_by("next")
+@self_tested("next")
 @lean_kernel
 def probabilities_of(handle: int, buffer: bytes, words: Ints, probabilities: Doubles) -> None:
     """Write into `probabilities` that of each id in `words`, after the state in `buffer`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Bytes, Doubles, Ints
-from nucore.kernels.checked import Proved
+from nucore.kernels.self_testing import SelfTested
 from nucore.results import State
 from nucore.scoring import evaluate, generate, states
 from nucore.scoring.decode import SegmentArrays, decode
@@ -23,7 +23,7 @@ from nucore.text.split import FIRST_PREDICTED, NOTHING
 #: Earlier sentences, or expected names and terms. Only a model with a cache reads it.
 History = Sequence[Text] | None
 
-_conditionals, _sample = Proved(evaluate.conditionals, "tokens"), Proved(generate.sample, "samples")
+_conditionals, _sample = SelfTested(evaluate.conditionals, "tokens"), SelfTested(generate.sample, "samples")
 # Sampling scans the vocabulary only up to the word that it draws, so this many draws cost about one scan.
 _DRAWS_PER_SCAN = 20
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Doubles, Ints, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, opaque, pointer, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.scoring.ngrams import BACKOFF, CONTEXT, WORD_CELLS, View, view_at
 from nucore.scoring.probing import ESCAPE, MASS, look_up_word
 from nucore.scoring.recursion import (
@@ -112,7 +112,7 @@ def step_token(handle: int, lexicon: int, buffer: Pointer, token: bytes) -> tupl
     return logprob, length, word
 
 
-@proved_by("steps")
+@self_tested("steps")
 @lean_kernel
 def walk(handle: int, buffer: bytearray, ids: Ints, logprobs: Doubles, lengths: Bytes) -> None:
     """Write into `buffer` the state after one encoded sentence.

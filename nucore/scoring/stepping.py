@@ -4,7 +4,6 @@ import numpy as np
 
 from nucore.errors import InputError
 from nucore.kernels.arrays import Doubles, Ints, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import address_of, advance, load_long, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, object_kernel
 from nucore.kernels.objects import (
@@ -23,6 +22,7 @@ from nucore.kernels.objects import (
     set_tuple_item,
     utf8_of,
 )
+from nucore.kernels.self_testing import self_tested
 from nucore.results import State
 from nucore.scoring.ngrams import WORD_CELLS, Ngrams, view_at
 from nucore.scoring.probing import WINDOW, Rows, find_ngrams
@@ -109,7 +109,7 @@ def _data_of(fields: Pointer, state: Object) -> Pointer:
     return data if load_long(data, 0) == fields[_STAMP] else pointer(0, np.uint8)
 
 
-@proved_by("steps")
+@self_tested("steps")
 @object_kernel
 def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer:
     """Return what `Model.step` or, if `full`, `Model.step_full` does; or () if `Steps.step` must do it."""
@@ -132,7 +132,7 @@ def quick_step(handle: int, state: Object, token: Object, full: bool) -> Pointer
     return result
 
 
-@proved_by("step batches")
+@self_tested("step batches")
 @object_kernel
 def _identify_tokens(handle: int, tokens: Object, ids: Ints) -> bool:
     """Write the id of each string in the list `tokens` into `ids`; return whether any is NOTHING."""
@@ -150,7 +150,7 @@ def _identify_tokens(handle: int, tokens: Object, ids: Ints) -> bool:
     return any_left
 
 
-@proved_by("step batches")
+@self_tested("step batches")
 @object_kernel
 def _step_states(handle: int, states: Object, words: Ints, logprobs: Doubles) -> Pointer:
     """Advance each item of the list `states` by its id in `words`, and write that word's item of `logprobs`.

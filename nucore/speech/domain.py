@@ -15,10 +15,10 @@ import numpy as np
 
 from nucore.kernels.arrays import Array, Doubles, Longs
 from nucore.model import Model
-from nucore.speech.domain_profile import DomainProfile, words_of
-from nucore.speech.learnt_corrections import PHRASE_COUNTS, Corrections
 from nucore.speech.score_terms import Lists
 from nucore.speech.weights import Weights
+from nucore.speech.weights.corrections import PHRASE_COUNTS, Corrections
+from nucore.speech.weights.domain_profile import DomainProfile, words_of
 from nucore.text.scripts import is_unspaced
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from nucore.model import Model
 from nucore.speech import rescoring_warnings
 from nucore.speech.evaluation.references import References
 from nucore.speech.evaluation.wer import ErrorRates, Reference, case_warning, error_rates
+from nucore.speech.formats.word_lattice import Lattice
 from nucore.speech.hypotheses import Hypothesis, Ranking, Utterance
-from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import best_strings, keep_top, strings_to_draw, without_ranks
 from nucore.speech.nbest import rescore
 from nucore.speech.rankings import Rankings

@@ -22,8 +22,8 @@ from nucore.speech.formats.nemo import read_nemo
 from nucore.speech.formats.origins import Origin
 from nucore.speech.formats.recordings import as_segments, recording_of
 from nucore.speech.formats.subwords import PieceScheme
+from nucore.speech.formats.word_lattice import MAX_LINKS, Lattice
 from nucore.speech.hypotheses import Utterance
-from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.text.files import FilePath, display_name
 
 

@@ -13,9 +13,9 @@ from nucore.speech.correction.corrector import find_learnt_edits
 from nucore.speech.correction.ranked_lists import RankedLists, Spelling
 from nucore.speech.edits import Edit
 from nucore.speech.hypotheses import Ranking
-from nucore.speech.learnt_corrections import MIN_CONFIDENCE, Corrections
 from nucore.speech.score_terms import Lists, Order
 from nucore.speech.terms import Terms
+from nucore.speech.weights.corrections import MIN_CONFIDENCE, Corrections
 from nucore.speech.word_frequencies import language_of
 
 if TYPE_CHECKING:

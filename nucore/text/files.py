@@ -39,6 +39,11 @@ _NOT_TEXT = [
         "compressed twice; decompress it once",
     ),
     (re.compile(rb"PAR1\x15"), "a Parquet file; save its text column as JSON Lines or plain text first"),
+    (
+        re.compile(rb"(\S+ )?\xd6\xfd\xb2\x7e"),
+        "a binary OpenFst or Kaldi lattice; write it as text with `lattice-copy ark:FILE ark,t:-`",
+    ),
+    (re.compile(rb"(?s)RIFF.{4}WAVE|fLaC[\0\x80]|OggS\0"), "audio, not text; give the recognizer's output"),
     (re.compile(rb"%PDF-\d"), "a PDF document; extract its plain text first"),
     (re.compile(rb"mmap lm http"), "a KenLM binary, not text; import the ARPA file it was built from"),
 ]

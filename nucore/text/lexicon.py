@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Bytes, Ints, Longs, Pointer, zeros_for_lookups
-from nucore.kernels.checked import Proved, proved_by
 from nucore.kernels.intrinsics import advance, opaque, pointer, prefetch, stack, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel
+from nucore.kernels.self_testing import SelfTested, self_tested
 from nucore.text.repeats import FRESH, Line, copy_repeats, mark_repeats
 from nucore.text.rules import PADDING, TOKEN_START, Text, TextRules
 from nucore.text.split import BOS, EOS, NOTHING, RESERVED, UNK, marker_of, split_line
@@ -23,7 +23,7 @@ _SEPARATOR = bytes([TOKEN_START])
 _TOKENS_AT_ONCE = 512
 # The fields behind a handle, after the four of `Spellings`.
 _CHARACTERS, _SPACE, _LOWEST_PREDICTED = range(4, 7)
-_index_words = Proved(index_words, "words")
+_index_words = SelfTested(index_words, "words")
 
 
 class Encoded(NamedTuple):
@@ -247,7 +247,7 @@ def encode_into(
     return position == padding
 
 
-@proved_by("words")
+@self_tested("words")
 @kernel
 def encode_lines(handle: int, data: bytes, bos: bool, eos: bool, offsets: Longs) -> tuple[Ints, Ints, bool]:
     """Fill `offsets` (lines + 1); return the ids, the spans, and whether `data` had that many lines."""

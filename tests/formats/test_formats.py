@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import nucore
-from nucore.speech.weights_file import VERSION as WEIGHTS_VERSION
+from nucore.speech.weights.file_format import VERSION as WEIGHTS_VERSION
 from nucore.store.header import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent

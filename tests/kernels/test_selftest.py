@@ -5,8 +5,8 @@ import pytest
 
 import nucore
 from nucore import selftest
-from nucore.kernels.checked import Proved
 from nucore.kernels.jit import lean_kernel
+from nucore.kernels.self_testing import SelfTested
 from tests.support.make_selftest import MADE_UP
 
 ANSWERS = json.loads((selftest.FOLDER / "answers.json").read_text())
@@ -30,7 +30,7 @@ def test_a_kernel_is_cached_and_used_only_if_it_passes(error, tmp_path, monkeypa
     def shift(value):
         return value + error
 
-    kernel = Proved(lean_kernel(shift), "line")
+    kernel = SelfTested(lean_kernel(shift), "line")
     nucore.load(selftest.FOLDER / "state.lmdb").score("a")
     monkeypatch.setitem(
         selftest.QUESTIONS, "line", lambda model: map(kernel, map(model.score, selftest.TEXTS))

@@ -63,7 +63,7 @@ def test_the_length_of_a_text_does_not_decide(domain, corrected):
 @pytest.mark.slow
 def test_the_estimate_counts_what_is_left_alone(domain, domain_model, monkeypatch):
     checked = tune(domain_model, *domain.dev)
-    monkeypatch.setattr("nucore.speech.domain_profile.DomainProfile.best_score", lambda *_: -1.005)
+    monkeypatch.setattr("nucore.speech.weights.domain_profile.DomainProfile.best_score", lambda *_: -1.005)
     monkeypatch.setattr("nucore.speech.domain._capped", lambda _: 0.0)
     all_left_alone = tune(domain_model, *domain.dev)
     assert checked.cv_wer < all_left_alone.cv_wer == pytest.approx(checked.rates.first_pass_wer)

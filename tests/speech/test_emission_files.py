@@ -150,7 +150,7 @@ def test_a_bad_file_is_refused_by_name(tmp_path, monkeypatch, message):
 
 
 def test_a_zip_bomb_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
-    monkeypatch.setattr("nucore.speech.array_files.FREE_BYTES", 1 << 16)
+    monkeypatch.setattr("nucore.speech.ctc.array_files.FREE_BYTES", 1 << 16)
     with pytest.raises(InputError, match="zip bomb"):
         read(tmp_path, saved(np.savez_compressed, np.zeros((10_000, 32), np.float32)))
 

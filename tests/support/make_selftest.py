@@ -68,5 +68,5 @@ def main():
 if __name__ == "__main__":
     selftest.find_fault = lambda question: None  # a new question has no answers yet
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder  # so kernels that passed no proof are not kept
+        os.environ["NUMBA_CACHE_DIR"] = folder  # so kernels that passed no self-test are not kept
         main()

@@ -17,7 +17,6 @@ from nucore.progress import Progress, silent
 from nucore.speech.adaptation.models import train_models
 from nucore.speech.adaptation.speech import Speech, speech_of
 from nucore.speech.adaptation.text_form import TextForm, choose_form, unit_of
-from nucore.speech.domain_profile import words_of
 from nucore.speech.evaluation.equivalences import Equivalences
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.transcript import plain_text
@@ -25,6 +24,7 @@ from nucore.speech.hypotheses import Utterance
 from nucore.speech.tuning.folds import FEWEST_LONG_UTTERANCES, FEWEST_UTTERANCES, Folds, can_cross_validate
 from nucore.speech.tuning.leakage import SUSPECT_SHARE, share_in_corpus
 from nucore.speech.tuning.options import Options, Tuning
+from nucore.speech.weights.domain_profile import words_of
 from nucore.store.temporary import temporary_folder
 from nucore.text.corpora.documents import CorpusFile, list_files
 from nucore.text.corpora.reading import CorpusLayout, read_sentences

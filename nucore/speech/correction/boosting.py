@@ -7,7 +7,7 @@ import numpy as np
 from nucore.kernels.arrays import Array, Bytes, Doubles, Longs
 from nucore.kernels.jit import lean_kernel
 from nucore.speech.correction.trees import Trees
-from nucore.speech.learnt_corrections import FEATURE_NAMES
+from nucore.speech.weights.corrections import FEATURE_NAMES
 
 _TREES, _DEPTH, _RATE = 200, 6, 0.06
 # The L2 penalty on the leaves.

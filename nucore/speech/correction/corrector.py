@@ -20,8 +20,8 @@ from nucore.speech.correction.trees import Trees
 from nucore.speech.correction.units import cut
 from nucore.speech.correction.written_form import WrittenForms
 from nucore.speech.edits import Edit
-from nucore.speech.learnt_corrections import RULE_COUNTS, SOURCES, Corrections
 from nucore.speech.score_terms import spoken_history
+from nucore.speech.weights.corrections import RULE_COUNTS, SOURCES, Corrections
 
 # No learnt edit is certain, so that a `min_confidence` of 1 makes none.
 _SUREST = 0.999

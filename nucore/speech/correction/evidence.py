@@ -10,7 +10,7 @@ from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.speech.correction.hashing import EMPTY, Table, bucket_of, mix
 from nucore.speech.correction.proposals import PROPOSAL, RULE, Proposal, Proposals, propose
 from nucore.speech.correction.units import Texts, letters_of
-from nucore.speech.learnt_corrections import LONGEST_RULE, PHRASE_COUNTS, RULE_COUNTS
+from nucore.speech.weights.corrections import LONGEST_RULE, PHRASE_COUNTS, RULE_COUNTS
 
 _RULE = np.dtype([(name, np.float32) for name in RULE_COUNTS])
 _PHRASE = np.dtype([(name, np.float32) for name in PHRASE_COUNTS])

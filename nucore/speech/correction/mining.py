@@ -11,7 +11,7 @@ from nucore.speech.correction.gains import Alignment
 from nucore.speech.correction.hashing import EMPTY, Table, mix_arrays
 from nucore.speech.correction.proposals import Proposals
 from nucore.speech.correction.units import Texts, cut
-from nucore.speech.learnt_corrections import MAX_RULE_CHARACTERS, RULE_COUNTS, Phrase, Rule
+from nucore.speech.weights.corrections import MAX_RULE_CHARACTERS, RULE_COUNTS, Phrase, Rule
 
 # Errors in runners-up show the same confusions as those in winners, and there are more of them.
 _HYPOTHESES_MINED = 10

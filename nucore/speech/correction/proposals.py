@@ -7,7 +7,7 @@ import numpy as np
 from nucore.kernels.arrays import Array
 from nucore.kernels.jit import inline
 from nucore.speech.correction.units import Texts
-from nucore.speech.learnt_corrections import LONGEST_RULE, SOURCES
+from nucore.speech.weights.corrections import LONGEST_RULE, SOURCES
 
 LIST, RULE, VOCABULARY = map(SOURCES.index, ("list", "rule", "vocabulary"))
 

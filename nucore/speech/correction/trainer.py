@@ -20,8 +20,8 @@ from nucore.speech.correction.ranked_lists import RankedLists
 from nucore.speech.correction.units import cut
 from nucore.speech.correction.written_form import WrittenForms, spellings_in
 from nucore.speech.edits import Best
-from nucore.speech.learnt_corrections import LONGEST_RULE, MIN_CONFIDENCE, SOURCES, Corrections
 from nucore.speech.score_terms import spoken_history
+from nucore.speech.weights.corrections import LONGEST_RULE, MIN_CONFIDENCE, SOURCES, Corrections
 from nucore.speech.word_frequencies import language_of
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from nucore.kernels.arrays import Array, Floats, Longs
 from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import advance, opaque, pointer, stack
-from nucore.speech.learnt_corrections import FEATURE_NAMES, Tree
+from nucore.speech.weights.corrections import FEATURE_NAMES, Tree
 
 # Candidates that are judged together.
 _BLOCK = 32

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import regex
 
-from nucore.speech.learnt_corrections import MAX_RULE_CHARACTERS
+from nucore.speech.weights.corrections import MAX_RULE_CHARACTERS
 
 #: A written word, with the marks inside it: "O'Hare", "Node.js", "GPT-4", "AT&T".
 _WORD = regex.compile(r"[\p{L}\p{M}\p{N}]+(?:['’.&/\-][\p{L}\p{M}\p{N}]+)*")

@@ -22,10 +22,10 @@ from nucore.speech.ctc.term_tries import for_kernels, trie_of
 from nucore.speech.ctc.term_writing import TermWriter
 from nucore.speech.ctc.transcripts import Transcriber
 from nucore.speech.ctc.vocabulary import Alphabet
-from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.stepper import stepper_of
 from nucore.speech.terms import Terms, as_terms
 from nucore.speech.weights import Weights
+from nucore.speech.weights.ctc import CtcWeights
 from nucore.text.files import FilePath
 
 DEFAULT_BEAM = 32

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nucore.errors import InputError
-from nucore.speech.array_files import ArrayFile, StoredArray, array_format
+from nucore.speech.ctc.array_files import ArrayFile, StoredArray, array_format
 from nucore.speech.formats.document import files_in, has_ending, printable, without_endings
 from nucore.speech.formats.json_values import fold_name
 from nucore.text.streams import FilePath, display_name

@@ -14,9 +14,9 @@ from nucore.speech.ctc.sentences import end_texts
 from nucore.speech.ctc.trace import restart_trace
 from nucore.speech.ctc.trie import OFF_TRIE, ROOT
 from nucore.speech.ctc.vocabulary import Tables
-from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.stepper import Stepper
 from nucore.speech.weights import Weights
+from nucore.speech.weights.ctc import CtcWeights
 
 _MAX_WEIGHT = 50
 # A larger penalty would forbid unknown words no more firmly, and would cost the totals their precision.

@@ -23,13 +23,13 @@ from nucore.progress import Progress, silent
 from nucore.resources import available_cores
 from nucore.speech.ctc.decoder import CtcDecoder
 from nucore.speech.ctc.labels import CtcLabels
-from nucore.speech.ctc_weights import CtcWeights
 from nucore.speech.evaluation.equivalences import Equivalences
 from nucore.speech.evaluation.wer import ErrorRates, case_warning
 from nucore.speech.tuning.folds import Folds, can_cross_validate
 from nucore.speech.tuning.leakage import warn_if_in_corpus
 from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.weights import Weights
+from nucore.speech.weights.ctc import CtcWeights
 from nucore.text.files import FilePath
 
 #: How far each weight is moved from its default, either way. That of `lm_weight` is in its logarithm.

@@ -8,7 +8,7 @@ import numpy as np
 
 from nucore.kernels.arrays import Array, Longs
 from nucore.speech.formats.transcript import Role, Transcript
-from nucore.speech.lattice.graph import Lattice, Link
+from nucore.speech.formats.word_lattice import Lattice, Link
 
 # An alignment's cost packs three counts into one integer: errors, substitutions and reference words, from the
 # highest bits down. Of two with equal errors, the one with fewer substitutions wins, as is usual in sclite.

@@ -6,8 +6,8 @@ from collections.abc import Container, Sequence
 from nucore.speech.formats.fields import warn
 from nucore.speech.formats.markers import common_pauses, is_filler, is_pause, noises_in, non_words
 from nucore.speech.formats.transcript import without_words
+from nucore.speech.formats.word_lattice import Lattice
 from nucore.speech.hypotheses import Utterance
-from nucore.speech.lattice.graph import Lattice
 
 
 class ReferenceFillers:

@@ -14,8 +14,8 @@ from nucore.speech.evaluation.alternations import Readings, fewest_errors
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.recordings import join_texts
 from nucore.speech.formats.transcript import Transcript, plain_text
+from nucore.speech.formats.word_lattice import Lattice, Link
 from nucore.speech.hypotheses import Ranking
-from nucore.speech.lattice.graph import Lattice, Link
 from nucore.text.sound_tags import may_have_sound_tags, without_sound_tags
 
 # The exact oracle of a recording fills a table of its hypotheses' words by its reference's words.

@@ -7,7 +7,7 @@ from nucore.errors import InputError
 from nucore.speech.formats.document import Document
 from nucore.speech.formats.fields import is_index, parse_index, parse_number
 from nucore.speech.formats.kaldi import WordTable
-from nucore.speech.lattice.graph import Lattice, Link, build_lattice, too_many_links
+from nucore.speech.formats.word_lattice import Lattice, Link, build_lattice, too_many_links
 
 # A lattice may have several final states. Each gets a link to this one node, with its final weight.
 _AFTER_FINALS = -1

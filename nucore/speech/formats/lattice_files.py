@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nucore.speech.formats.document import COMPRESSED, Document, printable
 from nucore.speech.formats.slf import declared_id, parse_slf
-from nucore.speech.lattice.graph import Lattice
+from nucore.speech.formats.word_lattice import Lattice
 
 LATTICE_ENDINGS = "slf|lat|htk"
 _ENDING = re.compile(rf"\.({LATTICE_ENDINGS}){COMPRESSED}$", re.IGNORECASE)

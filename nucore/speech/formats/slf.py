@@ -10,7 +10,7 @@ from nucore.errors import InputError
 from nucore.speech.formats.fields import parse_index, parse_number, warn
 from nucore.speech.formats.htk_labels import STRING, unescape
 from nucore.speech.formats.unsupported import refuse_foreign
-from nucore.speech.lattice.graph import Lattice, Link, build_lattice, too_many_links
+from nucore.speech.formats.word_lattice import Lattice, Link, build_lattice, too_many_links
 
 _MAX_LINE = 100_000
 _FIELD = re.compile(rf"\s*(\w+)={STRING}")

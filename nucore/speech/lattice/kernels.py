@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Longs, Pointer
-from nucore.kernels.checked import proved_by
 from nucore.kernels.intrinsics import advance, pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
+from nucore.kernels.self_testing import self_tested
 from nucore.speech.lattice.words import END, SPACE, Words, step_word
 from nucore.speech.stepper import Stepper, extend_hash, hash_of_recent
 
@@ -139,7 +139,7 @@ def _grown(items: Array, size: int) -> Array:
     return roomy
 
 
-@proved_by("lattice")
+@self_tested("lattice")
 @kernel
 def search(model: Stepper, words: Words, graph: Graph, beam: int, top: int, steps: int) -> tuple[Array, int]:
     """Return all paths that were kept, and where those of the last node start, best first.
@@ -176,7 +176,7 @@ def search(model: Stepper, words: Words, graph: Graph, beam: int, top: int, step
     return paths[: firsts[nodes]], firsts[nodes - 1]
 
 
-@proved_by("lattice")
+@self_tested("lattice")
 @lean_kernel
 def trace(paths: Array, path: int, links: Longs) -> int:
     """Write a path's links at the end of `links`, which has an item for each node. Return their start."""

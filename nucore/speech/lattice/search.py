@@ -20,8 +20,8 @@ from nucore.kernels.arrays import Array
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.formats.slf import parse_slf
+from nucore.speech.formats.word_lattice import MAX_LINKS, Lattice
 from nucore.speech.hypotheses import Hypothesis, Ranking, Utterance
-from nucore.speech.lattice.graph import MAX_LINKS, Lattice
 from nucore.speech.lattice.kernels import Graph, search, trace
 from nucore.speech.lattice.words import FIRST_SPOKEN, SPACE, encode_words
 from nucore.speech.nbest import rescore, spoken_as

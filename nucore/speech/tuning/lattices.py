@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from nucore.model import Model
 from nucore.speech.evaluation.wer import ErrorRates, Errors, Reference
+from nucore.speech.formats.word_lattice import Lattice
 from nucore.speech.hypotheses import Hypothesis, Utterance
-from nucore.speech.lattice.graph import Lattice
 from nucore.speech.lattice.search import STRINGS_FOR_CORRECTIONS, best_strings, strings_to_draw
 from nucore.speech.nbest import rescore
 from nucore.speech.tuning.options import Options, Tuning

@@ -17,13 +17,13 @@ from nucore.speech.evaluation.wer import ErrorRates, Reference
 from nucore.speech.formats.markers import without_markers
 from nucore.speech.formats.transcript import plain_text
 from nucore.speech.hypotheses import Utterance
-from nucore.speech.learnt_corrections import Corrections
 from nucore.speech.score_terms import Lists, Order, order_lists, score_lists
 from nucore.speech.tuning import selection
 from nucore.speech.tuning.folds import FEWEST_UTTERANCES, Folds, can_cross_validate
 from nucore.speech.tuning.leakage import warn_if_in_corpus
 from nucore.speech.tuning.options import Options, Tuning
 from nucore.speech.weights import Weights, numbers_of
+from nucore.speech.weights.corrections import Corrections
 
 if TYPE_CHECKING:
     pass

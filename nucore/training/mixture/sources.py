@@ -107,12 +107,13 @@ def joint_rules(sources: Sequence[InputModel]) -> TextRules:
     """Return the mixture's text rules: verbatim only if every model is. Other differences are refused."""
     rules = [source.lexicon.rules for source in sources]
     languages = [own.language and own.language.partition("-")[0] for own in rules]
-    for option, values, reason in [
+    settings: list[tuple[str, Sequence[object], str]] = [
         ("unit", [own.unit for own in rules], "their tokens are different things"),
         ("normalize", [own.spoken for own in rules], "one text would be different words to each"),
         ("language", languages, "one number would be different words to each"),
         ("case", [own.case for own in rules], "one text would be different words to each"),
-    ]:
+    ]
+    for option, values, reason in settings:
         for source, value in zip(sources, values, strict=True):
             if value != values[0]:
                 raise InputError(

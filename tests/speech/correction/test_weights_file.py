@@ -6,8 +6,8 @@ import random
 import pytest
 
 from nucore import Hypothesis, InputError, InputWarning, Utterance, Weights, rescore
-from nucore.speech.ctc_weights import CtcWeights
-from nucore.speech.weights_file import VERSION
+from nucore.speech.weights.ctc import CtcWeights
+from nucore.speech.weights.file_format import VERSION
 
 HEARD = [Utterance("u", [Hypothesis("the valley of the glass", 0)])]
 

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 import nucore
 from nucore import InputError, read_references
 from nucore.speech.evaluation.wer import Reference
-from nucore.speech.lattice.graph import Lattice, Link
+from nucore.speech.formats.word_lattice import Lattice, Link
 
 LISTS = "u1\t1\t-1\topen the door\nu2\t1\t-1\topen the drawer\n"
 

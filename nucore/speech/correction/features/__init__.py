@@ -2,6 +2,6 @@
 
 import numpy as np
 
-from nucore.speech.learnt_corrections import FEATURE_NAMES
+from nucore.speech.weights.corrections import FEATURE_NAMES
 
 FEATURE_RECORD = np.dtype([(name, np.float32) for name in FEATURE_NAMES])

@@ -13,7 +13,7 @@ from nucore.model import Model, parts_of
 from nucore.scoring.scorer import History
 from nucore.speech.correction.proposals import LIST, PROPOSAL, Proposal, Proposals, SourceTexts, propose
 from nucore.speech.correction.units import LINE_FEED, SPACE, Texts, is_space, letters_of, to_string
-from nucore.speech.learnt_corrections import LONGEST_RULE
+from nucore.speech.weights.corrections import LONGEST_RULE
 from nucore.text.split import FIRST_PREDICTED, UNK
 
 # Units on each side. Longer matches are too rare to pay for.

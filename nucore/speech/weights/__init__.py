@@ -14,9 +14,9 @@ from nucore.checks import finite_number
 from nucore.errors import InputError, InputWarning
 from nucore.model import Model
 from nucore.outputs import check_destination
-from nucore.speech.ctc_weights import CtcWeights
-from nucore.speech.domain_profile import DomainProfile
-from nucore.speech.learnt_corrections import Corrections
+from nucore.speech.weights.corrections import Corrections
+from nucore.speech.weights.ctc import CtcWeights
+from nucore.speech.weights.domain_profile import DomainProfile
 from nucore.store.temporary import replace_text
 from nucore.text.files import FilePath, display_name, read_blocks
 
@@ -95,7 +95,7 @@ class Weights:
                 object.__setattr__(self, name, finite_number(name, value))
         for (name, (kind, wanted)), value in zip(_CARRIED.items(), carried, strict=False):
             if name == "domain" and isinstance(value, dict):
-                from nucore.speech.weights_file import parse_domain  # slow to import
+                from nucore.speech.weights.file_format import parse_domain  # slow to import
 
                 value = parse_domain(value)
             if value is not None and value is not False:
@@ -127,7 +127,7 @@ class Weights:
         Raises:
             InputError: The file can't be read, is damaged, is over 64 MiB, or is from a later release.
         """
-        from nucore.speech.weights_file import parse  # slow to import
+        from nucore.speech.weights.file_format import parse  # slow to import
 
         name, blocks, size = display_name(path), [], 0
         for block in read_blocks(path):
@@ -146,7 +146,7 @@ class Weights:
             InputError: `path` can't be a file.
             ResourceError: It can't be written.
         """
-        from nucore.speech.weights_file import serialize  # slow to import
+        from nucore.speech.weights.file_format import serialize  # slow to import
 
         settings = {name: value for name in _SETTINGS if (value := getattr(self, name))}
         text = serialize(dataclasses.asdict(self) | settings, self.corrections, self.ctc, self.domain)

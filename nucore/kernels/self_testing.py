@@ -28,7 +28,7 @@ _thread = _Thread()
 _lock = threading.RLock()
 
 
-class Proved(Generic[Arguments, Result]):
+class SelfTested(Generic[Arguments, Result]):
     """Wraps a kernel so that its first call compiles it and runs the self-test named `question`.
 
     A kernel that comes from the cache has passed before. Calling this object checks the arguments' types, as
@@ -89,9 +89,9 @@ class Proved(Generic[Arguments, Result]):
         self.unchecked, self._has_passed = self._code, True
 
 
-def proved_by(question: str) -> Callable[[Callable[Arguments, Result]], Proved[Arguments, Result]]:
-    """`Proved` as a decorator, for a kernel that no other kernel calls."""
-    return lambda kernel: Proved(kernel, question)
+def self_tested(question: str) -> Callable[[Callable[Arguments, Result]], SelfTested[Arguments, Result]]:
+    """`SelfTested` as a decorator, for a kernel that no other kernel calls."""
+    return lambda kernel: SelfTested(kernel, question)
 
 
 def after_self_test(write: Callable[[], None]) -> None:

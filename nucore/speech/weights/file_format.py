@@ -20,9 +20,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic import create_model as create_schema
 
 from nucore.errors import InputError
-from nucore.speech.ctc_weights import CtcWeights
-from nucore.speech.domain_profile import DomainProfile
-from nucore.speech.learnt_corrections import (
+from nucore.speech.weights.corrections import (
     FEATURE_NAMES,
     LONGEST_RULE,
     MAX_RULE_CHARACTERS,
@@ -34,6 +32,8 @@ from nucore.speech.learnt_corrections import (
     Rule,
     Tree,
 )
+from nucore.speech.weights.ctc import CtcWeights
+from nucore.speech.weights.domain_profile import DomainProfile
 
 FORMAT = "nucore-weights"
 VERSION = 3
