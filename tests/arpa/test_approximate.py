@@ -128,6 +128,7 @@ def test_an_exact_export_is_the_same_with_the_flag_and_costs_nothing(context_mod
     assert written.arpa_perplexity == pytest.approx(written.model_perplexity, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_classes_and_the_cache_are_left_out_and_named(split_corpus, dev, tmp_path, output):
     options = {"sentences": split_corpus[0][:400], **KNESER_NEY}
     nucore.export_arpa(nucore.train(output=tmp_path / "words", **options), output, approximate=True)
@@ -153,6 +154,7 @@ def test_an_unfit_dev_text_is_refused_and_nothing_is_written(model, tmp_path, ou
         nucore.export_arpa(model, blank, approximate=True, dev=blank)
 
 
+@pytest.mark.slow
 def test_the_default_ptb_model_beats_kenlms_own_in_kenlm(data_dir, tmp_path, output, kenlm):
     model = nucore.train(data_dir / "ptb" / "train.txt.gz", tmp_path / "ptb")
     nucore.export_arpa(model, output, approximate=True)

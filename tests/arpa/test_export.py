@@ -18,6 +18,7 @@ def output(tmp_path):
     return tmp_path / "out.arpa"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -57,6 +58,7 @@ def test_any_imported_model_loads_in_kenlm(
     assert_equals_kenlm(model, output, texts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kenlm-test", "kenlm-test_nounk", "irstlm-wb3"])
 def test_a_round_trip_keeps_just_the_files_entries(data_dir, imported, output, entries_of, name):
     text = (data_dir / "formats" / "arpa" / f"{name}.arpa").read_text()
@@ -83,6 +85,7 @@ def test_numbers_are_written_in_full(imported, small, output, value):
     assert f"\n{value}\tthe 42\n" in output.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_ngrams_are_sorted_in_the_order_of_the_words(context_model, output, entries_of):
     export_arpa(context_model, output)
     ngrams = list(entries_of(output.read_text()))
@@ -128,6 +131,7 @@ def test_pocketsphinx_gives_the_same_scores(exported, split_corpus, output):
         assert [token.logprob for token in exported.tokens(text)] == pytest.approx(theirs, abs=0.01)
 
 
+@pytest.mark.slow
 def test_kaldi_makes_a_grammar_with_the_same_scores(exported, split_corpus, output):
     pytest.importorskip("kaldilm")
     table = output.with_name("words.txt")
@@ -231,6 +235,7 @@ def test_unfit_outputs_are_refused(context_model, tmp_path):
             export_arpa(context_model, path)
 
 
+@pytest.mark.slow
 def test_the_commands_work_through_a_pipe(context_model, split_corpus, tmp_path):
     command, copy = [sys.executable, "-m", "nucore"], tmp_path / "copy.lmdb"
     text = subprocess.check_output([*command, "export-arpa", context_model.path, "-o", "-"])

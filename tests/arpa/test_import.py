@@ -137,6 +137,7 @@ def test_pruned_models_follow_the_definition(imported, random_arpa, entries_of, 
         assert dict(model.next(sentence))["</s>"] == pytest.approx(expected[-1], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kenlm-test", "kenlm-test_nounk", "irstlm-wb3"])
 def test_real_files_score_as_in_kenlm(data_dir, tmp_path, entries_of, assert_equals_kenlm, name):
     path = data_dir / "formats" / "arpa" / f"{name}.arpa"
@@ -146,6 +147,7 @@ def test_real_files_score_as_in_kenlm(data_dir, tmp_path, entries_of, assert_equ
     assert_equals_kenlm(model, path, [*ngrams, *joined, "zzz"])
 
 
+@pytest.mark.slow
 def test_real_files_that_kenlm_refuses(data_dir, tmp_path):
     folder = data_dir / "formats" / "arpa"
     kaldi = import_arpa(folder / "kaldi-missing_backoffs.arpa", tmp_path / "kaldi")

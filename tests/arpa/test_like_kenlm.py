@@ -79,6 +79,7 @@ def assert_scores_alike(kenlm, model, path, levels, rng):
         assert [token.logprob / LN_10 for token in ours] == pytest.approx(theirs, rel=1e-6, abs=1e-5), words
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nucore.InputWarning")
 def test_generated_files_score_as_in_kenlm_and_so_do_their_exports(kenlm, imported, tmp_path):
     taken = 0
@@ -141,6 +142,7 @@ def test_one_bad_byte_spoils_no_other_word_and_is_exported_as_it_was(imported, t
     assert b"-0.7\tov" + byte + b"\t-0.2\n" in (tmp_path / "out.arpa").read_bytes()
 
 
+@pytest.mark.slow
 def test_ngrams_on_several_lines_are_read_across_blocks(imported):
     words = [f"word{number}" for number in range(50_000)]
     sections = ["\\data\\\nngram 1=50000\nngram 2=50000\n\\1-grams:", *(f"-5\t{word}" for word in words)]

@@ -74,6 +74,7 @@ def test_counts_without_the_top_singletons_give_the_pruned_model(lines, count, t
     assert_is_model_of(trained(kept), lines, order=3, prune="0,0,1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [2, 3, 6])
 def test_a_cut_off_costs_about_what_pruning_does(corpus_path, count, trained, tmp_path, least):
     sentences = corpus_path.read_text().splitlines()

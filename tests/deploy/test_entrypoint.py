@@ -62,6 +62,7 @@ def test_kernels_are_only_for_a_family_that_the_processor_is_in(enter):
     assert "NUMBA_CPU_NAME" not in enter(NUMBA_CPU_NAME="")
 
 
+@pytest.mark.slow
 def test_the_health_check_follows_the_server_and_needs_no_key(model_path):
     _, *arguments = json.loads(re.search(r"HEALTHCHECK .*\n +CMD (.*)", (ROOT / "Dockerfile").read_text())[1])
 

@@ -18,6 +18,7 @@ def test_the_kernels_give_the_known_answers(question):
     assert selftest.find_fault(question) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MADE_UP)
 def test_the_known_scores_are_the_sums_of_all_paths(name):
     for text, known in list(zip(selftest.TEXTS, ANSWERS["scores"][name], strict=True))[2:6]:

@@ -41,6 +41,7 @@ def by_the_formula(model, text, history):
     return logprobs
 
 
+@pytest.mark.slow
 def test_scores_equal_the_formula(cached, lines):
     history = [*lines[1700:1760], "zorp", "lambda expression", "a <unk> and a zorp is a value"]
     for text in [*lines[1758:1764], "a zorp is <unk> a blick is lambda expression"]:
@@ -48,6 +49,7 @@ def test_scores_equal_the_formula(cached, lines):
         assert found == pytest.approx(by_the_formula(cached, text, history))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [None, [], [""], ["<s> </s>", " ", []]])
 def test_without_a_history_the_cache_has_no_effect(cached, train, lines, history):
     plain = train(lines[:1500], classes=[10, 40])

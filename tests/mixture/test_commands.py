@@ -15,6 +15,7 @@ def run(*arguments, text=None):
     return subprocess.run(command, input=text, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_train_mix_and_evaluate(cached, pets, lines, tmp_path):
     trained, mixed, dev = tmp_path / "docs.lmdb", tmp_path / "mixed.lmdb", tmp_path / "dev.txt"
     options = ["--order", 3, "--estimator", "kneser-ney", "--classes", "10,40", "--cache"]
@@ -37,6 +38,7 @@ def test_train_mix_and_evaluate(cached, pets, lines, tmp_path):
     assert nucore.load(mixed).info.fingerprint == model.info.fingerprint
 
 
+@pytest.mark.slow
 def test_the_routes_answer_as_the_library(mixed):
     history, texts = ["lambda expression"], ["the lambda expression", "the cat sat"]
     with nuserve(f"mixed={mixed.path}") as server:
@@ -48,6 +50,7 @@ def test_the_routes_answer_as_the_library(mixed):
         assert server.get("/v1/models").json()["models"][0]["components"] == mixed.info.components
 
 
+@pytest.mark.slow
 def test_a_cluster_trains_the_same_mixture(train, cached, lines):
     distributed = pytest.importorskip("distributed")
     options = {
@@ -61,6 +64,7 @@ def test_a_cluster_trains_the_same_mixture(train, cached, lines):
     assert model.info.fingerprint == cached.info.fingerprint
 
 
+@pytest.mark.slow
 def test_penn_treebank(data_dir, tmp_path):
     path = tmp_path / "ptb.lmdb"
     model = nucore.train(data_dir / "ptb/train.txt.gz", path, classes=[64, 200, 600], cache=True)

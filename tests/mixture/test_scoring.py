@@ -17,6 +17,7 @@ def mixture(request):
     return request.getfixturevalue(request.param)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [None, HISTORY])
 @pytest.mark.parametrize("context", ["", "the cat", "the lambda", "a zorp", "the value of the"])
 def test_conditionals_sum_to_one(mixture, context, history, assert_sums_to_one):

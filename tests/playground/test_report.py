@@ -42,6 +42,7 @@ def cells(scope):
     return [row.locator("td").all_inner_texts() for row in scope.locator("tbody tr").all()]
 
 
+@pytest.mark.slow
 def test_the_page_has_the_rates_edits_errors_and_examples(show):
     page = show(ROWS)
     assert [row[:4] for row in cells(page.get_by_role("table", name="Errors by word"))] == [
@@ -63,6 +64,7 @@ def test_the_page_has_the_rates_edits_errors_and_examples(show):
     expect(harmed.locator("mark")).to_have_text(["fare"])
 
 
+@pytest.mark.slow
 def test_without_edits_it_shows_what_reranking_changed(show):
     page = show([row._replace(best=row.winner, edits=[]) for row in ROWS])
     expect(page.locator("h2")).to_have_text(["Error rates", "Reranking", "Remaining errors", "Examples"])
@@ -71,6 +73,7 @@ def test_without_edits_it_shows_what_reranking_changed(show):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "width"), [("light", 1280), ("dark", 320)])
 def test_any_text_stays_text_and_the_page_fits_and_is_accessible(show, scheme, width):
     rows = [
@@ -87,6 +90,7 @@ def test_any_text_stays_text_and_the_page_fits_and_is_accessible(show, scheme, w
     assert_accessible(page)
 
 
+@pytest.mark.slow
 def test_a_long_transcript_is_cut_to_where_it_changed(show):
     words = " ".join(f"w{place}" for place in range(3000))
     page = show([corrected("talk", words, words, words, "w2000", "slip")])
@@ -94,6 +98,7 @@ def test_a_long_transcript_is_cut_to_where_it_changed(show):
     expect(page.locator("article mark").first).to_have_text("slip")
 
 
+@pytest.mark.slow
 def test_thousands_of_different_errors_make_a_small_page(tmp_path):
     rng = random.Random(1)
     texts = [" ".join(f"w{rng.randrange(500)}" for _ in range(10)) for _ in range(3003)]
@@ -104,6 +109,7 @@ def test_thousands_of_different_errors_make_a_small_page(tmp_path):
     refuse_other_kind(tmp_path / "report.html", "a report", force=False)
 
 
+@pytest.mark.slow
 def test_the_edits_of_terms_are_shown_as_written_even_if_no_error_changes(visit, tmp_path):
     rows = [*ROWS, corrected("u3", "on github", "on github", "on github", "github", "GitHub", "terms")]
     write_report(tmp_path / "report.html", rows, RATES, characters=False, normalizer=str.lower)
@@ -111,6 +117,7 @@ def test_the_edits_of_terms_are_shown_as_written_even_if_no_error_changes(visit,
     assert cells(page.get_by_role("table", name="Edits from terms")) == [["github", "GitHub", "1", "0"]]
 
 
+@pytest.mark.slow
 def test_words_stay_whole_on_a_phone(show):
     heard, said = "faircode seventeenth", "hundred international"
     rows = [corrected("an-id-of-a-real-utterance-0001", said, heard, heard, heard, said)]

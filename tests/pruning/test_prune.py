@@ -49,6 +49,7 @@ def smallest_in(error):
     return int(re.search(r"smallest that can be met is (\d+) bytes", str(error.value))[1])
 
 
+@pytest.mark.slow
 def test_more_room_is_used_and_gives_a_better_model(large, split, tmp_path):
     perplexities = []
     for size in (70_000, 90_000, 130_000, 200_000):
@@ -59,6 +60,7 @@ def test_more_room_is_used_and_gives_a_better_model(large, split, tmp_path):
     assert perplexities == sorted(perplexities, reverse=True)
 
 
+@pytest.mark.slow
 def test_it_beats_count_thresholds_with_no_more_ngrams(large, split, tmp_path):
     counted = nucore.train(sentences=split[0], output=tmp_path / "m", prune="0,0,1", **KNESER_NEY)
     pruned = (nucore.prune(large, tmp_path / "small", max_size=size) for size in range(180_000, 0, -4096))
@@ -98,6 +100,7 @@ def test_kenlm_gives_the_exported_model_the_same_scores(small, split, tmp_path):
     assert small.score_batch(split[1]) == approx([peer.score(t) * math.log(10) for t in split[1]], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -203,6 +206,7 @@ def test_a_bad_size_is_refused(size, large, tmp_path):
         nucore.prune(large, tmp_path / "m", max_size=size)
 
 
+@pytest.mark.slow
 def test_the_command_prunes_and_spares_other_files(large, tmp_path):
     def run(output):
         command = [sys.executable, "-m", "nucore", "prune", large.path, "--max-size", "100K", "-o", output]

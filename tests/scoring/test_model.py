@@ -127,6 +127,7 @@ def test_threads_share_a_model(model, corpus_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_other_processes(method, model):

@@ -114,6 +114,7 @@ def test_tune_searches_the_unigram_weight_unless_told_not_to(run, write, name, t
     assert run("rescore", name, "--weights", "w.json").out == "u and\n"
 
 
+@pytest.mark.slow
 def test_real_kaldi_cost_files(run, write, data_dir):
     paths = [data_dir / "formats/kaldi-nbest" / name for name in ("acwt", "lmwt.nolm", "lmwt.lmonly")]
     acoustic, graph, lm = (dict(map(str.split, path.read_text().splitlines())) for path in paths)
@@ -128,6 +129,7 @@ def test_real_kaldi_cost_files(run, write, data_dir):
     assert totals == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_real_espnet_output_against_its_sclite_references(run, data_dir):
     folder = data_dir / "formats"
     output = run(

@@ -119,6 +119,7 @@ def test_references_in_the_corpus_get_a_warning(domain, model):
         tune(model, *domain.dev)
 
 
+@pytest.mark.slow
 def test_a_frequent_unknown_word_does_not_make_a_misspelling_win(domain, domain_model, tmp_path):
     options = {"order": 3, "estimator": "kneser-ney", "max_vocab": 300}
     model = nucore.train(sentences=domain.corpus, output=tmp_path / "small.lmdb", **options)

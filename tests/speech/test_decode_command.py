@@ -50,7 +50,7 @@ def test_the_model_mends_the_greedy_transcript(decode, tmp_path):
 
 
 def test_weights_come_from_a_file_and_flags_override_them(decode):
-    nucore.Weights(lm_weight=0, oov_penalty=-30, ctc=nucore.CtcWeights()).save("w.json")
+    nucore.Weights(lm_weight=0, oov_penalty=-1, ctc=nucore.CtcWeights()).save("w.json")
     assert decode("dev.npz", "--weights", "w.json").out.split()[3] == "sad"
     assert decode("dev.npz", "--weights", "w.json", "--oov-penalty", 5).out.startswith("a the cat sat\n")
 

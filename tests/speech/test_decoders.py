@@ -57,6 +57,7 @@ def test_pyctcdecode_decodes_batches_in_a_pool(pyctcdecode, emissions, pets):
         assert decoder.decode_batch(pool, [emissions, emissions]) == [TRUTH, TRUTH]
 
 
+@pytest.mark.slow
 def test_unknown_words_cost_what_they_do_with_kenlm(pyctcdecode, data_dir, tmp_path):
     kenlm = pytest.importorskip("kenlm")
     path = str(data_dir / "formats/arpa/kenlm-test.arpa")

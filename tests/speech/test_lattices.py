@@ -232,6 +232,7 @@ def test_bad_kaldi_lattices_are_refused(write, text, message):
         kaldi_lattices(write, text)
 
 
+@pytest.mark.slow
 def test_one_real_lattice_reads_the_same_in_both_formats(data_dir, model):
     folder = data_dir / "formats/lattice"
     options = KaldiOptions(acoustic_scale=1 / 12.3, words=folder / "theanolm-words.txt")
@@ -247,6 +248,7 @@ def test_one_real_lattice_reads_the_same_in_both_formats(data_dir, model):
     assert found(model, text, AS_IT_IS, top=99) == close_to(from_kaldi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pocketsphinx-0880", "pocketsphinx-0930", "sphinx4-correct"])
 def test_on_real_lattices_the_default_beam_finds_what_a_wide_one_does(data_dir, model, name):
     text = (data_dir / f"formats/lattice/{name}.slf").read_text()

@@ -57,6 +57,7 @@ def test_a_table_lists_exactly_its_entries(count, parent_count, id_count, compac
     np.testing.assert_allclose(entries.mass[slots], records["value"], rtol=2.5e-4 * compact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["learned", "kneser-ney"])
 @pytest.mark.parametrize(
     ("partition_tokens", "compact", "tolerance"), [(700, False, 1e-5), (10**6, True, 2e-3), (700, True, 2e-3)]

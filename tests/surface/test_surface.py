@@ -11,6 +11,7 @@ from tests.surface import facts
 from tests.surface.snapshot import breaks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", facts.PARTS)
 def test_the_released_surface_is_kept(part):
     if part == "flashlight":

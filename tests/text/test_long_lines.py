@@ -31,6 +31,7 @@ def tokens(packed, rules):
     return collector.words_of(ids.astype(np.int64))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", RULES)
 @given(st.lists(st.sampled_from(FRAGMENTS), max_size=80).map("".join), st.integers(1, 20))
 def test_pieces_have_the_tokens_of_the_whole(rules, text, size):

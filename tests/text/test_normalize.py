@@ -188,6 +188,7 @@ def test_score_and_eval_normalize_or_advise_it(model, command, write):
     )
 
 
+@pytest.mark.slow
 def test_whispers_first_pass_has_the_error_rate_of_its_words(data_dir, train):
     folder = data_dir / "recognizers/earnings"
     normalizer = normalizer_for(train(folder / "train.txt.gz"), True, "en").for_error_rates

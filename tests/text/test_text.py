@@ -70,6 +70,7 @@ def test_a_model_is_no_corpus(model_path, tmp_path):
         nucore.train(model_path, tmp_path / "m")
 
 
+@pytest.mark.slow
 @given(TEXTS)
 def test_words_are_split_as_python_splits_them(model, text):
     assert model.tokenize(text) == unicodedata.normalize("NFC", text).split()

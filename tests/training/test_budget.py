@@ -134,6 +134,7 @@ def test_results_do_not_pile_up():
     assert len(started) == 200
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("estimator", ["learned", "kneser-ney"])
 def test_a_partition_larger_than_the_budget_spills_and_gives_the_same_model(tmp_path, estimator):
@@ -177,6 +178,7 @@ def test_a_table_over_the_limit_is_refused_once_it_is_counted(
     assert nucore.train(corpus_path, tmp_path / "m", prune="0,1", **options).info.prune
 
 
+@pytest.mark.slow
 def test_standard_input_and_more_compressed_files_than_can_be_open(corpus_path, model, tmp_path):
     lines, paths = corpus_path.read_bytes().splitlines(keepends=True), []
     for first in range(0, 1500, 10):

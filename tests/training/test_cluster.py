@@ -80,6 +80,7 @@ def once_at(stage, action):
     return lambda name, done, total: action() if name.startswith(stage) and done == 2 else None
 
 
+@pytest.mark.slow
 def test_the_model_is_the_local_one_even_if_a_worker_is_killed(dask, corpus_path, tmp_path):
     dask.add_worker(limit="0", threads=2)
     for stage, options in [
@@ -110,6 +111,7 @@ def test_large_results_come_back_as_mapped_files(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["interrupted", "lost the Dask scheduler"])
 def test_the_command_ends_with_one_line(dask, corpus_path, output, ending):
     dask.add_worker()
@@ -127,6 +129,7 @@ def test_the_command_ends_with_one_line(dask, corpus_path, output, ending):
     assert told.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_silent_scheduler_is_given_up(dask, corpus_path, output, monkeypatch):
     def freeze():
         monkeypatch.setattr(dask_client, "ANSWER_SECONDS", 0.5)
@@ -137,6 +140,7 @@ def test_a_silent_scheduler_is_given_up(dask, corpus_path, output, monkeypatch):
         nucore.train(corpus_path, output, scheduler=dask.address, progress=once_at("Counting", freeze))
 
 
+@pytest.mark.slow
 def test_having_no_workers_is_an_error_at_the_start_or_later(dask, corpus_path, output, monkeypatch):
     monkeypatch.setattr(dask_client, "WORKER_SECONDS", 0.5)
     with pytest.raises(nucore.ResourceError, match="no running workers; start some"):
@@ -146,6 +150,7 @@ def test_having_no_workers_is_an_error_at_the_start_or_later(dask, corpus_path, 
         nucore.train(corpus_path, output, scheduler=dask.address, progress=once_at("Counting", worker.kill))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("worker", "message"),
     [
@@ -165,6 +170,7 @@ def test_an_unfit_worker_is_named_before_any_text_is_read(dask, output, worker, 
     assert list(unread) == ["a b"]
 
 
+@pytest.mark.slow
 def test_a_worker_that_does_not_share_the_folder_is_named(dask, corpus_path, output):
     hidden = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', output.parent]
     if subprocess.run(["env", *hidden, "true"], capture_output=True).returncode:
@@ -174,6 +180,7 @@ def test_a_worker_that_does_not_share_the_folder_is_named(dask, corpus_path, out
         nucore.train(corpus_path, output, scheduler=dask.address)
 
 
+@pytest.mark.slow
 def test_a_task_budget_follows_the_tightest_worker(dask, tmp_path):
     dask.add_worker(limit="3GiB", threads=4)
     dask.add_worker(limit="0")
@@ -183,6 +190,7 @@ def test_a_task_budget_follows_the_tightest_worker(dask, tmp_path):
         assert runner.task_bytes == task_share(600 << 20, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_address_without_a_scheduler(corpus_path, output, monkeypatch, listening):
     monkeypatch.setattr(dask_client, "CONNECT_SECONDS", 0.3)

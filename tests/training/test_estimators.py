@@ -93,6 +93,7 @@ BEFORE_EM = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", BEFORE_EM)
 def test_ptb_before_em(order, ptb, tmp_path):
     found = []
@@ -106,6 +107,7 @@ def test_ptb_before_em(order, ptb, tmp_path):
     assert found == approx(BEFORE_EM[order], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "expected"), [(3, [168.4, 168.4, 165.2]), (5, [163.7, 167.1, 159.9])])
 def test_ptb_after_em(order, expected, ptb, tmp_path):
     models = (
@@ -114,12 +116,14 @@ def test_ptb_after_em(order, expected, ptb, tmp_path):
     assert [perplexity(model, ptb[1]) for model in models] == approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "expected"), [(2, 185.70), (3, 148.28), (5, 141.19)])
 def test_ptb_kneser_ney(order, expected, ptb, tmp_path):
     model = nucore.train(ptb[0], tmp_path / "m", order=order, kind="context", estimator="kneser-ney")
     assert perplexity(model, ptb[1]) == approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_ptb_default_beats_kneser_ney(ptb, tmp_path):
     assert perplexity(nucore.train(ptb[0], tmp_path / "m"), ptb[1]) < 137.0
 

@@ -77,6 +77,7 @@ def long_run(corpus_path, output, scratch):
             process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", ["32k", "600k"], ids=["while reading", "in a task"])
 def test_a_full_temporary_folder(corpus_path, model_path, output, scratch, small_disk, size):
     enter, inside = small_disk(scratch, size)
@@ -85,6 +86,7 @@ def test_a_full_temporary_folder(corpus_path, model_path, output, scratch, small
     assert_untouched(output, inside, model_path)
 
 
+@pytest.mark.slow
 def test_a_full_output_folder(corpus_path, model_path, output, scratch, small_disk):
     enter, inside = small_disk(output.parent, model_path.stat().st_size * 3 // 2)
     shutil.copy(model_path, inside / output.name)
@@ -94,6 +96,7 @@ def test_a_full_output_folder(corpus_path, model_path, output, scratch, small_di
     assert_untouched(inside / output.name, scratch, model_path)
 
 
+@pytest.mark.slow
 def test_a_limit_on_file_size(corpus_path, model_path, output, scratch):
     limited = ["sh", "-c", 'ulimit -f 64 && exec "$@"', "sh"]
     assert "File too large" in failure_of(
@@ -124,6 +127,7 @@ def test_large_and_small_arrays_are_read_back(tmp_path, monkeypatch):
     assert file.size < 1.05 * sum(array.nbytes for array in arrays.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption(corpus_path, model_path, output, scratch, number):
     with long_run(corpus_path, output, scratch) as process:
@@ -133,6 +137,7 @@ def test_an_interruption(corpus_path, model_path, output, scratch, number):
     assert_untouched(output, scratch, model_path)
 
 
+@pytest.mark.slow
 def test_the_next_run_clears_up_after_a_killed_one_only(corpus_path, model_path, output, scratch):
     def next_run():
         nucore.train(corpus_path, output.with_name("next"), order=3, temp_dir=scratch).path.unlink()

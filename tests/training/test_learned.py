@@ -68,6 +68,7 @@ def test_gradient_equals_finite_differences(kind, batches):
             assert (ahead != behind) == has_effect
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_fit_is_reported_and_conditionals_sum_to_one(kind, corpus_path, tmp_path):
     model = nucore.train(corpus_path, tmp_path / "m", kind=kind)
@@ -132,6 +133,7 @@ def test_a_harmful_fit_is_thrown_away(corpus_path, tmp_path, monkeypatch):
     assert ours == kneser_ney
 
 
+@pytest.mark.slow
 def test_shuffled_words_are_no_worse_than_kneser_ney(corpus_path, tmp_path):
     words = corpus_path.read_text().split()
     random.Random(0).shuffle(words)
@@ -139,6 +141,7 @@ def test_shuffled_words_are_no_worse_than_kneser_ney(corpus_path, tmp_path):
     assert ours <= kneser_ney
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "unit"),
     [

@@ -20,6 +20,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 5, 16])
 @pytest.mark.parametrize("estimator", ["learned", "paper", "kneser-ney"])
 @pytest.mark.parametrize("name", AWKWARD)
@@ -40,6 +41,7 @@ def test_awkward_corpora_train_and_score(name, estimator, order, tmp_path):
     assert sum(math.exp(c.logprob) for c in model.next(lines[0][:40], top=10**6)) == approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["learned", "paper", "kneser-ney"])
 def test_genome_at_order_12(estimator, data_dir, tmp_path):
     genome = "".join((data_dir / "other/lambda_virus.fa").read_text().splitlines()[1:])
@@ -49,6 +51,7 @@ def test_genome_at_order_12(estimator, data_dir, tmp_path):
     assert 3.5 < math.exp(-model.score(genome[-4000:], eos=False) / 4000) < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prune", [[], [0, 0, 1], [0, 1, 3]])
 def test_ngram_counts_equal_a_plain_count(prune, corpus_path, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "PARTITION_TOKENS", 2000)
@@ -61,6 +64,7 @@ def test_ngram_counts_equal_a_plain_count(prune, corpus_path, tmp_path, monkeypa
     assert model.info.ngram_counts == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["nonuniform", "context", "state"])
 @pytest.mark.parametrize("estimator", ["learned", "paper", "kneser-ney"])
 @pytest.mark.parametrize(("compact", "tolerance"), [(False, 1e-5), (True, 1e-3)])
@@ -73,6 +77,7 @@ def test_pruned_conditionals_sum_to_one(compact, tolerance, estimator, kind, cor
         assert total == approx(1, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_file(corpus_path, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "PARTITION_TOKENS", 4000)
     first = nucore.train(corpus_path, tmp_path / "first", threads=1)

@@ -33,6 +33,7 @@ def test_a_rule_is_a_line_that_can_be_deleted(path, domain_model):
     assert ranking.best.text == "the valley of the class"
 
 
+@pytest.mark.slow
 def test_deleting_the_last_rule_leaves_a_comma_that_is_forgiven(path):
     count, lines = len(Weights.load(path).corrections.rules), path.read_text().splitlines(keepends=True)
     del lines[max(at for at, line in enumerate(lines) if '{"before"' in line)]
@@ -125,6 +126,7 @@ def test_weights_are_equal_only_if_they_give_the_same_results(corrected, path):
     assert len({weights, Weights.load(path), dataclasses.replace(weights, tuned_for=None)}) == 1
 
 
+@pytest.mark.slow
 def test_a_file_gets_the_lowest_version_that_holds_it(corrected, tmp_path):
     released = dataclasses.replace(corrected.weights.corrections, spellings=(), language=None)
     spelt = dataclasses.replace(released, spellings=("TWA",))

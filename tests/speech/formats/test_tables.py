@@ -26,6 +26,7 @@ LISTS = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=50, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(LISTS, st.sampled_from([",", ";", "\t", "json"]), st.booleans(), st.randoms(use_true_random=False))
 def test_rows_in_any_order_with_columns_in_any_order_come_back(write, lists, layout, scored, rng):

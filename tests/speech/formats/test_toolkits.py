@@ -186,6 +186,7 @@ def test_real_espnet_folders_hold_what_the_tsv_does(data_dir):
     assert read_nbest(data_dir / "formats/espnet") == expected
 
 
+@pytest.mark.slow
 def test_real_nemo_beams_with_nan_are_refused(data_dir):
     with pytest.raises(InputError, match=r"beams-with-nan\.tsv, line 1: the score is nan"):
         read_nbest(data_dir / "formats/nemo/beams-with-nan.tsv", "nemo")

@@ -106,6 +106,7 @@ def test_the_language_is_told_from_the_model(best, model_of):
     assert best("我和欧阳那那在github", ["欧阳娜娜", "GitHub"], chinese).text == "我和欧阳娜娜在GitHub"
 
 
+@pytest.mark.slow
 def test_without_a_word_list_only_sure_things_change(best, model_of):
     unlisted = model_of("ukhona umuntu omkhulu|ngiyabonga kakhulu umngane|sawubona unjani namhlanje")
     terms = ["GitHub", "Kowalski", "Simba", "foo => bar"]
