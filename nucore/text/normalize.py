@@ -54,13 +54,18 @@ class AlignedWord(NamedTuple):
 
 
 class _Remembered(dict[str, str]):
-    """A cache whose hits run no Python code."""
+    """A cache of one of its owner's methods, whose hits run no Python code.
 
-    def __init__(self, compute: Callable[[str], str]) -> None:
-        self._compute = compute
+    It refers to the owner weakly. A cycle would keep a replaced model's vocabulary until a full collection.
+    """
+
+    def __init__(self, method: Callable[[str], str]) -> None:
+        self._method = weakref.WeakMethod(method)
 
     def __missing__(self, chunk: str) -> str:
-        value = self._compute(chunk)
+        compute = self._method()
+        assert compute is not None
+        value = compute(chunk)
         if len(chunk) <= _MAX_REMEMBERED_LENGTH:
             if len(self) >= _MAX_REMEMBERED:
                 self.clear()
@@ -77,6 +82,8 @@ class Normalizer:
         self._phrases = numbers and Phrases(numbers)
         self._spoken = _Remembered(self._normalize_chunk).__getitem__
         self._number_words = _Remembered(self._spell_number_part).__getitem__
+        #: A copy shares the caches of the original, and so must keep it alive.
+        self._owner_of_caches: Normalizer | None = None
 
     def __call__(self, text: str) -> str:
         """Return the words of a text, with one space between them."""
@@ -107,7 +114,7 @@ class Normalizer:
     def asked_as(self, language: str) -> "Normalizer":
         """Spell texts in the same way, but count errors by the rules of another region or script."""
         other = copy.copy(self)
-        other.language = language
+        other.language, other._owner_of_caches = language, self
         return other
 
     def _normalize_chunk(self, chunk: str) -> str:

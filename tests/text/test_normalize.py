@@ -1,7 +1,9 @@
+import gc
 import gzip
 import json
 import random
 import unicodedata
+import weakref
 
 import jiwer
 import pytest
@@ -200,3 +202,15 @@ def test_whispers_first_pass_has_the_error_rate_of_its_words(data_dir, train):
     first = {name: text for name, rank, _, text in rows if rank == "1"}
     rate = jiwer.wer(normalizer.batch(references.values()), normalizer.batch(map(first.get, references)))
     assert rate == pytest.approx(0.244, abs=0.01)
+
+
+def test_a_models_normalizer_is_freed_with_it_without_the_collector(model_path):
+    model = nucore.load(model_path)
+    normalizer = weakref.ref(normalizer_for(model, True, None))
+    assert model.tokenize("The value.", normalize=True) == ["the", "value"]
+    gc.disable()
+    try:
+        del model
+        assert normalizer() is None
+    finally:
+        gc.enable()
