@@ -294,7 +294,8 @@ class CtcDecoder:
         history: History,
     ) -> tuple[Callable[[bool], CtcStream], tuple[str, ...]]:
         """Check a call's options. Return a function that starts a stream with them, and their warnings."""
-        model, alphabet = self._model, self._alphabet
+        # `start` is kept in the decoder. If it referred to `self`, only the collector could unmap the model.
+        model, labels, alphabet = self._model, self._labels, self._alphabet
         beam = self._beam if beam is None else whole_number("beam", beam, 1, self.MAX_BEAM)
         top = whole_number("top", top, 1, self.MAX_BEAM)
         weights = self._weights if weights is None else _checked_weights(weights)
@@ -305,13 +306,13 @@ class CtcDecoder:
         notes += (_UNSPELLABLE,) if any(trie.has_unspellable for trie in tries) else ()
         stepper = self._stepper if history is None else stepper_of(model, history)
         inputs = stepper, alphabet.tables, settings_for(weights, beam, len(tries)), for_kernels(tries)
-        writer = TermWriter(model, self._labels, alphabet, tries) if tries else None
-        transcriber = Transcriber(model, self._labels, alphabet, writer)
+        writer = TermWriter(model, labels, alphabet, tries) if tries else None
+        transcriber = Transcriber(model, labels, alphabet, writer)
         # Without the model there is nothing to weigh the recognizer against.
         noise_weight = weights.ctc.noise_weight if weights.ctc and weights.lm_weight else 0.0
 
         def start(warn: bool) -> CtcStream:
-            reader = FrameReader(self._labels, noise_weight)
+            reader = FrameReader(labels, noise_weight)
             return CtcStream(reader, Search(*inputs), transcriber, top, notes, warn)
 
         return start, notes
