@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Ints, Longs
-from nucore.kernels.fixed_types import fixed_allocating_kernel
+from nucore.kernels.fixed_types import FixedKernel
+from nucore.kernels.jit import kernel
 from nucore.model import Model
 from nucore.scoring.scorer import History
 from nucore.speech.correction.alignment import SHORT_TEXT, cut_long_pairs, differences, pairs_in_lists
@@ -35,33 +36,39 @@ def find_candidates(
     history: History,
 ) -> Candidates:
     """Propose edits from the named `sources`. `usual_gap` is how far a winner's total typically leads."""
-    layout, letters = lm.Layout.of(model, lists.spelling.by_character), to_letters(lists.spoken)
-    vocabulary, scored, pairs = no_vocabulary(), lm.NO_TOKENS, NO_PROPOSALS
-    if "vocabulary" in sources and model.info.unit == "word":
-        vocabulary, scored = vocabulary_of(model), lm.ScoredTokens.of(model, lists.winners(), history)
-    if "list" in sources and max(map(len, lists.spoken)) > SHORT_TEXT:
-        hypotheses = cut(lists.spoken, layout.by_character)
-        pairs = cut_long_pairs(hypotheses, hypotheses, pairs_in_lists(hypotheses.offsets, lists.offsets))
-    wanted = "list" in sources, "rule" in sources
-    edits, features, hypotheses, near_texts, windows = _propose(
-        letters,
+    vocabulary = vocabulary_for(model, sources)
+    edits, features, hypotheses, near_texts, windows = _propose_edits(
+        to_letters(lists.spoken),
         lists.offsets,
         lists.standings,
         float(usual_gap),
-        *wanted,
-        pairs,
+        "list" in sources,
+        "rule" in sources,
+        long_pairs(lists, sources),
         evidence,
         vocabulary,
-        scored,
-        layout,
+        lm.Layout.of(model, lists.spelling.by_character),
+        lm.ScoredTokens.of(model, lists.winners(), history) if len(vocabulary.logprobs) else lm.NO_TOKENS,
     )
     if len(edits):
         lm.describe(model, lm.Windows(*windows), history, features)
     return Candidates(edits, (hypotheses, evidence.rules.afters, near_texts), features)
 
 
-@fixed_allocating_kernel
-def _propose(
+def vocabulary_for(model: Model, sources: Collection[str]) -> Vocabulary:
+    return vocabulary_of(model) if "vocabulary" in sources and model.info.unit == "word" else no_vocabulary()
+
+
+def long_pairs(lists: RankedLists, sources: Collection[str]) -> Proposals:
+    """Pair each winner with its list and cut up the long pairs. Return none if no text is long."""
+    if "list" not in sources or max(map(len, lists.spoken)) <= SHORT_TEXT:
+        return NO_PROPOSALS
+    hypotheses = cut(lists.spoken, lists.spelling.by_character)
+    return cut_long_pairs(hypotheses, hypotheses, pairs_in_lists(hypotheses.offsets, lists.offsets))
+
+
+@kernel
+def propose_edits(
     letters: Ints,
     list_offsets: Longs,
     standings: Array,
@@ -71,14 +78,14 @@ def _propose(
     pairs: Proposals,
     evidence: Evidence,
     vocabulary: Vocabulary,
-    scored: lm.ScoredTokens,
     layout: lm.Layout,
+    scored: lm.ScoredTokens,
 ) -> tuple[Proposals, Array, Texts, Texts, tuple[Ints, Array, Longs]]:
     """Do all that needs no scores from the model in one call, since each call from Python costs microseconds.
 
     `letters` spell the hypotheses, and `list_offsets` and `standings` are those of `RankedLists`. `pairs` is
-    empty unless long pairs had to be cut. Return the edits, their features, the hypotheses, the vocabulary's
-    texts and the windows.
+    from `long_pairs`, and `scored` has the winners' tokens. Return the edits, their features, the hypotheses,
+    the vocabulary's texts and the windows.
     """
     hypotheses, winners = cut_letters(letters, len(standings), layout.by_character), list_offsets[:-1]
     if uses_lists and not len(pairs):
@@ -95,3 +102,6 @@ def _propose(
     edits, features = nbest.merge(texts, proposed, list_offsets, standings, usual_gap, evidence.rule_counts)
     lexical.describe(texts, edits, evidence, features)
     return edits, features, hypotheses, near_texts, lm.windows_around(texts, edits, layout)
+
+
+_propose_edits = FixedKernel(propose_edits)

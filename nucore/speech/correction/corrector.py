@@ -1,37 +1,26 @@
 """Finding the learnt edits of the winners of ranked lists."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from nucore.kernels.arrays import Floats, Longs
+from nucore.kernels.arrays import Longs
 from nucore.scoring.scorer import History
 from nucore.speech.apply_edits import CERTAIN
+from nucore.speech.correction import plain_models
 from nucore.speech.correction.candidates import find_candidates
+from nucore.speech.correction.changes import Changes, keep_likely, to_changes
 from nucore.speech.correction.evidence import Evidence, Rules, apply_rules
 from nucore.speech.correction.hashing import EMPTY, Table, mix_arrays
 from nucore.speech.correction.placement import Change, place
-from nucore.speech.correction.proposals import LIST, VOCABULARY, Proposal, Proposals, SourceTexts
+from nucore.speech.correction.proposals import Proposal
 from nucore.speech.correction.ranked_lists import RankedLists
 from nucore.speech.correction.trees import Trees
 from nucore.speech.correction.units import cut
 from nucore.speech.correction.written_form import WrittenForms
 from nucore.speech.edits import Edit
 from nucore.speech.score_terms import spoken_history
-from nucore.speech.weights.corrections import RULE_COUNTS, SOURCES, Corrections
-
-# No learnt edit is certain, so that a `min_confidence` of 1 makes none.
-_SUREST = 0.999
-_SUREST_LOG_ODDS = 30.0
-_DIGITS = 3
-# The trees are too sure of near words: in cross-validation, only 86% of those that they put over 0.9 helped.
-_VOCABULARY_SCALE = 2 / 3
-
-#: Changes, each with the number of the hypothesis that it edits.
-Changes = Iterator[tuple[int, Change]]
+from nucore.speech.weights.corrections import RULE_COUNTS, Corrections
 
 
 def find_learnt_edits(
@@ -39,53 +28,41 @@ def find_learnt_edits(
 ) -> dict[int, list[Edit]]:
     """Return the edits that are at least `least` sure, by the number of their utterance."""
     evidence, trees, users_rules, forms = corrections.derived(_Prepared.of)
-    model, history = lists.spelling.model, spoken_history(lists.spelling.normalizer, history)
+    model, normalizer, _ = lists.spelling
+    learnt = evidence, corrections.sources, corrections.usual_gap
     edits: dict[int, list[Edit]] = {}
     for piece in lists.pieces():
-        candidates, texts, features = find_candidates(
-            model, piece, evidence, corrections.sources, corrections.usual_gap, history
-        )
-        changes = list(likely_changes(candidates, texts, trees.log_odds(features), least))
+        if plain_models.is_plain(model):
+            likely = plain_models.find_likely(piece, *learnt, trees)
+        else:
+            candidates, texts, features = find_candidates(
+                model, piece, *learnt, spoken_history(normalizer, history)
+            )
+            likely = keep_likely(candidates, texts, trees.log_odds(features))
+        changes = to_changes(likely, least)
         if users_rules:
-            for rule in map(
-                Proposal._make, apply_rules(users_rules, texts[LIST], piece.offsets[:-1]).tolist()
-            ):
-                changes.append(_change(rule, (texts[LIST], users_rules.afters, texts[LIST]), CERTAIN))
-        edits |= place_changes(piece, changes, forms)
+            _add_users_rules(users_rules, piece, changes)
+        if changes:
+            edits |= place_changes(piece, changes, forms)
     return edits
 
 
-def likely_changes(candidates: Proposals, texts: SourceTexts, log_odds: Floats, least: float) -> Changes:
-    """Yield the candidates whose confidence is at least `least`, which is 0.5 or more."""
-    for index in (log_odds >= 0).nonzero()[0].tolist():
-        candidate = Proposal._make(candidates.item(index))
-        scale = _VOCABULARY_SCALE if candidate.source == VOCABULARY else 1.0
-        odds = math.exp(min(scale * log_odds.item(index), _SUREST_LOG_ODDS))
-        if (confidence := min(round(odds / (1 + odds), _DIGITS), _SUREST)) >= least:
-            yield _change(candidate, texts, confidence)
-
-
-def place_changes(
-    lists: RankedLists, changes: list[tuple[int, Change]], forms: WrittenForms
-) -> dict[int, list[Edit]]:
+def place_changes(lists: RankedLists, changes: Changes, forms: WrittenForms) -> dict[int, list[Edit]]:
     """Turn changes into edits of the winners as they were sent, by the number of their utterance."""
-    by_winner: dict[int, list[Change]] = defaultdict(list)
-    for winner, change in changes:
-        by_winner[winner].append(change)
     edits, offsets = {}, lists.offsets.tolist()
     for utterance, winner, end in zip(lists.utterances.tolist(), offsets, offsets[1:], strict=False):
-        if winner in by_winner:
+        if winner in changes:
             edits[utterance] = place(
-                lists.sent[winner:end], lists.spoken[winner], by_winner[winner], lists.spelling, forms
+                lists.sent[winner:end], lists.spoken[winner], changes[winner], lists.spelling, forms
             )
     return edits
 
 
-def _change(proposal: Proposal, texts: SourceTexts, confidence: float) -> tuple[int, Change]:
-    first_unit = texts[LIST].offsets.item(proposal.text)
-    after = texts[proposal.source].phrase(proposal.new_start, proposal.new_end)
-    start, end = proposal.start - first_unit, proposal.end - first_unit
-    return proposal.text, Change(confidence, start, end, after, SOURCES[proposal.source])
+def _add_users_rules(rules: Rules, lists: RankedLists, changes: Changes) -> None:
+    hypotheses = cut(lists.spoken, lists.spelling.by_character)
+    for rule in map(Proposal._make, apply_rules(rules, hypotheses, lists.offsets[:-1]).tolist()):
+        first, after = hypotheses.offsets.item(rule.text), rules.afters.phrase(rule.new_start, rule.new_end)
+        changes[rule.text].append(Change(CERTAIN, rule.start - first, rule.end - first, after, "rule"))
 
 
 class _Prepared(NamedTuple):

@@ -12,7 +12,8 @@ from nucore.scoring.scorer import History
 from nucore.speech.apply_edits import apply_edits
 from nucore.speech.correction.boosting import Examples
 from nucore.speech.correction.candidates import find_candidates
-from nucore.speech.correction.corrector import likely_changes, place_changes
+from nucore.speech.correction.changes import keep_likely, to_changes
+from nucore.speech.correction.corrector import place_changes
 from nucore.speech.correction.gains import Alignment
 from nucore.speech.correction.mining import Tally
 from nucore.speech.correction.proposals import LIST, VOCABULARY, Proposals, SourceTexts
@@ -109,7 +110,9 @@ class Learner:
         corrected, forms = {}, WrittenForms(self._spellings)
         cuts = np.cumsum([len(piece.candidates) for piece in self._pieces])[:-1]
         for (lists, candidates, texts), own in zip(self._pieces, np.split(log_odds, cuts), strict=True):
-            edits = place_changes(lists, list(likely_changes(candidates, texts, own, MIN_CONFIDENCE)), forms)
+            edits = place_changes(
+                lists, to_changes(keep_likely(candidates, texts, own), MIN_CONFIDENCE), forms
+            )
             for utterance, (winner, end) in zip(
                 lists.utterances.tolist(), itertools.pairwise(lists.offsets), strict=True
             ):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Floats, Longs
-from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import advance, opaque, pointer, stack
+from nucore.kernels.jit import lean_kernel
 from nucore.speech.weights.corrections import FEATURE_NAMES, Tree
 
 # Candidates that are judged together.
@@ -45,7 +45,7 @@ class Trees(NamedTuple):
     def log_odds(self, described: Array) -> Floats:
         """Sum the leaves for each `FEATURE_RECORD` of a contiguous array."""
         sums = np.empty(len(described), np.float32)
-        _sum_leaves(self, described, sums)
+        sum_leaves(self, described, sums)
         return sums
 
 
@@ -54,8 +54,8 @@ def _shortest(numbers: Array) -> list[float]:
     return list(map(float, map(str, numbers)))
 
 
-@fixed_kernel
-def _sum_leaves(trees: Trees, described: Array, sums: Floats) -> None:
+@lean_kernel
+def sum_leaves(trees: Trees, described: Array, sums: Floats) -> None:
     """`described` and `sums` have shape (candidates,)."""
     values = pointer(described, np.float32)
     by_feature = stack(_BLOCK_VALUES, np.float32)  # (features, _BLOCK)

@@ -288,5 +288,5 @@ def test_kernels_that_skip_the_check_of_types_always_get_the_same(monkeypatch, d
         )
         for lists in (domain.test.lists, *([each] for each in odd + domain.test.lists[:3])):
             rescore(domain_model, lists, only, check_domain=sources == ("list",))
-    assert len(signatures) >= 5
+    assert len(signatures) >= 4
     assert all(len(each) == 1 for each in signatures.values())

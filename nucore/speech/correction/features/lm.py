@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Longs
-from nucore.kernels.fixed_types import fixed_kernel
 from nucore.kernels.intrinsics import widen
-from nucore.kernels.jit import inline, inner_kernel, kernel
+from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.model import Model, parts_of
 from nucore.scoring.scorer import History
 from nucore.speech.correction.proposals import LIST, PROPOSAL, Proposal, Proposals, SourceTexts, propose
@@ -97,7 +96,7 @@ def windows_around(texts: SourceTexts, candidates: Proposals, layout: Layout) ->
 def describe(model: Model, windows: Windows, history: History, described: Array) -> None:
     """Fill this module's fields of `described`, which has a `FEATURE_RECORD` for each candidate."""
     scored = ScoredTokens.of(model, to_string(windows.letters).split("\n")[:-1], history)
-    _compare_windows(scored, model.unigram_logprobs, windows.own_tokens, windows.unedited, described)
+    compare_windows(scored, model.unigram_logprobs, windows.own_tokens, windows.unedited, described)
 
 
 @inline
@@ -200,8 +199,8 @@ def _scores_of(scored: ScoredTokens, unigrams: Doubles, window: int, own: Any) -
     )
 
 
-@fixed_kernel
-def _compare_windows(
+@lean_kernel
+def compare_windows(
     scored: ScoredTokens, unigrams: Doubles, own_tokens: Array, unedited: Longs, described: Array
 ) -> None:
     """Candidate i has the windows i and `unedited[i]`. `unigrams` is the model's `unigram_logprobs`."""
