@@ -166,3 +166,21 @@ def test_a_mixture_says_whose_segmentation_it_gives(several, cached_model):
     results = several.post("/v1/segment", body).json()["results"]
     assert results == cached_model.report(["the value"], segments=True, history=["value"])
     assert results[0]["segmented_by"]
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("score", {"texts": ["the 3"]}),
+        ("score", {"texts": ["the value is returned 3 times"] * 9000}),
+        ("tokens", {"texts": ["the 3"]}),
+        ("segment", {"texts": ["the 3"]}),
+        ("next", {"context": "the 3"}),
+        ("generate", {"prompt": "the 3"}),
+    ],
+    ids=["score", "large", "tokens", "segment", "next", "generate"],
+)
+def test_a_language_with_unchecked_numbers_gets_a_warning(server, route, body):
+    assert "number words" in server.post(f"/v1/{route}", body | {"language": "zu"}).headers["X-Warning"]
+    reply = server.post(f"/v1/{route}", body | {"language": "en"})
+    assert (reply.status, reply.headers["X-Warning"]) == (200, None)

@@ -43,6 +43,7 @@ def predict(served: Served, request: requests.NextRequest, limits: Limits) -> An
     check_texts(served.model, "context", [request.context], request.history, normalizing, limits)
     top = bounded(request, "top", limits, "max_top")
     history, warning = _usable_history(served, request)
+    warning = _with_language_warning(served, language, warning)
     candidates = served.model.next(
         request.context, top, bos=request.bos, history=history, normalize=normalize, language=language
     )
@@ -64,7 +65,8 @@ def generate(served: Served, request: requests.GenerateRequest, limits: Limits) 
     samples = served.model.generate(prompt, count=count, max_tokens=max_tokens, seed=request.seed)
     scale = nucore.log_scale(request.log_base)
     found = [{"text": each.text, "logprob": each.logprob * scale} for each in samples]
-    return Answer.of(Summary(served.name), "results", found)
+    warning = _with_language_warning(served, language, "")
+    return Answer.of(Summary(served.name, warning=warning), "results", found)
 
 
 def rescore(served: Served, batch: list[requests.RescoreRequest], limits: Limits) -> list[Answer]:
@@ -137,6 +139,7 @@ def _report(
         **detail,
     )
     may_advise = not (warning or normalize or served.model.info.normalize)
+    warning = _with_language_warning(served, language, warning)
     answers, stop = [], 0
     for request in batch:
         start, stop = stop, stop + len(request.texts)
@@ -189,6 +192,10 @@ def _rescoring_options(
         "normalize": normalizing[0],
         "language": normalizing[1],
     }, found
+
+
+def _with_language_warning(served: Served, language: str | None, warning: str) -> str:
+    return warnings.header([warning, *served.language_warnings(language)]) if language else warning
 
 
 def _usable_history(

@@ -78,6 +78,7 @@ class Served:
         self._prepared: set[Needs] = set()
         # Clients repeat their weights, and building them would add a tenth to a small rescoring request.
         self.weights_with = functools.lru_cache(maxsize=64)(functools.partial(_override, self.weights))
+        self.language_warnings = functools.lru_cache(maxsize=64)(functools.partial(_language_warnings, model))
 
     @classmethod
     def open(cls, name: str, path: Path, attachments: Attachments) -> "Served":
@@ -122,6 +123,8 @@ class Served:
         self.check_file()
         options: dict[str, Any] = {"normalize": needs.normalize, "language": needs.language}
         self.model.report(["A, 1."], **options)
+        if needs.language:
+            self.language_warnings(needs.language)
         if needs.rescoring_terms:
             terms = nucore.Terms(["Kowalski", "GitHub", "a => an"])
             terms = self.terms + terms if self.terms else terms
@@ -181,6 +184,11 @@ def _override(weights: nucore.Weights | None, *given: tuple[str, float]) -> nuco
     if not given:
         return weights
     return dataclasses.replace(weights or nucore.Weights(), **dict(given))  # type: ignore[arg-type]
+
+
+def _language_warnings(model: nucore.Model, language: str) -> list[str]:
+    """With no utterances, the library can only warn of the language itself."""
+    return nucore.rescore(model, [], language=language).warnings()
 
 
 def _seconds(work: Callable[[], object]) -> float:
