@@ -14,6 +14,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ BLOCK = 20
 CONFUSABLE_SHARE = 0.1
 BANDS = (0.5, 0.7, 0.9, 1.001)
 RIDGE = 1.0
+SENTENCE = "we talked about the {} with her today"
 # A plain list, so that the guard is not measured by its own code.
 NUMBER_OR_NEGATION = re.compile(
     r"\d|n't|\b(no|not|never|none|nor|neither|nothing|nobody|without|cannot|zero|one|two|three|four|five|six"
@@ -178,6 +180,23 @@ def print_confidences(sets: list[ListSet]) -> None:
     )
 
 
+def print_rare_words(path: Path, model: nucore.Model) -> None:
+    """A dictionary's words are all real, so a term from it should replace none of the others."""
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    words = sorted({word for line in lines if re.fullmatch("[a-z]{5,}", word := line.partition("/")[0])})
+    random.Random(2).shuffle(words)
+    lists = [
+        nucore.Utterance("", [nucore.Hypothesis(SENTENCE.format(word), 0.0)]) for word in words[-20_000:]
+    ]
+    rows = []
+    for count in (1_000, 10_000):
+        rankings = nucore.rescore(model, lists, terms=words[:count])
+        rows.append(
+            [f"{count:,}", f"{100 * statistics.mean(bool(each.best.edits) for each in rankings):.2f}"]
+        )
+    print_table(["Terms", f"Of {len(lists):,} other words, % replaced"], rows)
+
+
 def print_terms(sets: list[ListSet]) -> None:
     for print_one in (print_false_changes, print_rates, print_confidences):
         print_one(sets)
@@ -219,9 +238,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fit", action="store_true", help="print the weights of the confidence")
     parser.add_argument("--dev", action="store_true", help="measure on half of each dev part")
+    parser.add_argument("--dictionary", type=Path, help="measure on a Hunspell file of real, rare words")
     options = parser.parse_args()
     if options.fit:
         print_fit()
+    elif options.dictionary:
+        print_rare_words(options.dictionary, ListSet("switchboard").model)
     else:
         print_terms([ListSet(name, options.dev) for name in SETS])
 

@@ -22,6 +22,7 @@ CHANGED = pairs("""
     en: five million > five billion; 2.5 million > 2.5 billion; type II > type III; 3 or 4 > 4 or 3; 007 > 7
     en: one oh five > one five; twice a day > nice a day; twenty and five > twenty five
     en: seven hundred and five > seven five; often > of ten; at sevenpm > at even
+    en: stage IIIb > stage IIb; factor VIIa > factor VIIIa; prerenal > perirenal
     en: in otone > in one; the twenties > the twentieth; the twenty first > the twenty one
     en: not expensive > expensive; No, north > North; I can't go > I can go; I don’t > I do; i dont > i do
     en: i don t know > i don know; with sugar > without sugar; never > ever; i know > i no; nonstop > stop

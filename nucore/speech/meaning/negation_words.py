@@ -110,7 +110,7 @@ CONTRASTS = (
     "гип(?:ер|о)",
     "m[ia][ck]ro|milli|kilo|centi",
     "int(?:er|ra)|extra",
-    "pre|post",
+    "pre|post|peri",
     "over|under",
     "in|de|ex",
 )

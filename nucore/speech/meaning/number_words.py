@@ -24,6 +24,8 @@ _COMPOSITES = [
 ]
 _TENS = ["twen", "thir", "for", "fif", "six", "seven", "eigh", "nine"]
 _ROMAN = "ii iii iv v vi vii viii ix x xi xii xiii xiv xv xvi xvii xviii xix xx"
+# As in "stage IIIb" and "factor VIIa". "via" is a word.
+_ROMAN_BEFORE_A_LETTER = ("ii", "iii", "iv", "vii", "viii")
 _AMOUNTS = (
     "half halves thirds quarter quarters fourths fifths eighths tenths hundredths twice thrice double triple "
     "dozen dozens hundreds thousands millions billions trillions"
@@ -33,6 +35,7 @@ _ENGLISH: dict[str, Value] = {
     **{word: word for word in _AMOUNTS.split()},
     **{f"{stem}ties": f"{tens}0s" for tens, stem in enumerate(_TENS, 2)},
     **{numeral: value for value, numeral in enumerate(_ROMAN.split(), 2) if len(numeral) > 1},
+    **{numeral + letter: numeral + letter for numeral in _ROMAN_BEFORE_A_LETTER for letter in "abc"},
     "nought": 0,
     "negative": MINUS,
 }

@@ -30,12 +30,12 @@ class Evidence(NamedTuple):
 
 
 WEIGHTS = {
-    "agreeing_letters": 0.25,
-    "has_other_consonants": -0.55,
-    "term_zipf": -0.31,
-    "share_of_list": 0.82,
+    "agreeing_letters": 0.26,
+    "has_other_consonants": -0.52,
+    "term_zipf": -0.3,
+    "share_of_list": 0.79,
     "lag": -0.15,
-    "constant": 2.19,
+    "constant": 2.13,
     "log_term_count": -0.22,
 }
 

@@ -17,8 +17,14 @@ from nucore.speech.terms.language import Language, Standing
 from nucore.speech.terms.matches import Match
 from nucore.speech.terms.respelling import is_ordinary_phrase
 from nucore.speech.terms.search import Support
-from nucore.speech.terms.sounds import consonants, sound_spelling, without_quiet_letters
-from nucore.speech.terms.word_forms import is_another_word
+from nucore.speech.terms.sounds import (
+    consonants,
+    differ_in_one_vowel,
+    sound_spelling,
+    starts_with_vowel,
+    without_quiet_letters,
+)
+from nucore.speech.terms.word_forms import is_another_word, look_technical
 from nucore.speech.terms.words import Words
 
 # A hypothesis that is less likely than this is no reason to replace a real word.
@@ -30,6 +36,8 @@ _COMMON_ZIPF = 3.0
 _MISSPELLING_ZIPF, _MISSPELLING_LEAD = 2.0, 1.3
 # Real words that run together by chance seldom sound like a term of this many letters.
 _SHORTEST_FROM_PHRASE = 7
+# Shorter technical words often differ in one vowel, as "parous" and "porous" do.
+_SHORTEST_TECHNICAL = 8
 _SHORTEST_UNSPACED, _LONGEST_UNSPACED_WORD = 3, 4
 # "Mueller" is how "Müller" is spelt in plain letters.
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
@@ -45,7 +53,10 @@ class _Pair(NamedTuple):
 def with_ending(text: Words, match: Match) -> Match:
     """Set a plural's "s" aside, so that "kovalskis" becomes "Kowalskis"."""
     heard, letters = "".join(text.folded[match.start : match.end]), match.term.letters
-    is_plural = text.folded[match.end - 1][1:].endswith("s") and letters[-1] not in "sxz"
+    last = text.folded[match.end - 1]
+    # The "us" of "torulus" is no plural, and the term "toruli" is.
+    is_latin = last.endswith("us") and letters[-1] != "u"
+    is_plural = last[1:].endswith("s") and letters[-1] not in "sxz" and not is_latin
     if is_plural and Levenshtein.distance(heard[:-1], letters) < Levenshtein.distance(heard, letters):
         return match._replace(ending="s")
     return match
@@ -126,6 +137,8 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
     has_same_consonants = consonants(wanted) in (consonants(heard), "".join(map(consonants, pair.heard)))
     if not language.has_word_list:
         return False
+    if sounds and standing == Standing.UNKNOWN and look_technical(heard, wanted, not term.written.islower()):
+        return len(wanted) >= _SHORTEST_TECHNICAL and differ_in_one_vowel(heard, wanted)
     if len(pair.heard) > 1:
         if not has_same_consonants or sounds > max(len(wanted) // 4, 1):
             return False
@@ -136,6 +149,8 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
         is_alike = term.size >= _SHORTEST_FROM_PHRASE and sounds <= (1 if is_name else 0)
         return is_alike and not is_ordinary_phrase(pair.heard, language)
     if standing == Standing.UNKNOWN and not term.written.isupper():
+        if term.written.islower() and starts_with_vowel(heard) != starts_with_vowel(wanted):
+            return False  # "uteroglobulin" has the consonants of "thyroglobulin"
         if has_same_consonants or without_quiet_letters(heard) == without_quiet_letters(wanted):
             return sounds <= len(wanted) // 3
         # A rare technical word has relatives that no list holds, as "bromomethane" has "bromoethane".

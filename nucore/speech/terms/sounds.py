@@ -8,6 +8,7 @@ import re
 
 from anyascii import anyascii
 from jellyfish import metaphone
+from rapidfuzz.distance import Levenshtein
 
 from nucore.text.scripts import is_unspaced
 
@@ -33,6 +34,8 @@ _SAME_SOUNDS = [
 ]
 # Metaphone's letters. Recognizers often confuse the consonants that differ only in voicing.
 _LOOSE = str.maketrans("B0N", "PTM", "AEIOUHWY ")
+_VOWELS = "aeiou"
+_NO_VOWELS = str.maketrans("", "", _VOWELS)
 
 
 @functools.lru_cache(_REMEMBERED_WORDS)
@@ -57,6 +60,19 @@ def sound_spelling(word: str) -> str:
 def consonants(word: str) -> str:
     """Return a folded word's consonant sounds. A character of a script without spaces keeps its vowels."""
     return _consonants(word) if len(word) <= _LONGEST_WORD else word
+
+
+def differ_in_one_vowel(first: str, second: str) -> bool:
+    """Tell whether two folded words sound the same but for one vowel, which is not their first sound."""
+    if first.count("th") != second.count("th"):  # `sound_spelling` would liken "urethral" to "ureteral"
+        return False
+    first, second = sound_spelling(first), sound_spelling(second)
+    has_same_consonants = first.translate(_NO_VOWELS) == second.translate(_NO_VOWELS)
+    return has_same_consonants and first[:1] == second[:1] and Levenshtein.distance(first, second) <= 1
+
+
+def starts_with_vowel(word: str) -> bool:
+    return sound_spelling(word).startswith(tuple(_VOWELS))
 
 
 def without_quiet_letters(word: str) -> str:
