@@ -30,13 +30,13 @@ class Evidence(NamedTuple):
 
 
 WEIGHTS = {
-    "agreeing_letters": 0.26,
-    "has_other_consonants": -0.52,
-    "term_zipf": -0.3,
+    "agreeing_letters": 0.24,
+    "has_other_consonants": -0.55,
+    "term_zipf": -0.29,
     "share_of_list": 0.79,
-    "lag": -0.15,
-    "constant": 2.13,
-    "log_term_count": -0.22,
+    "lag": -0.16,
+    "constant": 2.16,
+    "log_term_count": -0.21,
 }
 
 

@@ -12,14 +12,14 @@ from anyascii import anyascii
 from rapidfuzz.distance import Levenshtein
 
 from nucore.speech.terms.confidence import Evidence
-from nucore.speech.terms.index import MIN_LETTERS
+from nucore.speech.terms.index import MIN_LETTERS, Term
 from nucore.speech.terms.language import Language, Standing
 from nucore.speech.terms.matches import Match
 from nucore.speech.terms.respelling import is_ordinary_phrase
 from nucore.speech.terms.search import Support
 from nucore.speech.terms.sounds import (
     consonants,
-    differ_in_one_vowel,
+    differ_in_vowels,
     sound_spelling,
     starts_with_vowel,
     without_quiet_letters,
@@ -137,8 +137,12 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
     has_same_consonants = consonants(wanted) in (consonants(heard), "".join(map(consonants, pair.heard)))
     if not language.has_word_list:
         return False
-    if sounds and standing == Standing.UNKNOWN and look_technical(heard, wanted, not term.written.islower()):
-        return len(wanted) >= _SHORTEST_TECHNICAL and differ_in_one_vowel(heard, wanted)
+    if (
+        sounds
+        and standing == Standing.UNKNOWN
+        and _may_be_unlisted_word(heard, wanted, sounds, term, language)
+    ):
+        return False
     if len(pair.heard) > 1:
         if not has_same_consonants or sounds > max(len(wanted) // 4, 1):
             return False
@@ -149,8 +153,6 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
         is_alike = term.size >= _SHORTEST_FROM_PHRASE and sounds <= (1 if is_name else 0)
         return is_alike and not is_ordinary_phrase(pair.heard, language)
     if standing == Standing.UNKNOWN and not term.written.isupper():
-        if term.written.islower() and starts_with_vowel(heard) != starts_with_vowel(wanted):
-            return False  # "uteroglobulin" has the consonants of "thyroglobulin"
         if has_same_consonants or without_quiet_letters(heard) == without_quiet_letters(wanted):
             return sounds <= len(wanted) // 3
         # A rare technical word has relatives that no list holds, as "bromomethane" has "bromoethane".
@@ -172,6 +174,24 @@ def _is_near(pair: _Pair, standing: Standing, anchors: list[str], match: Match, 
         0 < language.zipf(heard) <= min(language.zipf(wanted) - _MISSPELLING_LEAD, _MISSPELLING_ZIPF)
     )
     return sounds == 1 and has_same_consonants and is_misspelling and not language.is_name(heard)
+
+
+def _may_be_unlisted_word(heard: str, wanted: str, sounds: int, term: Term, language: Language) -> bool:
+    """Tell whether a word that no list has is too far from the term to be taken for its misspelling.
+
+    Recognizers spell a name in many ways. But no list holds all of science's words, nor all the forms of a
+    language that inflects more than English does. `sounds` is the distance between the two words' sounds.
+    """
+    is_name = not term.written.islower()
+    if look_technical(heard, wanted, is_name) or not (is_name or language.code == "en"):
+        starts_alike = sound_spelling(heard)[:1] == sound_spelling(wanted)[:1]
+        return not (
+            len(wanted) >= _SHORTEST_TECHNICAL and starts_alike and differ_in_vowels(heard, wanted, 1)
+        )
+    if is_name or without_quiet_letters(heard) == without_quiet_letters(wanted):
+        return False
+    is_near = sounds == 1 or differ_in_vowels(heard, wanted, 2)
+    return not is_near or starts_with_vowel(heard) != starts_with_vowel(wanted)
 
 
 def _is_unspaced_homophone(text: Words, match: Match, places: list[int], language: Language) -> bool:

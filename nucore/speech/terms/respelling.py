@@ -88,7 +88,9 @@ def _is_meant(text: Words, match: Match, language: Language) -> bool:
         return not are_ordinary or is_long_name or is_name
     if len(term.words) == 1 and language.is_ordinary(term.letters) and language.has_dictionary:
         # "snowflake" would not become "Snowflake", so "snow flake" does not either.
-        return (term.written.islower() or not are_ordinary) and not is_ordinary_phrase(heard, language)
+        # But "TypeScript" is written as two parts, and may be heard so.
+        may_be_joined = term.written.islower() or _has_distinctive_shape(term.written) or not are_ordinary
+        return may_be_joined and not is_ordinary_phrase(heard, language)
     has_capitals = not text.is_upper and text.written(match.end - 1, match.end)[0].isupper()
     is_famous = language.zipf(term.letters) >= max(language.phrase_zipf(heard), 1) + _FAMOUS_LEAD
     return not are_ordinary or has_capitals or is_famous or not is_ordinary_phrase(heard, language)

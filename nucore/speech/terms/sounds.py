@@ -62,13 +62,13 @@ def consonants(word: str) -> str:
     return _consonants(word) if len(word) <= _LONGEST_WORD else word
 
 
-def differ_in_one_vowel(first: str, second: str) -> bool:
-    """Tell whether two folded words sound the same but for one vowel, which is not their first sound."""
+def differ_in_vowels(first: str, second: str, most: int) -> bool:
+    """Tell whether two folded words sound the same but for at most so many vowels."""
     if first.count("th") != second.count("th"):  # `sound_spelling` would liken "urethral" to "ureteral"
         return False
     first, second = sound_spelling(first), sound_spelling(second)
     has_same_consonants = first.translate(_NO_VOWELS) == second.translate(_NO_VOWELS)
-    return has_same_consonants and first[:1] == second[:1] and Levenshtein.distance(first, second) <= 1
+    return has_same_consonants and Levenshtein.distance(first, second) <= most
 
 
 def starts_with_vowel(word: str) -> bool:

@@ -11,7 +11,8 @@ DIFFERENT_WORDS = {
         salpingotomy/salpingostomy, osteoblast/osteoclast, NSTEMI/STEMI, SSRI/SNRI""",
     "unlisted": """prerenal/perirenal, anuresis/enuresis, thymitis/tinnitus, azotemic/asthenic, parous/porous,
         ureteritis/urethritis, hemithorax/hemothorax, emmetropic/ametropic, uteroglobulin/thyroglobulin,
-        cholecystitis/cholecystotomy, torulus/toruli, paranephritis/perinephritis, ketimine/cotinine""",
+        cholecystitis/cholecystotomy, torulus/toruli, paranephritis/perinephritis, ketimine/cotinine,
+        nettlier/needlier, uncommended/uncomminuted, rewinders/refounders""",
     "drugs": """hydralazine/hydroxyzine, Celebrex/Celexa, vinblastine/vincristine, cefotetan/cefoxitin,
         rituximab/cetuximab, afatinib/axitinib, loratadine/desloratadine, prednisone/prednisolone""",
     "science": """ethanal/ethanol, heptanal/heptanol, nitrite/nitrate, bromoethane/bromomethane, mRNA/tRNA,
@@ -28,7 +29,8 @@ DIFFERENT_WORDS = {
 OTHER_LANGUAGES = {
     "de": ("Er sagt, dass es {} ist.", "Hypotoniepatient/Hypertoniepatient, Lärche/Lerche, Mieterin/Mieter"),
     "ru": ("Он сказал, что это {} и ушёл.", "Москве/Москва, Велинской/Велинский, компания/кампания"),
-    "fr": ("Il a dit que le {} est là.", "poisson/poison, côte/cote, mariée/marié"),
+    "fr": ("Il a dit que le {} est là.", "poisson/poison, côte/cote, mariée/marié, kiffasse/coiffeuse"),
+    "pl": ("Dzisiaj nie ma tu {} i to jest dobre.", "niesensownego/nieusmażonego, niezapłacona/niezabłocona"),
     "tr": ("Bu {} çok güzel bir şey.", "kitabı/kitap, hipotansiyon/hipertansiyon, kâr/kar"),
     "zh": ("他说这是{}的问题。", "高血压/低血压, 权利/权力, 期中考试/期终考试"),
 }

@@ -39,6 +39,7 @@ def test_a_rule_is_always_applied_at_word_boundaries(best, heard, rules, expecte
         ("My Iphone broke.", "iPhone", "My iPhone broke."),
         ("two iphones", "iPhone", "two iPhones"),
         ("call pager duty", "PagerDuty", "call PagerDuty"),
+        ("it is in type script", "TypeScript", "it is in TypeScript"),
         ("check data dog", "Datadog", "check Datadog"),
         ("on you tube", "YouTube", "on YouTube"),
         ("ask patel's team", "Patel", "ask Patel's team"),
