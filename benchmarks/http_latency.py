@@ -177,7 +177,9 @@ def _weights(contender: str, model: Path, folder: Path) -> Path:
     if not path.exists():
         command = [sys.executable, "-m", "nucore", "tune", model, folder / "dev.tsv.gz", "--correct"]
         command += ["--ref", folder / "dev.ref", "-o", path]
-        subprocess.run(command, env=os.environ | environment_of(contender), check=True, capture_output=True)
+        subprocess.run(
+            command, env=os.environ | environment_of(contender), check=True, stdout=subprocess.DEVNULL
+        )
     return path
 
 

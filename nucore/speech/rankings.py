@@ -67,7 +67,7 @@ class Rankings(list[Ranking]):
         """Count the tokens scored, the unknown ones among them, and the `out_of_domain` utterances."""
         start, stop, _ = slice(start, stop).indices(len(self))
         first, last = int(self._lists.offsets[start]), int(self._lists.offsets[max(start, stop)])
-        words, minus_unknown = self._lists.terms[WORDS : UNKNOWN + 1, first:last].sum(axis=1).tolist()
+        words, minus_unknown = map(sum, self._lists.terms[WORDS : UNKNOWN + 1, first:last].tolist())
         return int(words) + last - first, -int(minus_unknown), self._count_out_of_domain(start, stop)
 
     def running_counts(self) -> tuple[list[int], list[int]]:

@@ -1,6 +1,7 @@
 """Telling a user why a model knows so few of their words."""
 
 import re
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ _SAMPLE_TEXTS, _SAMPLE_CHARACTERS = 5000, 2000
 _FREQUENT_WORDS = 2000
 _PUNCTUATED = re.compile(r"\w[,?!]$")
 _NUMBER = re.compile(r"(?<!\S)\d[\d.,:]*(?!\S)")
+# Finding this out takes longer than rescoring an utterance does.
+_KNOWS_PUNCTUATION: "weakref.WeakKeyDictionary[ScoringModel, bool]" = weakref.WeakKeyDictionary()
 
 
 def unknown_word_warning(
@@ -103,8 +106,10 @@ def _advice(
 
 def _knows_punctuation(model: "ScoringModel") -> bool:
     """A model of punctuated text is meant to see punctuation."""
-    frequent = model.vocabulary[:_FREQUENT_WORDS]
-    return sum(map(bool, map(_PUNCTUATED.search, frequent))) > len(frequent) / 50
+    if model not in _KNOWS_PUNCTUATION:
+        frequent = model.vocabulary[:_FREQUENT_WORDS]
+        _KNOWS_PUNCTUATION[model] = sum(map(bool, map(_PUNCTUATED.search, frequent))) > len(frequent) / 50
+    return _KNOWS_PUNCTUATION[model]
 
 
 def _unknown_share(model: "ScoringModel", texts: Iterable[str]) -> float:
