@@ -104,6 +104,7 @@ def test_the_name_chooses_the_compression(imported, small, output, suffix, libra
 
 @pytest.mark.skipif(not shutil.which("build_binary"), reason="KenLM's build_binary is not on PATH")
 @pytest.mark.parametrize("structure", ["probing", "trie"])
+@pytest.mark.slow
 def test_build_binary_takes_it(context_model, split_corpus, output, assert_equals_kenlm, structure):
     export_arpa(context_model, output)
     binary = output.with_suffix(".bin")

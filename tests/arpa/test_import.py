@@ -159,6 +159,7 @@ def test_real_files_that_kenlm_refuses(data_dir, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("lmplz"), reason="KenLM's lmplz is not on PATH")
 @pytest.mark.parametrize("pruning", [[], ["--prune", "0", "1", "2"]])
+@pytest.mark.slow
 def test_lmplz_models_score_as_in_kenlm(split_corpus, imported, tmp_path, assert_equals_kenlm, pruning):
     command = ["lmplz", "-o", "5", "-S", "40M", "-T", tmp_path, "--discount_fallback", *pruning]
     corpus = "\n".join([*split_corpus[0], ""]).encode()
@@ -205,6 +206,7 @@ def test_a_faulty_file_is_refused_and_the_old_model_stays(imported, small, tmp_p
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.arpa", "in.lmdb"]
 
 
+@pytest.mark.slow
 def test_every_truncation_is_refused(imported, small):
     for data in (small.rstrip().encode(), gzip.compress(small.encode())):
         for size in range(len(data)):

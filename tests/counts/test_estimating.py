@@ -31,6 +31,7 @@ def assert_normalized(model, contexts):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_corpus_counts_give_its_model(lines, count, trained, assert_is_model_of, options):
     model = trained(count(lines, 5), **options)
     assert model.info.estimator == "kneser-ney"

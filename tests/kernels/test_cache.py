@@ -57,6 +57,7 @@ def test_a_kernel_is_compiled_again_only_when_its_code_changes(folder):
         bytes.swapcase,
     ],
 )
+@pytest.mark.slow
 def test_a_damaged_file_is_a_miss_and_is_replaced(folder, damage):
     is_loaded()
     for path in folder.rglob("*.nbc"):

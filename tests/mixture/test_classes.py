@@ -121,6 +121,7 @@ def test_threads_and_memory_do_not_change_the_model(train, cached, lines, monkey
         ([f"w{n % 50} w{n % 7} w{n}" for n in range(700)], {"prune": "1,1,2", "compact": True}),
     ],
 )
+@pytest.mark.slow
 def test_odd_corpora_train(train, sentences, options, assert_sums_to_one):
     model = train(sentences, classes=[1, 3, 1000], cache=True, **options)
     assert math.isfinite(model.score(sentences[0] + " new", history=sentences[:1]))

@@ -95,6 +95,7 @@ def test_training_expects_the_counts_of_the_expectation_step(phi, strings):
                 assert summed[context] == approx(counts[context], rel=FLOAT32, abs=FLOAT32)
 
 
+@pytest.mark.slow
 def test_samples_are_as_frequent_as_evaluate_says(stored, phi):
     draws, prompt = 10_000, ("<s>", "a")
     drawn = Counter(each.text for each in stored.generate("a", count=draws, max_tokens=3, seed=2))

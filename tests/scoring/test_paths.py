@@ -78,6 +78,7 @@ def test_steps_and_next_words_agree_with_tokens_and_sum_to_one(pair):
 
 @pytest.mark.parametrize("prompt", ["", "a b"])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_sampled_frequencies_agree_with_scores(kind, prompt, tmp_path):
     model = nucore.load(write_tables(random_tables(3, 4, kind, "ab"), tmp_path / "random.lmdb"))
     draws = 20_000

@@ -103,6 +103,7 @@ def test_the_blank_is_named_by_its_label_or_its_index(decode, write):
         (CAT, ["--ref", "ref"], "is not in ref"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_utterance_is_named_and_nothing_is_printed(decode, bad, arguments, message):
     np.savez("dev.npz", a=CAT, faulty=bad)
     output = decode("dev.npz", *arguments, status=1)

@@ -161,6 +161,7 @@ def test_a_zip_bomb_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
     [saved(np.save, VALUES), saved(np.savez_compressed, VALUES), safetensors_of(VALUES.tobytes())],
     ids=["npy", "npz", "safetensors"],
 )
+@pytest.mark.slow
 def test_a_changed_byte_gives_a_refusal_or_as_many_values(tmp_path, content):
     random = np.random.default_rng(0)
     for position in range(len(content)):

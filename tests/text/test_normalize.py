@@ -100,6 +100,7 @@ def test_a_model_of_characters_sees_no_space_for_a_chinese_comma(train):
 
 @pytest.mark.parametrize("language", [None, "en", "tr", "de", "zh", "ru"])
 @given(text=TEXTS)
+@pytest.mark.slow
 def test_alignment_agrees_with_the_text_and_a_second_pass_changes_nothing(model, language, text):
     for normalizer in normalizer_for(model, True, language), fixed_normalizer("char", "upper", language):
         spoken, aligned = normalizer(text), normalizer.aligned(text)

@@ -81,6 +81,7 @@ def spelt(language, value):
 
 
 @pytest.mark.parametrize("language", VERIFIED.split())
+@pytest.mark.slow
 def test_a_verified_language_agrees_with_a_second_source(language):
     def plain(words):
         words = fixed_normalizer()(words)

@@ -25,6 +25,7 @@ def commands(train, write, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["train", "mix", "import-arpa", "export-arpa", "tune", "rescore"])
+@pytest.mark.slow
 def test_only_force_replaces_another_kind_of_file(name, commands, command, write):
     output = write("notes.txt", NOTES)
     with pytest.raises(nucore.InputError, match="--force"):

@@ -65,6 +65,7 @@ def test_unreadable_files_name_the_cause(data, encoding, message, tmp_path):
         list(read_lines(tmp_path / "f", encoding))
 
 
+@pytest.mark.slow
 def test_a_model_is_no_corpus(model_path, tmp_path):
     with pytest.raises(nucore.InputError, match="a model file"):
         nucore.train(model_path, tmp_path / "m")

@@ -151,6 +151,7 @@ def test_a_partition_larger_than_the_budget_spills_and_gives_the_same_model(tmp_
     assert len({nucore.load(tmp_path / name).info.fingerprint for name in ("free", "bounded")}) == 1
 
 
+@pytest.mark.slow
 def test_a_vocabulary_over_the_budget_is_refused_while_reading(tmp_path):
     sentences = (" ".join(map(str, range(first, first + 10))) for first in range(0, 5_000_000, 10))
     with pytest.raises(nucore.ResourceError, match=r"distinct words, too many .* raise --memory"):
@@ -166,6 +167,7 @@ def test_a_corpus_over_the_paper_estimators_budget_is_refused_while_reading(tmp_
 
 
 @pytest.mark.parametrize(("estimator", "last_stage"), [("learned", "Counting"), ("paper", "Estimating")])
+@pytest.mark.slow
 def test_a_table_over_the_limit_is_refused_once_it_is_counted(
     estimator, last_stage, corpus_path, tmp_path, monkeypatch
 ):

@@ -72,6 +72,7 @@ def test_em_equals_expected_counts_over_all_paths(kind, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("init", ["uniform", "jeffreys-perks", "natural-law"])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_deleted_likelihood_never_falls(kind, init, corpus_path, tmp_path):
     model = nucore.train(corpus_path, tmp_path / "m", order=4, kind=kind, estimator="paper", init=init)
     perplexities = model.info.fit["deleted_perplexities"]
@@ -130,6 +131,7 @@ def test_ptb_default_beats_kneser_ney(ptb, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("lmplz"), reason="KenLM's lmplz is not on PATH")
 @pytest.mark.parametrize("prune", [[], [0, 0, 1], [0, 1, 1, 2]])
+@pytest.mark.slow
 def test_kneser_ney_tokens_equal_kenlm(prune, corpus_path, tmp_path, monkeypatch):
     kenlm = pytest.importorskip("kenlm")
     monkeypatch.setattr(job, "PARTITION_TOKENS", 3000)

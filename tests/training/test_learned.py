@@ -46,6 +46,7 @@ def batches(corpus_path, tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_gradient_equals_finite_differences(kind, batches):
     levels = [level._replace(features=level.features.astype(np.float64)) for level in batches[3].levels]
     batch = batches[3]._replace(levels=levels)

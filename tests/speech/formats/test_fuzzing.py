@@ -124,6 +124,7 @@ def read_every_way(path, words, references, format):
 
 
 @pytest.mark.parametrize("number", range(len(TEXTS) + len(RECORDS)))
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused(write, number):
     rng, sample = random.Random(number), [*TEXTS, *RECORDS][number]
     words, references = write("words", "<eps> 0\na 1\n"), write("ref", "u a b\nv a\n")
