@@ -27,6 +27,47 @@ class Candidates(NamedTuple):
     features: Array
 
 
+class Inputs(NamedTuple):
+    """What `propose_edits` needs, apart from the model's scores."""
+
+    #: The hypotheses' letters, with the `offsets` and the `standings` of their `RankedLists`.
+    letters: Ints
+    list_offsets: Longs
+    standings: Array
+    #: How far a winner's total typically leads.
+    usual_gap: float
+    uses_lists: bool
+    uses_rules: bool
+    #: Each winner paired with its list. It is empty unless long pairs had to be cut.
+    pairs: Proposals
+    evidence: Evidence
+    #: It has no words unless it is a source.
+    vocabulary: Vocabulary
+    layout: lm.Layout
+
+    @classmethod
+    def of(
+        cls, model: Model, lists: RankedLists, evidence: Evidence, sources: Collection[str], usual_gap: float
+    ) -> "Inputs":
+        layout, pairs = lm.Layout.of(model, lists.spelling.by_character), NO_PROPOSALS
+        if "list" in sources and max(map(len, lists.spoken)) > SHORT_TEXT:
+            hypotheses = cut(lists.spoken, layout.by_character)
+            pairs = cut_long_pairs(hypotheses, hypotheses, pairs_in_lists(hypotheses.offsets, lists.offsets))
+        uses_vocabulary = "vocabulary" in sources and model.info.unit == "word"
+        return cls(
+            to_letters(lists.spoken),
+            lists.offsets,
+            lists.standings,
+            float(usual_gap),
+            "list" in sources,
+            "rule" in sources,
+            pairs,
+            evidence,
+            vocabulary_of(model) if uses_vocabulary else no_vocabulary(),
+            layout,
+        )
+
+
 def find_candidates(
     model: Model,
     lists: RankedLists,
@@ -35,71 +76,42 @@ def find_candidates(
     usual_gap: float,
     history: History,
 ) -> Candidates:
-    """Propose edits from the named `sources`. `usual_gap` is how far a winner's total typically leads."""
-    vocabulary = vocabulary_for(model, sources)
-    edits, features, hypotheses, near_texts, windows = _propose_edits(
-        to_letters(lists.spoken),
-        lists.offsets,
-        lists.standings,
-        float(usual_gap),
-        "list" in sources,
-        "rule" in sources,
-        long_pairs(lists, sources),
-        evidence,
-        vocabulary,
-        lm.Layout.of(model, lists.spelling.by_character),
-        lm.ScoredTokens.of(model, lists.winners(), history) if len(vocabulary.logprobs) else lm.NO_TOKENS,
-    )
+    """Propose edits from the named `sources`."""
+    inputs, scored = Inputs.of(model, lists, evidence, sources, usual_gap), lm.NO_TOKENS
+    if len(inputs.vocabulary.logprobs):
+        scored = lm.ScoredTokens.of(model, lists.winners(), history)
+    edits, features, hypotheses, near_texts, windows = _propose_edits(inputs, scored)
     if len(edits):
         lm.describe(model, lm.Windows(*windows), history, features)
     return Candidates(edits, (hypotheses, evidence.rules.afters, near_texts), features)
 
 
-def vocabulary_for(model: Model, sources: Collection[str]) -> Vocabulary:
-    return vocabulary_of(model) if "vocabulary" in sources and model.info.unit == "word" else no_vocabulary()
-
-
-def long_pairs(lists: RankedLists, sources: Collection[str]) -> Proposals:
-    """Pair each winner with its list and cut up the long pairs. Return none if no text is long."""
-    if "list" not in sources or max(map(len, lists.spoken)) <= SHORT_TEXT:
-        return NO_PROPOSALS
-    hypotheses = cut(lists.spoken, lists.spelling.by_character)
-    return cut_long_pairs(hypotheses, hypotheses, pairs_in_lists(hypotheses.offsets, lists.offsets))
-
-
 @kernel
 def propose_edits(
-    letters: Ints,
-    list_offsets: Longs,
-    standings: Array,
-    usual_gap: float,
-    uses_lists: bool,
-    uses_rules: bool,
-    pairs: Proposals,
-    evidence: Evidence,
-    vocabulary: Vocabulary,
-    layout: lm.Layout,
-    scored: lm.ScoredTokens,
+    inputs: Inputs, scored: lm.ScoredTokens
 ) -> tuple[Proposals, Array, Texts, Texts, tuple[Ints, Array, Longs]]:
     """Do all that needs no scores from the model in one call, since each call from Python costs microseconds.
 
-    `letters` spell the hypotheses, and `list_offsets` and `standings` are those of `RankedLists`. `pairs` is
-    from `long_pairs`, and `scored` has the winners' tokens. Return the edits, their features, the hypotheses,
-    the vocabulary's texts and the windows.
+    `scored` has the winners' tokens, which only the vocabulary needs. Return the edits, their features, the
+    hypotheses, the vocabulary's texts and the windows.
     """
-    hypotheses, winners = cut_letters(letters, len(standings), layout.by_character), list_offsets[:-1]
-    if uses_lists and not len(pairs):
+    standings, list_offsets, pairs = inputs.standings, inputs.list_offsets, inputs.pairs
+    evidence, layout = inputs.evidence, inputs.layout
+    hypotheses, winners = cut_letters(inputs.letters, len(standings), layout.by_character), list_offsets[:-1]
+    if inputs.uses_lists and not len(pairs):
         pairs = pairs_in_lists(hypotheses.offsets, list_offsets)
     # numba would compile the callee again for a literal True.
     loose: Any = np.bool_(True)
     from_lists = differences(hypotheses.hashes, hypotheses.hashes, pairs, loose)
-    from_rules = apply_rules(evidence.rules, hypotheses, winners[: len(winners) if uses_rules else 0])
-    from_vocabulary, near_texts = near_words(vocabulary, hypotheses, winners, scored)
+    from_rules = apply_rules(evidence.rules, hypotheses, winners[: len(winners) if inputs.uses_rules else 0])
+    from_vocabulary, near_texts = near_words(inputs.vocabulary, hypotheses, winners, scored)
     texts, proposed = (
         (hypotheses, evidence.rules.afters, near_texts),
         (from_lists, from_rules, from_vocabulary),
     )
-    edits, features = nbest.merge(texts, proposed, list_offsets, standings, usual_gap, evidence.rule_counts)
+    edits, features = nbest.merge(
+        texts, proposed, list_offsets, standings, inputs.usual_gap, evidence.rule_counts
+    )
     lexical.describe(texts, edits, evidence, features)
     return edits, features, hypotheses, near_texts, lm.windows_around(texts, edits, layout)
 

@@ -29,15 +29,15 @@ def find_learnt_edits(
     """Return the edits that are at least `least` sure, by the number of their utterance."""
     evidence, trees, users_rules, forms = corrections.derived(_Prepared.of)
     model, normalizer, _ = lists.spelling
+    is_plain = plain_models.is_plain(model)
+    history = None if is_plain else spoken_history(normalizer, history)  # only a mixture's cache reads it
     learnt = evidence, corrections.sources, corrections.usual_gap
     edits: dict[int, list[Edit]] = {}
     for piece in lists.pieces():
-        if plain_models.is_plain(model):
+        if is_plain:
             likely = plain_models.find_likely(piece, *learnt, trees)
         else:
-            candidates, texts, features = find_candidates(
-                model, piece, *learnt, spoken_history(normalizer, history)
-            )
+            candidates, texts, features = find_candidates(model, piece, *learnt, history)
             likely = keep_likely(candidates, texts, trees.log_odds(features))
         changes = to_changes(likely, least)
         if users_rules:

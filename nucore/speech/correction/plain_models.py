@@ -1,7 +1,7 @@
 """Proposing and judging edits in one kernel, which is possible where the model is not a mixture.
 
 The steps are those of `find_candidates`, `Trees.log_odds` and `keep_likely`. For one utterance, going
-back to Python between them takes longer than they do.
+back to Python between them makes the whole call about a fifth slower.
 """
 
 import math
@@ -10,21 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from nucore.kernels.arrays import Array, Bytes, Doubles, Ints, Longs
+from nucore.kernels.arrays import Bytes, Doubles, Ints, Longs
 from nucore.kernels.fixed_types import fixed_allocating_kernel
 from nucore.kernels.intrinsics import pointer, widen
 from nucore.kernels.jit import inline, inner_kernel, kernel
 from nucore.model import Model, parts_of
 from nucore.scoring.evaluate import conditionals
-from nucore.speech.correction.candidates import long_pairs, propose_edits, vocabulary_for
+from nucore.speech.correction.candidates import Inputs, propose_edits
 from nucore.speech.correction.changes import Likely, keep_likely
 from nucore.speech.correction.evidence import Evidence
-from nucore.speech.correction.features.lm import Layout, ScoredTokens, compare_windows
-from nucore.speech.correction.proposals import Proposals
+from nucore.speech.correction.features.lm import ScoredTokens, compare_windows
 from nucore.speech.correction.ranked_lists import RankedLists
 from nucore.speech.correction.trees import Trees, sum_leaves
-from nucore.speech.correction.units import LINE_FEED, SPACE, to_letters
-from nucore.speech.correction.vocabulary import Vocabulary
+from nucore.speech.correction.units import LINE_FEED, SPACE
 from nucore.text.lexicon import encode_into
 from nucore.text.rules import PADDING
 
@@ -38,65 +36,24 @@ def is_plain(model: Model) -> bool:
 def find_likely(
     lists: RankedLists, evidence: Evidence, sources: Collection[str], usual_gap: float, trees: Trees
 ) -> Likely:
-    model, _, by_character = lists.spelling
-    parts = parts_of(model)
+    model = lists.spelling.model
+    inputs, parts = Inputs.of(model, lists, evidence, sources, usual_gap), parts_of(model)
     return _find_likely(
-        to_letters(lists.spoken),
-        lists.offsets,
-        lists.standings,
-        float(usual_gap),
-        "list" in sources,
-        "rule" in sources,
-        long_pairs(lists, sources),
-        evidence,
-        vocabulary_for(model, sources),
-        Layout.of(model, by_character),
-        parts.lexicon.handle,
-        parts.scorer.ngrams_handle,
-        model.unigram_logprobs,
-        trees,
+        inputs, parts.lexicon.handle, parts.scorer.ngrams_handle, model.unigram_logprobs, trees
     )
 
 
 @fixed_allocating_kernel
-def _find_likely(
-    letters: Ints,
-    list_offsets: Longs,
-    standings: Array,
-    usual_gap: float,
-    uses_lists: bool,
-    uses_rules: bool,
-    pairs: Proposals,
-    evidence: Evidence,
-    vocabulary: Vocabulary,
-    layout: Layout,
-    lexicon: int,
-    ngrams: int,
-    unigrams: Doubles,
-    trees: Trees,
-) -> Likely:
-    """`lexicon` and `ngrams` are the model's handles. The arguments before them are `propose_edits`'s."""
-    winners = list_offsets[: len(list_offsets) - 1 if len(vocabulary.logprobs) else 0]
-    scored = _score_lines(lexicon, ngrams, letters, winners)
-    found = propose_edits(
-        letters,
-        list_offsets,
-        standings,
-        usual_gap,
-        uses_lists,
-        uses_rules,
-        pairs,
-        evidence,
-        vocabulary,
-        layout,
-        scored,
-    )
+def _find_likely(inputs: Inputs, lexicon: int, ngrams: int, unigrams: Doubles, trees: Trees) -> Likely:
+    """`lexicon` and `ngrams` are the model's handles, and `unigrams` is its `unigram_logprobs`."""
+    winners = inputs.list_offsets[: -1 if len(inputs.vocabulary.logprobs) else 0]
+    found = propose_edits(inputs, _score_lines(lexicon, ngrams, inputs.letters, winners))
     edits, features, hypotheses, near_texts, (window_letters, own_tokens, unedited) = found
     scored = _score_lines(lexicon, ngrams, window_letters, np.arange(len(own_tokens)))
     compare_windows(scored, unigrams, own_tokens, unedited, features)
     log_odds = np.empty(len(edits), np.float32)
     sum_leaves(trees, features, log_odds)
-    return keep_likely(edits, (hypotheses, evidence.rules.afters, near_texts), log_odds)
+    return keep_likely(edits, (hypotheses, inputs.evidence.rules.afters, near_texts), log_odds)
 
 
 @kernel
@@ -127,7 +84,7 @@ def _encode(lexicon: int, data: Bytes, size: int, offsets: Longs, tokens: Ints) 
 
 @inner_kernel
 def _pack(letters: Ints, lines: Longs, data: Bytes) -> int:
-    """Write the chosen lines to `data` as `TextRules.pack_lines` does. Count the bytes before the padding."""
+    """Write the chosen lines, already normalised, to `data` in UTF-8. Count the bytes before the padding."""
     size = line = taken = widen(0)
     for letter in letters:
         if taken < len(lines) and lines[taken] == line:

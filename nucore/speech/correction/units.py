@@ -98,6 +98,15 @@ def letters_of(texts: Texts, start: int, end: int) -> tuple[int, int]:
 
 
 @inline
+def append_letters(texts: Texts, start: int, end: int, letters: Ints, used: int) -> int:
+    """Copy the letters of the units `start:end` to `letters[used:]`, and return where they end."""
+    start, end = letters_of(texts, start, end)
+    for index in range(end - start):
+        letters[used + index] = texts.letters[start + index]
+    return used + end - start
+
+
+@inline
 def letter_distance(word: Ints, query: Ints, query_length: int) -> int:
     """Return the edit distance of `word` and `query[:query_length]`, by Myers's bit-parallel algorithm.
 

@@ -24,31 +24,17 @@ _CHEMICAL_ENDINGS = frozenset(
 )
 _HYDROCARBON_ENDINGS = frozenset({"ane", "ene", "yne"})
 # Medicine and science make far more words from these than any list holds.
-_CLASSICAL_ENDING = re.compile(
-    r"..(?:itis|itides|[aeoy]s[ie]s|[aeu]mia|uria|oma|ous|oid|tomy|logy|logist|met(?:er|ry)|graphy?|gram|plasty?"
-    r"|blast|scop[ey]|cyte|gen[eiy]?c?|pathy|therapy|troph[ey]|pexy|rrho?ea|lith|phile?|form|ism)s?$"
+_CLASSICAL_WORD = re.compile(
+    r"..(?:itis|itides|[aeoy]s[ie]s|[aeu]mia|uria|oma|ous|oid|tomy|logy|logist|met(?:er|ry)|graphy?|gram"
+    r"|plasty?|blast|scop[ey]|cyte|gen[eiy]?c?|pathy|therapy|troph[ey]|pexy|rrho?ea|lith|phile?|form|ism)s?$"
 )
 # Names have these too.
-_LATIN_ENDING = re.compile(r"..(?:ae|ia|ic|ica|is|um|us)s?$")
-_CHEMICAL_ENDING = re.compile(r"...(?:[aeioy]ne|[ai]de|[ai]te|[ao]se|[aioy]l)s?$")
+_LATIN_WORD = re.compile(r"..(?:ae|ia|ic|ica|is|um|us)s?$")
+_CHEMICAL_WORD = re.compile(r"...(?:[aeioy]ne|[ai]de|[ai]te|[ao]se|[aioy]l)s?$")
 _PREFIXES = frozenset(
     {"a", "an", "ab", "ad", "ante", "anti", "di", "dys", "ecto", "en", "endo", "epi", "eu", "exo", "hemi"}
-    | {
-        "hetero",
-        "hemo",
-        "homeo",
-        "homo",
-        "infra",
-        "intra",
-        "iso",
-        "meso",
-        "meta",
-        "mono",
-        "neo",
-        "para",
-        "peri",
-    }
-    | {"post", "pre", "pro", "semi", "sub", "super", "supra"}
+    | {"hetero", "hemo", "homeo", "homo", "infra", "intra", "iso", "meso", "meta", "mono", "neo", "para"}
+    | {"peri", "post", "pre", "pro", "semi", "sub", "super", "supra"}
 )
 _SHORTEST_STEM, _SHORTEST_AFTER_PREFIX = 3, 5
 # In other languages, the last two letters are taken to be an ending.
@@ -80,10 +66,10 @@ def is_another_word(heard: str, wanted: str, language: Language) -> bool:
 
 def look_technical(heard: str, wanted: str, is_name: bool) -> bool:
     """Tell whether two words have the endings of scientific words, so that both may be real ones."""
-    endings = [_CLASSICAL_ENDING] if is_name else [_CLASSICAL_ENDING, _LATIN_ENDING]
-    if any(ending.search(word) for ending in endings for word in (heard, wanted)):
+    patterns = [_CLASSICAL_WORD] if is_name else [_CLASSICAL_WORD, _LATIN_WORD]
+    if any(pattern.search(word) for pattern in patterns for word in (heard, wanted)):
         return True
-    return not is_name and all(map(_CHEMICAL_ENDING.search, (heard, wanted)))
+    return not is_name and all(map(_CHEMICAL_WORD.search, (heard, wanted)))
 
 
 def _differ_in_ending(heard: str, wanted: str, stem: int, language: Language) -> bool:

@@ -1,5 +1,6 @@
 import collections
 import dataclasses
+import itertools
 import pickle
 import random
 
@@ -8,6 +9,7 @@ import pytest
 import nucore
 from nucore import Hypothesis, InputError, Utterance, Weights, rescore, tune
 from nucore.kernels.fixed_types import FixedKernel
+from nucore.speech.correction import plain_models
 from tests.support.recognizer import Domain, Speech, hear
 
 pytestmark = pytest.mark.slow
@@ -282,11 +284,13 @@ def test_kernels_that_skip_the_check_of_types_always_get_the_same(monkeypatch, d
         Utterance("silent", [Hypothesis("", 0)]),
         Utterance("é", [Hypothesis("é", 1)]),
     ]
-    for sources in (("list",), ("rule",), ("vocabulary",)):
+    for is_plain, sources in itertools.product((True, False), (("list",), ("rule",), ("vocabulary",))):
+        monkeypatch.setattr(plain_models, "is_plain", lambda model, answer=is_plain: answer)
         only = dataclasses.replace(
             weights, corrections=dataclasses.replace(weights.corrections, sources=sources)
         )
         for lists in (domain.test.lists, *([each] for each in odd + domain.test.lists[:3])):
             rescore(domain_model, lists, only, check_domain=sources == ("list",))
-    assert len(signatures) >= 4
+    names = {each.kernel.py_func.__name__ for each in signatures}
+    assert names == {"_order", "_keep_best", "propose_edits", "_find_likely"}
     assert all(len(each) == 1 for each in signatures.values())

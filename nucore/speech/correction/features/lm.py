@@ -11,7 +11,15 @@ from nucore.kernels.jit import inline, inner_kernel, kernel, lean_kernel
 from nucore.model import Model, parts_of
 from nucore.scoring.scorer import History
 from nucore.speech.correction.proposals import LIST, PROPOSAL, Proposal, Proposals, SourceTexts, propose
-from nucore.speech.correction.units import LINE_FEED, SPACE, Texts, is_space, letters_of, to_string
+from nucore.speech.correction.units import (
+    LINE_FEED,
+    SPACE,
+    Texts,
+    append_letters,
+    is_space,
+    letters_of,
+    to_string,
+)
 from nucore.speech.weights.corrections import LONGEST_RULE
 from nucore.text.split import FIRST_PREDICTED, UNK
 
@@ -138,14 +146,6 @@ def _list_windows(
     return count, letters
 
 
-@inline
-def _append(texts: Texts, start: int, end: int, letters: Ints, used: int) -> int:
-    start, end = letters_of(texts, start, end)
-    for index in range(end - start):
-        letters[used + index] = texts.letters[start + index]
-    return used + end - start
-
-
 @inner_kernel
 def _write_windows(
     texts: SourceTexts, windows: Proposals, layout: Layout, letters: Ints, own_tokens: Array
@@ -156,12 +156,12 @@ def _write_windows(
         window, own, line_start = windows[index], own_tokens[index], used
         start, end, added = window.start, window.end, window.new_end - window.new_start
         left, right = _borders(old, window, layout.context)
-        used = _append(old, left, start, letters, used)
+        used = append_letters(old, left, start, letters, used)
         if left < start and (not layout.by_character or is_space(old.letters[old.ends[start - 1]])):
             letters[used] = SPACE
             used += 1
         own.start = used - line_start if layout.has_character_tokens else start - left
-        used = _append(texts[window.source], window.new_start, window.new_end, letters, used)
+        used = append_letters(texts[window.source], window.new_start, window.new_end, letters, used)
         own.end = used - line_start if layout.has_character_tokens else start - left + added
         has_both_sides = end < right and added > 0
         if has_both_sides and (
@@ -169,7 +169,7 @@ def _write_windows(
         ):
             letters[used] = SPACE
             used += 1
-        used = _append(old, end, right, letters, used)
+        used = append_letters(old, end, right, letters, used)
         letters[used] = LINE_FEED
         used += 1
     return used
